@@ -1,0 +1,3 @@
+from dyna_lite.cli import main
+
+main()

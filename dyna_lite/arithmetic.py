@@ -1,0 +1,227 @@
+"""What the built-in operators mean. Integers are exact, and a real that leaves the range of a float turns Decimal."""
+
+import decimal
+import math
+import operator
+import sys
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from dyna_lite.terms import FALSE, TRUE, Number, Term
+
+SMALLEST = sys.float_info.min
+LARGEST = sys.float_info.max
+MAX_INTEGER_BITS = 2**22
+NUMBER_TYPES = (int, float, Decimal)
+
+WIDE = decimal.Context(
+    prec=17, Emin=-(10**15), Emax=10**15, traps=[decimal.Overflow, decimal.Underflow, decimal.InvalidOperation]
+)
+
+
+class Undefined(Exception):
+    """An operation has no result. `cause` has a `{}` for each of `terms`."""
+
+    def __init__(self, cause: str, *terms: Term) -> None:
+        super().__init__(cause, *terms)
+        self.cause = cause
+        self.terms = terms
+
+
+class TooLarge(Undefined):
+    """A number outgrew even the wide representations, as happens on a runaway cycle."""
+
+
+def number(term: Term) -> Number:
+    if isinstance(term, NUMBER_TYPES):
+        return term
+    raise Undefined("{} is not a number", term)
+
+
+def narrow(value: Decimal) -> float | Decimal:
+    """A float wherever one holds the value at full precision."""
+    near = float(value)
+    return near if SMALLEST <= abs(near) <= LARGEST or not value or not value.is_finite() else WIDE.plus(value)
+
+
+def read_real(text: str) -> float | Decimal:
+    near = float(text)
+    return near if SMALLEST <= abs(near) <= LARGEST else _widely(WIDE.create_decimal, "{}", text)
+
+
+def _widely(operation: Callable[..., Decimal], shape: str, *operands: Any) -> float | Decimal:
+    try:
+        return narrow(operation(*map(Decimal, operands)))
+    except (decimal.Overflow, decimal.Underflow):
+        raise TooLarge("a number is out of range: its exponent passes 10^15") from None
+    except decimal.InvalidOperation:
+        raise Undefined(f"{shape} is undefined", *operands) from None
+
+
+def _check_size(bits: float) -> None:
+    if bits > MAX_INTEGER_BITS:
+        raise TooLarge(f"an integer has grown past {MAX_INTEGER_BITS:,} bits")
+
+
+def _binary(
+    plain: Callable[[Any, Any], Any], wide: Callable[..., Decimal], shape: str
+) -> Callable[[Term, Term], Number]:
+    def apply(left: Term, right: Term) -> Number:
+        if not (type(left) is float is type(right)):
+            number(left), number(right)
+        try:
+            result: Number = plain(left, right)
+        except (TypeError, OverflowError, decimal.DecimalException):
+            return _widely(wide, shape, left, right)
+        if type(result) is int:
+            _check_size(result.bit_length())
+            return result
+        if type(result) is float and SMALLEST <= abs(result) <= LARGEST:
+            return result
+        return _widely(wide, shape, left, right)
+
+    return apply
+
+
+add = _binary(operator.add, WIDE.add, "{} + {}")
+subtract = _binary(operator.sub, WIDE.subtract, "{} - {}")
+multiply = _binary(operator.mul, WIDE.multiply, "{} * {}")
+_divide = _binary(operator.truediv, WIDE.divide, "{} / {}")
+_power = _binary(operator.pow, WIDE.power, "{} ** {}")
+
+
+def divide(left: Term, right: Term) -> Number:
+    if right == 0:
+        raise Undefined("division by zero in {} / {}", left, right)
+    return _divide(left, right)
+
+
+def power(base: Term, exponent: Term) -> Number:
+    if base == 0 and number(exponent) < 0:
+        raise Undefined("division by zero in {} ** {}", base, exponent)
+    if type(base) is int and type(exponent) is int and exponent > 0:
+        _check_size((abs(base).bit_length() - 1) * exponent)
+    return _power(base, exponent)
+
+
+def negate(term: Term) -> Number:
+    value = number(term)
+    return value.copy_negate() if isinstance(value, Decimal) else 0 - value
+
+
+def absolute(term: Term) -> Number:
+    return negate(term) if number(term) < 0 else number(term)
+
+
+def exp(term: Term) -> float | Decimal:
+    value = number(term)
+    return math.exp(value) if -700 < value < 700 else _widely(WIDE.exp, "exp({})", value)
+
+
+def log(term: Term) -> float:
+    value = number(term)
+    if value < 0:
+        raise Undefined("log({}) is undefined", value)
+    if isinstance(value, Decimal):
+        return float(WIDE.ln(value))
+    return math.log(value) if value else -math.inf
+
+
+def sqrt(term: Term) -> float | Decimal:
+    value = number(term)
+    if isinstance(value, float) and value >= 0:
+        return math.sqrt(value)
+    return _widely(WIDE.sqrt, "sqrt({})", value)
+
+
+def log_add(left: Term, right: Term) -> float:
+    low, high = sorted((float(number(left)), float(number(right))))
+    return high if math.isinf(low) or math.isinf(high) else high + math.log1p(math.exp(low - high))
+
+
+def least(left: Term, right: Term) -> Number:
+    return min(number(left), number(right))
+
+
+def greatest(left: Term, right: Term) -> Number:
+    return max(number(left), number(right))
+
+
+def is_close(old: Term, new: Term, tolerance: float) -> bool:
+    """Relative to `old`. Different whole numbers are never close."""
+    if (
+        old == new
+        or not isinstance(old, NUMBER_TYPES)
+        or not isinstance(new, NUMBER_TYPES)
+        or old in (math.inf, -math.inf)
+    ):
+        return old == new
+    if all(isinstance(each, int) or (-(2**53) < each < 2**53 and each == int(each)) for each in (old, new)):
+        return False
+    return absolute(subtract(new, old)) <= multiply(absolute(old), tolerance)
+
+
+def _ordering(test: Callable[[Any, Any], bool]) -> Callable[[Term, Term], Term]:
+    return lambda left, right: TRUE if test(number(left), number(right)) else FALSE
+
+
+def _divides(factor: Term, product: Term) -> Term:
+    """Whether `factor * X = product` fixes X, which must be whole if the other two are."""
+    if isinstance(factor, int) and isinstance(product, int):
+        return TRUE if factor and product % factor == 0 else FALSE
+    return TRUE if factor else FALSE
+
+
+def _quotient(product: Term, factor: Term) -> Number:
+    if isinstance(factor, int) and isinstance(product, int) and factor:
+        return product // factor
+    return divide(product, factor)
+
+
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+
+OPERATORS: dict[str, Callable[..., Term]] = {
+    "+": add,
+    "-": subtract,
+    "*": multiply,
+    "/": divide,
+    "**": power,
+    "negate": negate,
+    "abs": absolute,
+    "exp": exp,
+    "log": log,
+    "sqrt": sqrt,
+    "min": least,
+    "max": greatest,
+    "==": lambda left, right: TRUE if left == right else FALSE,
+    "!=": lambda left, right: FALSE if left == right else TRUE,
+    "<": _ordering(operator.lt),
+    "<=": _ordering(operator.le),
+    ">": _ordering(operator.gt),
+    ">=": _ordering(operator.ge),
+    # The rest are the compiler's own.
+    "or": lambda left, right: FALSE if left is FALSE and right is FALSE else TRUE,
+    "number": lambda term: TRUE if isinstance(term, NUMBER_TYPES) else FALSE,
+    "divides": _divides,
+    "quotient": _quotient,
+}
+
+
+def _agree(old: Term, new: Term) -> Term:
+    if old != new:
+        raise Undefined("it has two values, {} and {}", old, new)
+    return old
+
+
+# For each aggregator: what one contribution alone comes to, and how another is added.
+AGGREGATORS: dict[str, tuple[Callable[[Term], Term], Callable[[Term, Term], Term]]] = {
+    "+=": (number, add),
+    "*=": (number, multiply),
+    "min=": (number, least),
+    "max=": (number, greatest),
+    "log+=": (lambda term: log_add(term, -math.inf), log_add),
+    ":-": (lambda term: term, lambda old, _: old),
+    "=": (lambda term: term, _agree),
+    ":=": (lambda term: term, _agree),  # within one rule; across rules the last wins
+}

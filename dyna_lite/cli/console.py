@@ -1,0 +1,76 @@
+"""What every command does about messages, failures and output."""
+
+import io
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from decimal import Decimal
+from typing import Any
+
+from dyna_lite.errors import DynaError, DynaWarning
+from dyna_lite.syntax.printer import show_number
+from dyna_lite.terms import Number
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Turn each foreseeable failure into a message and an exit status."""
+    sys.set_int_max_str_digits(0)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    shown: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.simplefilter("always", DynaWarning)
+    warnings.showwarning = show_warning
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except DynaError as error:
+        sys.exit("\n".join([f"error: {error}", *getattr(error, "__notes__", ())]))
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except MemoryError:
+        sys.exit("error: this machine ran out of memory")
+    except RecursionError:
+        sys.exit("error: the input is too deeply nested, or a rule too long; split it up")
+    except OSError as error:
+        with suppress(OSError):  # or Python would try to flush again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        name = f"{error.filename}: " if error.filename else ""
+        sys.exit(_PIPE_CLOSED if isinstance(error, BrokenPipeError) else f"error: {name}{error.strerror}")
+
+
+def as_json(fields: Mapping[str, Any]) -> str:
+    return json.dumps(_jsonable(fields), ensure_ascii=False, allow_nan=False)
+
+
+def _jsonable(value: Any) -> Any:
+    """A real that a JSON reader would turn into 0 or refuse is written as a string. The log of zero is null."""
+    if isinstance(value, Mapping):
+        return {key: _jsonable(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(each) for each in value]
+    if isinstance(value, Decimal) or (isinstance(value, float) and math.isinf(value)):
+        return None if value == -math.inf else show_number(value)
+    return value
+
+
+def for_people(number: Number) -> str:
+    """Reals to 12 digits, which is what a cycle is good for."""
+    if isinstance(number, Decimal):
+        digits, _, exponent = f"{number:.11e}".partition("e")
+        return f"{digits.rstrip('0').rstrip('.')}e{exponent}"
+    return show_number(number) if isinstance(number, int) else f"{number:.12g}"

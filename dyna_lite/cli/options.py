@@ -1,0 +1,34 @@
+"""The arguments and options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from dyna_lite.engine.engine import Backend as BackendName
+from dyna_lite.engine.limits import Limits
+
+
+class Backend(StrEnum):
+    auto = "auto"
+    python = "python"
+    native = "native"
+
+    @property
+    def literal(self) -> BackendName:
+        return self.value
+
+
+DEFAULTS = Limits()
+_LIMITS = "Limits, for each sentence"
+
+GrammarArgument = Annotated[Path, Argument(metavar="GRAMMAR", help="A grammar file.", show_default=False)]
+Sentences = Annotated[list[str] | None, Option("--sentence", "-s", help="A sentence; may be repeated.")]
+Input = Annotated[Path | None, Option("--input", "-i", help="Sentences, one a line. Default: standard input.")]
+Json = Annotated[bool, Option("--json", help="Write one JSON object a line.")]
+Normalize = Annotated[bool, Option("--normalize", help="Rescale each nonterminal's weights to sum to 1.")]
+BackendOption = Annotated[Backend, Option("--backend", help="auto compiles whatever is large enough to gain by it.")]
+MaxItems = Annotated[int, Option("--max-items", help="Derived items.", rich_help_panel=_LIMITS)]
+MaxMemory = Annotated[float, Option("--max-memory", help="Megabytes of chart.", rich_help_panel=_LIMITS)]
+MaxTime = Annotated[float, Option("--max-time", help="Seconds.", rich_help_panel=_LIMITS)]

@@ -1,0 +1,72 @@
+"""`dyna run`."""
+
+import sys
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import dyna_lite
+from dyna_lite.cli import options
+from dyna_lite.cli.console import as_json, for_people
+from dyna_lite.cli.corpus import answer_each, sentences
+from dyna_lite.cli.progress import Progress
+from dyna_lite.tasks.run import Run, Value, wants_sentences
+
+
+def run(
+    programs: Annotated[list[str], Argument(metavar="PROGRAM...", help="Files, or names in the library.")],
+    grammar_path: Annotated[Path | None, Option("--grammar", "-g", help="A grammar to give as facts.")] = None,
+    texts: options.Sentences = None,
+    input_path: options.Input = None,
+    queries: Annotated[list[str] | None, Option("--query", "-q", help="Items to show. Default: goal.")] = None,
+    stats: Annotated[bool, Option("--stats", help="Count items, pops and firings.")] = False,
+    json: options.Json = False,
+    normalize: options.Normalize = False,
+    backend: options.BackendOption = options.Backend.auto,
+    max_items: options.MaxItems = options.DEFAULTS.max_items,
+    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
+    max_time: options.MaxTime = options.DEFAULTS.max_time,
+) -> None:
+    """Run a Dyna program: once, or once for each sentence."""
+    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
+    program = dyna_lite.load_program(*programs)
+    grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
+    patterns = queries or ["goal"]
+
+    def answer(sentence: str | None) -> str:
+        result = dyna_lite.run(
+            program, grammar=grammar, sentence=sentence, queries=patterns, backend=backend.literal, limits=limits
+        )
+        return _as_json(result, stats) if json else _as_text(result, patterns, stats)
+
+    if texts or input_path or (grammar and wants_sentences(program)):
+        return answer_each(sentences(texts, input_path), "running", answer)
+    if wants_sentences(program) and not (sys.stdin and sys.stdin.isatty()):
+        lines = iter(sentences(None, None))
+        if first := next(lines, None):
+            return answer_each(chain([first], lines), "running", answer)
+    with Progress("running") as progress:
+        return progress.print(answer(None))
+
+
+def _as_json(result: Run, stats: bool) -> str:
+    sentence = {} if result.sentence is None else {"sentence": result.sentence}
+    return as_json({**sentence, "results": result.results, **({"stats": vars(result.stats)} if stats else {})})
+
+
+def _as_text(result: Run, patterns: list[str], stats: bool) -> str:
+    lines = [f"{item} = {_show(value)}" for item, value in result.results.items()]
+    lines = lines or [f"% no value for {', '.join(patterns)}"]
+    if result.sentence is not None:
+        lines.insert(0, f"% {result.sentence}")
+    if stats:
+        lines.append("% {items} items, {pops} pops, {firings} firings, {backend} back end".format(**vars(result.stats)))
+    return "\n".join(lines)
+
+
+def _show(value: Value) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, str) else for_people(value)

@@ -1,0 +1,1 @@
+"""Forward chaining: one plan, two back ends. Nothing here knows of grammars."""

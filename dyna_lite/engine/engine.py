@@ -1,0 +1,141 @@
+"""Running a program: stratum after stratum, each on the back end that suits it."""
+
+import threading
+from collections import Counter
+from collections.abc import Collection, Mapping
+from random import Random
+from typing import TYPE_CHECKING, Literal, get_args
+
+from dyna_lite.analysis.lower import Stratum, lower
+from dyna_lite.engine.chart import Chart, Evaluated
+from dyna_lite.engine.limits import Budget, Limits
+from dyna_lite.engine.outcome import Evaluation, TooMuchEffort, Unfit
+from dyna_lite.engine.plan import Plan
+from dyna_lite.engine.python import agenda
+from dyna_lite.engine.relation import Relation, Table
+from dyna_lite.errors import DynaError, LimitError
+from dyna_lite.syntax.tree import Program
+from dyna_lite.terms import Functor, Key, Term
+
+if TYPE_CHECKING:
+    from dyna_lite.engine.native.columns import Runtime
+
+Backend = Literal["auto", "python", "native"]
+Facts = Mapping[Functor, Mapping[Key, Term]]
+
+# `auto` interprets a stratum until that has cost about as much as compiling it would.
+_PATIENCE = 100_000
+_FEW_FACTS = 5_000
+
+_Result = tuple[Evaluated, Mapping[Functor, Relation]]
+
+
+class Engine:
+    """A program, ready to run on many sets of `varying` facts. What needs only the `fixed` ones is done once.
+
+    `ordered` and `shuffle` spoil the agenda's order on purpose; that changes the speed and never the answer.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        fixed: Facts | None = None,
+        varying: Collection[Functor] = (),
+        backend: Backend = "auto",
+        limits: Limits | None = None,
+        ordered: bool = True,
+        shuffle: Random | None = None,
+    ) -> None:
+        if backend not in get_args(Backend):
+            raise DynaError(f"unknown back end {backend!r}; choose from {', '.join(get_args(Backend))}")
+        fixed = fixed or {}
+        self.backend, self.limits = backend, limits or Limits()
+        self._ordered, self._shuffle = ordered, shuffle
+        self.lowered = lowered = lower(program, [*fixed, *varying])
+        tables = {**lowered.facts, **{lowered.supplied_as[functor]: table for functor, table in fixed.items()}}
+        self._lasting: dict[Functor, Relation] = {functor: Table(table) for functor, table in tables.items()}
+        self._lasting_strata: dict[Stratum, Evaluated] = {}
+        self._varying = {lowered.supplied_as[functor] for functor in varying}
+        for stratum in lowered.strata:
+            if self._varying.intersection(stratum.inputs):
+                self._varying.update(stratum.functors)
+        self._plans: dict[object, Plan] = {}
+        self._effort: Counter[Stratum] = Counter()
+        self._runtime: Runtime | None = None
+        self._lock = threading.RLock()  # evaluations share buffers and terms
+
+    def run(self, facts: Facts | None = None) -> Chart:
+        with self._lock:
+            relations = self._lasting | {self.lowered.supplied_as[f]: Table(t) for f, t in (facts or {}).items()}
+            budget = Budget(self.limits)
+            strata = []
+            for stratum in self.lowered.strata:
+                evaluated = self._lasting_strata.get(stratum)
+                if evaluated is None:
+                    evaluated, outputs = self._evaluate(stratum, relations, budget)
+                    relations |= outputs
+                    budget.items -= evaluated.evaluation.work.items
+                    budget.bytes -= evaluated.evaluation.bytes
+                    if stratum.functors[0] not in self._varying:
+                        self._lasting |= outputs
+                        self._lasting_strata[stratum] = evaluated
+                strata.append(evaluated)
+            return Chart(relations, strata, self.lowered.defined, self._lock)
+
+    def _evaluate(self, stratum: Stratum, relations: Mapping[Functor, Relation], budget: Budget) -> _Result:
+        inputs = {functor: relations[functor] for functor in stratum.inputs if len(relations.get(functor, ()))}
+        plan = self._plan(stratum, inputs)
+        try:
+            if not plan.live:
+                return _finish(None, agenda.Evaluation(plan, inputs, budget))
+            return self._dispatch(plan, inputs, budget)
+        except MemoryError:
+            raise LimitError(f"this machine ran out of memory while {stratum.functors[0]} was growing") from None
+
+    def _plan(self, stratum: Stratum, inputs: Mapping[Functor, Relation]) -> Plan:
+        profiles = {functor: relation.profile for functor, relation in inputs.items() if relation.profile}
+        key = (stratum, *profiles.items())
+        if key not in self._plans:
+            lasting = frozenset(stratum.inputs) - self._varying if stratum.functors[0] in self._varying else frozenset()
+            self._plans[key] = Plan(stratum, profiles, lasting, self._ordered)
+        return self._plans[key]
+
+    def _dispatch(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> _Result:
+        if self.backend == "python":
+            return _finish("python", agenda.Evaluation(plan, inputs, budget, shuffle=self._shuffle))
+        patience = _PATIENCE - self._effort[plan.stratum]
+        is_small = (
+            all(isinstance(each, Table) for each in inputs.values()) and sum(map(len, inputs.values())) < _FEW_FACTS
+        )
+        if self.backend == "auto" and is_small and patience > 0:
+            interpreted = agenda.Evaluation(plan, inputs, budget, patience)
+            try:
+                return _finish("python", interpreted)
+            except TooMuchEffort:
+                pass
+            finally:
+                self._effort[plan.stratum] += interpreted.effort
+        try:
+            return _finish("native", self._compiled(plan, inputs, budget))
+        except Unfit:
+            pass
+        result = _finish("python", agenda.Evaluation(plan, inputs, budget))  # raises the error, if it was one
+        if self.backend == "native":
+            rule = next((clause.rule for clause in plan.stratum.clauses if clause.rule), None)
+            raise DynaError(
+                f"the values of {', '.join(map(str, plan.functors))} do not fit machine numbers; "
+                "use --backend auto or python",
+                rule.position if rule else None,
+            )
+        return result
+
+    def _compiled(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> Evaluation:
+        # Imported late: numpy and LLVM take longer to load than a small program takes to run.
+        from dyna_lite.engine.native import columns, evaluation
+
+        self._runtime = self._runtime or columns.Runtime()
+        return evaluation.Evaluation(self._runtime, plan, inputs, budget)
+
+
+def _finish(backend: str | None, evaluation: Evaluation) -> _Result:
+    return Evaluated(backend, evaluation), evaluation.run()

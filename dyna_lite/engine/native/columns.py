@@ -1,0 +1,147 @@
+"""Relations in native form: rows of words, and the indexes on them."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from dyna_lite.analysis.types import Profile
+from dyna_lite.engine.kernel import Index
+from dyna_lite.engine.native.storage import Container, Pool, Range, Table, TableShape, Vector, Words, cells_for
+from dyna_lite.engine.native.words import ATOMS, Format, Sort, Terms
+from dyna_lite.engine.outcome import Unfit
+from dyna_lite.engine.relation import Relation
+from dyna_lite.terms import Functor, Key, Term
+
+UNKNOWN: Range = (-math.inf, math.inf)
+MAX_DIRECT_CELLS = 2**24
+_ALWAYS_DIRECT_CELLS = 2**20
+
+
+class Runtime:
+    """What all of an engine's native evaluations share."""
+
+    def __init__(self) -> None:
+        self.pool = Pool()
+        self.terms = Terms(self.pool)
+
+
+def new_table(
+    pool: Pool,
+    name: Hashable,
+    ranges: Sequence[Range],
+    payload: int,
+    capacity: int,
+    room: float,
+    outermost: int,
+    tidy: bool = False,
+) -> Table:
+    """Addressed directly if that takes at most `room` cells. `tidy` is whether the code zeroes what it used.
+
+    An evaluation works at one value of key `outermost` for a long while, and its inner loops tend to run over
+    positions, so that key varies slowest and other integers fastest.
+    """
+    nesting = None
+    if cells_for(ranges) <= room:
+        nesting = tuple(sorted(range(len(ranges)), key=lambda key: (key != outermost, ranges[key][1] < ATOMS)))
+    return Table(pool, name, TableShape(len(ranges), payload, nesting, nesting is None or not tidy), ranges, capacity)
+
+
+class Buckets(NamedTuple):
+    """An index. Its directory gives each key a stretch of `entries`, which hold the free columns beside the value.
+
+    With no free column, the directory holds the value itself.
+    """
+
+    directory: Table
+    entries: Vector
+
+    def named(self, index: Index) -> dict[Hashable, Container]:
+        return {("directory", index): self.directory, ("entries", index): self.entries}
+
+
+def new_buckets(
+    pool: Pool,
+    index: Index,
+    ranges: Sequence[Range],
+    format_: Format,
+    capacities: tuple[int, int],
+    room: float,
+    outer_column: int = -1,
+) -> Buckets:
+    keys = [UNKNOWN if path.descents else ranges[path.column] for path in index.paths]
+    outermost = next((number for number, path in enumerate(index.paths) if path.column == outer_column), -1)
+    free = len(index.free_columns)
+    directory = new_table(pool, index, keys, 1 if free else format_.width, capacities[0], room, outermost)
+    return Buckets(directory, Vector(pool, index, free + format_.width, capacities[1] if free else 0))
+
+
+class Columns(Relation):
+    """Each row begins with an item's arguments and its value."""
+
+    def __init__(
+        self, runtime: Runtime, profile: Profile, rows: Vector, format_: Format, ranges: Sequence[Range] | None = None
+    ) -> None:
+        super().__init__(profile if len(rows) else None)
+        self.runtime, self.rows, self.format = runtime, rows, format_
+        self.arity = len(profile.columns)
+        self.indexes: dict[Index, Buckets] = {}
+        self._ranges = ranges
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def ranges(self) -> Sequence[Range]:
+        """For each column, and last for the value."""
+        if self._ranges is None or math.isinf(cells_for(self._ranges[: self.arity])):
+            columns = self.rows.records[:, : self.arity + (self.format.sort in (Sort.INTEGER, Sort.TERM))]
+            found: list[Range] = [(int(column.min()), int(column.max())) for column in columns.T]
+            self._ranges = [*found, UNKNOWN][: self.arity + 1]
+        return self._ranges
+
+    def buckets(self, index: Index) -> Buckets:
+        """With room for every row. Compiled code fills it."""
+        if index not in self.indexes:
+            room = min(MAX_DIRECT_CELLS, max(_ALWAYS_DIRECT_CELLS, 64 * len(self)))
+            capacities = (len(self), 4 * len(self))  # buckets double as they grow
+            self.indexes[index] = new_buckets(self.runtime.pool, index, self.ranges, self.format, capacities, room)
+        return self.indexes[index]
+
+    def select(self, fixed: Mapping[int, Term]) -> list[tuple[Key, Term]]:
+        records = self.rows.records
+        try:
+            for column, term in fixed.items():
+                records = records[records[:, column] == self.runtime.terms.encode(term)]
+        except Unfit:
+            return []
+        return list(self.decode(records))
+
+    def decode(self, records: Words) -> Iterator[tuple[Key, Term]]:
+        terms = self.runtime.terms
+        seen: dict[int, Term] = {}
+        for row in records[:, : self.arity + self.format.width].tolist():
+            key = tuple([terms.decode(word, seen) for word in row[: self.arity]])
+            yield key, terms.decode_value(row[self.arity :], self.format, seen)
+
+
+def columns_of(runtime: Runtime, functor: Functor, relation: Relation) -> Columns:
+    """For a relation that is not empty."""
+    if isinstance(relation, Columns):
+        return relation
+    if "native" not in relation.prepared:
+        assert relation.profile
+        keys, values = zip(*relation.select({}), strict=True)
+        format_ = Format.of(relation.profile.value, Decimal in set(map(type, values)))
+        words = np.empty((len(keys), functor.arity + format_.width), np.int64)
+        for number, column in enumerate(zip(*keys, strict=True)):
+            encoded = {term: runtime.terms.encode(term) for term in dict.fromkeys(column)}
+            words[:, number] = list(map(encoded.__getitem__, column))
+        words[:, functor.arity :] = runtime.terms.encode_values(values, format_)
+        rows = Vector(runtime.pool, functor, words.shape[1], len(words))
+        rows.extend(words)
+        relation.prepared["native"] = Columns(runtime, relation.profile, rows, format_)
+    columns: Columns = relation.prepared["native"]
+    return columns

@@ -1,0 +1,207 @@
+"""Evaluating one stratum in machine code: lay out its memory, run it, and answer what it asks for.
+
+Containers never move while code runs. If one fills up, or a real leaves the range of doubles, the stratum starts again
+with more room or with wide reals. Sizes are remembered, so that this is rare after the first sentence.
+"""
+
+import math
+from collections.abc import Hashable, Mapping
+from decimal import Decimal
+
+from dyna_lite.analysis.updates import SUMS
+from dyna_lite.engine import convergence
+from dyna_lite.engine.cycles import solve_level
+from dyna_lite.engine.kernel import Firing
+from dyna_lite.engine.limits import Budget, Work
+from dyna_lite.engine.native.columns import (
+    MAX_DIRECT_CELLS,
+    Buckets,
+    Columns,
+    Runtime,
+    columns_of,
+    new_buckets,
+    new_table,
+)
+from dyna_lite.engine.native.driver import write_evaluation
+from dyna_lite.engine.native.items import AGENDA, QUEUE, Layout, queue_width
+from dyna_lite.engine.native.machine import Machine, Memory
+from dyna_lite.engine.native.ranges import column_ranges
+from dyna_lite.engine.native.recorder import Gatherer, level_firings
+from dyna_lite.engine.native.storage import Container, Field, Table, Vector
+from dyna_lite.engine.native.unit import Status
+from dyna_lite.engine.native.words import ABSENT, Format, bits_real, real_bits
+from dyna_lite.engine.outcome import Unfit
+from dyna_lite.engine.plan import Plan
+from dyna_lite.engine.relation import Relation
+from dyna_lite.errors import LimitError
+from dyna_lite.terms import Functor, Item, Term
+
+_FIRST_CAPACITY = 2**12
+_GROWTH = (16, 8, 4, 2, 1.5, 1.25)
+
+
+class Evaluation:
+    def __init__(self, runtime: Runtime, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> None:
+        self.runtime, self.plan, self.budget = runtime, plan, budget
+        read = {goal.functor for typed in plan.live for goal in typed.clause.goals}
+        self.inputs = {f: columns_of(runtime, f, relation) for f, relation in inputs.items() if f in read}
+        self.ranges = column_ranges(plan, {f: columns.ranges for f, columns in self.inputs.items()}, runtime.terms)
+        self.capacities: dict[Hashable, int] = plan.prepared.setdefault("capacities", {})
+        self.wide = any(columns.format.wide for columns in self.inputs.values())
+        self.own: dict[Hashable, Container] = {}
+        self.outputs: dict[Functor, Columns] = {}
+        self.work = Work()
+        self.bytes = 0
+        self._gatherer: Gatherer | None = None
+
+    def run(self) -> Mapping[Functor, Relation]:
+        while (status := self._attempt()) is not Status.DONE:
+            if status is Status.FULL:
+                self._grow()
+            elif status is Status.WIDEN and not self.wide:
+                self.wide = True
+            elif status in (Status.STOPPED, Status.TOO_MANY_ITEMS):
+                raise self._exceeded("time" if status is Status.STOPPED else "items")
+            else:
+                raise Unfit
+        self.bytes = self._bytes_at(1)
+        if self.bytes > self.budget.bytes:
+            raise self._exceeded("memory")
+        self.outputs = {functor: self._finished(functor) for functor in self.plan.functors}
+        self.work.items = sum(map(len, self.outputs.values()))
+        for container in self.own.values():
+            if isinstance(container, Table):
+                container.is_clean = True
+        self.own = {}
+        return self.outputs
+
+    def firings(self, head: Item, near_best: bool) -> list[Firing]:
+        if self._gatherer is None:
+            relations = {functor: columns for functor, columns in (self.inputs | self.outputs).items() if len(columns)}
+            self._gatherer = Gatherer(self.runtime, self.plan, relations, self.wide)
+        return self._gatherer.firings(head, near_best)
+
+    def _format(self, functor: Functor) -> Format:
+        return Format.of(self.plan.profiles[functor].value, self.wide)
+
+    def _rows(self, functor: Functor) -> Vector:
+        rows = self.own["rows", functor]
+        assert isinstance(rows, Vector)
+        return rows
+
+    def _capacity(self, name: Hashable) -> int:
+        return self.capacities.get(name, _FIRST_CAPACITY)
+
+    def _allocate(self) -> None:
+        plan, pool = self.plan, self.runtime.pool
+        room = min(MAX_DIRECT_CELLS, self.budget.bytes // 128 // max(len(plan.functors), 1))
+        own: dict[Hashable, Container] = {}
+        self.own = own
+        for heap, width in ((AGENDA, len(plan.order.axes) + 2), (QUEUE, queue_width(plan))):
+            own[heap] = Vector(pool, heap, width, self._capacity(heap))
+        for functor in plan.functors:
+            layout, ranges = Layout.of(plan, functor, self._format(functor)), self.ranges[functor][:-1]
+            keys = [axis.columns[functor] for axis in plan.order.axes]
+            outer = keys[0] if keys else -1
+            own["rows", functor] = Vector(pool, functor, layout.width, self._capacity(("rows", functor)))
+            for name, bounds, payload, outermost in (
+                (("pending", functor), ranges, layout.pending, outer),
+                (("levels", functor), [ranges[column] for column in keys], 1, 0),
+            ):
+                own[name] = new_table(pool, name, bounds, payload, self._capacity(name), room, outermost, tidy=True)
+            for index in plan.indexes:
+                if index.functor == functor:
+                    sizes = (self._capacity(("directory", index)), self._capacity(("entries", index)))
+                    own |= new_buckets(pool, index, ranges, self._format(functor), sizes, room, outer).named(index)
+
+    def _attempt(self) -> Status:
+        self._allocate()
+        memory = Memory(self.wide)
+        memory.add_finished(self.inputs, self.plan.indexes)
+        memory.containers |= self.own
+        memory.formats |= {functor: self._format(functor) for functor in self.plan.functors}
+        machine = Machine(self.runtime, self.plan, memory, write_evaluation)
+        machine["items left"] = self.budget.items
+        review = convergence.Review(self.plan)
+        status = machine.supervise(self.budget, "seed", "run")
+        while status in (Status.SOLVE, Status.REVIEW):
+            if status is Status.REVIEW:
+                review.check(self._accused(machine), bits_real(machine["largest change"]), machine["level size"])
+                machine["largest change"] = real_bits(-math.inf)
+            elif not self._solve(machine):
+                return Status.WIDEN
+            status = machine.supervise(self.budget, "run")
+        if status is Status.IMPROVES_FOREVER:
+            raise convergence.improves_forever(self.plan, self._accused(machine))
+        self.work = Work(0, machine["pops"], machine["firings"])
+        return status
+
+    def _item(self, functor: Functor, row: int) -> Item:
+        words = self._rows(functor).records[row, : functor.arity].tolist()
+        return Item(functor, tuple([self.runtime.terms.decode(word, {}) for word in words]))
+
+    def _accused(self, machine: Machine) -> Item:
+        return self._item(self.plan.functors[machine["accused functor"]], machine["accused row"])
+
+    def _solve(self, machine: Machine) -> bool:
+        """Put the level's exact sums in its rows. False if they need wide reals."""
+        terms = self.runtime.terms
+        rows: dict[Item, int] = {}
+        bases: dict[Item, Term | None] = {}
+        for functor in self.plan.functors:
+            format_, records = self._format(functor), self._rows(functor).records
+            layout, following = Layout.of(self.plan, functor, format_), machine["members", functor]
+            while following and self.plan.aggregators[functor] in SUMS:
+                item, words = self._item(functor, following - 1), records[following - 1].tolist()
+                rows[item], base = following - 1, words[layout.base : layout.places]
+                bases[item] = None if base[0] == ABSENT else terms.decode_value(base, format_, {})
+                following = words[layout.link]
+        solution = solve_level(self.plan, bases, level_firings(self.runtime, self.plan, machine), self._check_time)
+        for item, value in solution.items():
+            if isinstance(value, Decimal) and not self.wide:
+                return False
+            (words,) = terms.encode_values([value], self._format(item.functor))
+            self._rows(item.functor).records[rows[item], item.functor.arity :][: len(words)] = words
+        machine["slow"], machine["solved"] = 0, 1
+        return True
+
+    def _check_time(self) -> None:
+        if self.budget.out_of_time:
+            raise self._exceeded("time")
+
+    def _exceeded(self, resource: str) -> LimitError:
+        return self.budget.exceeded(resource, {functor: len(self._rows(functor)) for functor in self.plan.functors})
+
+    def _bytes_at(self, growth: float) -> int:
+        nodes = self.runtime.terms.nodes
+        used = sum(container.bytes_for(int(len(container) * growth)) for container in self.own.values())
+        return used + 4 * nodes.bytes_for(int(len(nodes) * growth))  # with their finder
+
+    def _grow(self) -> None:
+        """Everything grows in proportion to its use, since the next container to fill is seldom far behind."""
+        growth = next((growth for growth in _GROWTH if self._bytes_at(growth) <= self.budget.bytes), None)
+        if growth is None:
+            raise self._exceeded("memory")
+        for name, container in self.own.items():
+            self.capacities[name] = max(self._capacity(name), int(len(container) * growth))
+            if isinstance(name, tuple) and name[0] == "entries" and 4 * len(container) >= container.capacity:
+                # A bucket asks for twice its size at once.
+                self.capacities[name] = max(self.capacities[name], int(container.capacity * 1.25))
+        nodes = self.runtime.terms.nodes
+        if 2 * len(nodes) > nodes.capacity:
+            nodes.reserve(int(len(nodes) * max(growth / 2, 1.25)))
+
+    def _finished(self, functor: Functor) -> Columns:
+        rows = self._rows(functor)
+        if self.plan.recomputes(functor):
+            kept = rows.records[rows.records[:, functor.arity] != ABSENT]
+            rows.truncate(0)
+            rows.extend(kept)
+        columns = Columns(self.runtime, self.plan.profiles[functor], rows, self._format(functor), self.ranges[functor])
+        for index in self.plan.indexes:
+            if index.functor == functor and not self.plan.recomputes(functor):
+                directory, entries = self.own["directory", index], self.own["entries", index]
+                assert isinstance(directory, Table) and isinstance(entries, Vector)
+                directory.descriptor[Field.FILLED] = len(rows)
+                columns.indexes[index] = Buckets(directory, entries)
+        return columns

@@ -1,0 +1,106 @@
+"""Code for one kernel: its steps as nested loops and tests."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
+
+from dyna_lite.analysis.clauses import Apply, Constant, Expression, Operand, Slot
+from dyna_lite.analysis.types import Kind
+from dyna_lite.engine.kernel import Assign, Kernel, Narrow, Pack, Revert, Scan, Step, Test, Unpack
+from dyna_lite.engine.native import data, indexes, nodes, operators
+from dyna_lite.engine.native.containers import all_equal
+from dyna_lite.engine.native.data import Datum
+from dyna_lite.engine.native.ir import Value
+from dyna_lite.engine.native.unit import Routine
+from dyna_lite.engine.native.words import ABSENT, ATOMS, Sort
+from dyna_lite.engine.plan import Plan
+from dyna_lite.terms import Functor
+
+
+class Given(NamedTuple):
+    """The item that a kernel starts from. Values are in words."""
+
+    functor: Functor
+    args: Sequence[Value]
+    change: Sequence[Value] = ()
+    old: Sequence[Value] = ()  # ABSENT on its first visit
+
+
+class Nest:
+    def __init__(self, f: Routine, plan: Plan, kernel: Kernel, given: Given | None, settling: bool) -> None:
+        self.f, self.plan, self.kernel, self.given, self.settling = f, plan, kernel, given, settling
+        self.typed = next(typed for typed in plan.live if typed.clause is kernel.clause)
+        self.slots: dict[Slot, Datum] = {}
+        if given:
+            self._bind(kernel.given, given.args, plan.profiles[given.functor].columns)
+            if kernel.change:
+                self.slots[kernel.change] = data.from_words(given.change, indexes.format_of(f, given.functor))
+
+    def _bind(self, slots: Sequence[Slot], words: Sequence[Value], kinds: Sequence[Kind]) -> None:
+        for slot, word, kind in zip(slots, words, kinds, strict=True):
+            self.slots[slot] = Datum(Sort.INTEGER if kind == Kind.INTEGER else Sort.TERM, word)
+
+    def words(self, operands: Sequence[Operand]) -> list[Value]:
+        return [self.slots[each].value if isinstance(each, Slot) else self.f.constant(each.value) for each in operands]
+
+    def evaluate(self, expression: Expression) -> Datum:
+        match expression:
+            case Slot():
+                return self.slots[expression]
+            case Constant(value):
+                return data.literal(self.f, value)
+            case Apply(operator, args):
+                operands = [self.evaluate(arg) for arg in args]
+                are_whole = all(operand.sort is Sort.INTEGER for operand in operands)
+                if operator == "**" and are_whole and self.typed.bounds(args[1]).low >= 0:
+                    return operators.whole_power(self.f, operands[0].value, operands[1].value)
+                return operators.apply(self.f, operator, *operands)
+
+    def contribution(self) -> Datum:
+        """The firing's value, in the format of its head."""
+        assert self.kernel.value
+        return data.coerce(self.f, self.evaluate(self.kernel.value), indexes.format_of(self.f, self.kernel.clause.head))
+
+    def enter(self, step: Step, loops: ExitStack) -> None:
+        f, slots = self.f, self.slots
+        assert f.skip
+        match step:
+            case Scan(index, key, targets, value):
+                columns, words = loops.enter_context(indexes.scan(f, index, self.words(key)))
+                if self.settling and index.functor in self.plan.functors and self.plan.recomputes(index.functor):
+                    f.require(words[0].differs(ABSENT))  # a recomputed item can lose its value
+                self._bind(targets, columns, [self.plan.profiles[index.functor].columns[c] for c in index.free_columns])
+                slots[value] = data.from_words(words, indexes.format_of(f, index.functor))
+            case Unpack(term, name, targets):
+                args = nodes.unpack(f, data.to_word(f, slots[term]), Functor(name, len(targets)), f.skip)
+                self._bind(targets, args, [Kind.ANY] * len(args))
+            case Pack(term, name, parts, create):
+                word = nodes.pack(f, Functor(name, len(parts)), self.words(parts), None if create else f.skip)
+                slots[term] = Datum(Sort.TERM, word)
+            case Assign(slot, expression, as_key):
+                datum = slots[slot] = self.evaluate(expression)
+                if as_key:
+                    slots[slot] = Datum(Sort.TERM if datum.is_real else datum.sort, data.to_word(f, datum))
+            case Test(expression):
+                f.require(data.holds(f, self.evaluate(expression)))
+            case Narrow(slot, integer=False):
+                f.require(data.is_number(f, slots[slot]))
+            case Narrow(slot, integer=True):
+                slots[slot] = Datum(Sort.INTEGER, data.to_word(f, slots[slot]))
+                f.require(slots[slot].value < ATOMS)
+            case Revert(goal):
+                assert self.given
+                is_trigger = all_equal(f, self.words(goal.args), self.given.args)
+                f.require(~is_trigger | self.given.old[0].differs(ABSENT))
+                old = data.from_words(self.given.old, indexes.format_of(f, goal.functor))
+                slots[goal.value] = data.choose(is_trigger, old, slots[goal.value])
+
+
+@contextmanager
+def firings(f: Routine, plan: Plan, kernel: Kernel, given: Given | None, settling: bool = True) -> Iterator[Nest]:
+    """The body runs for each firing. `settling` is whether the stratum is still being evaluated."""
+    nest = Nest(f, plan, kernel, given, settling)
+    with f.attempt(), ExitStack() as loops:
+        for step in kernel.steps:
+            nest.enter(step, loops)
+        yield nest

@@ -1,0 +1,116 @@
+"""Compiled code bound to the containers of one evaluation."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dyna_lite.engine.kernel import Index
+from dyna_lite.engine.limits import Budget
+from dyna_lite.engine.native import indexes, jit, nodes
+from dyna_lite.engine.native.columns import Columns, Runtime
+from dyna_lite.engine.native.storage import Container, address_of
+from dyna_lite.engine.native.unit import Status, Unit
+from dyna_lite.engine.native.words import Format
+from dyna_lite.engine.plan import Plan
+from dyna_lite.terms import Functor
+
+_WAKE_SECONDS = 0.05
+
+
+class Memory:
+    """Containers by name, and all that the code written for them depends on."""
+
+    def __init__(self, wide: bool) -> None:
+        self.wide = wide
+        self.containers: dict[Hashable, Container] = {}
+        self.formats: dict[Functor, Format] = {}
+        self.unfilled: list[Index] = []  # indexes on finished relations
+
+    def add_finished(self, relations: Mapping[Functor, Columns], wanted: Iterable[Index]) -> None:
+        for functor, columns in relations.items():
+            self.containers["rows", functor] = columns.rows
+            self.formats[functor] = columns.format
+        for index in wanted:
+            if index.functor in relations and index.paths:
+                self.containers |= relations[index.functor].buckets(index).named(index)
+                self.unfilled.append(index)
+
+    def shapes(self) -> dict[Hashable, Any]:
+        shapes: dict[Hashable, Any] = {name: container.shape for name, container in self.containers.items()}
+        return shapes | {("format", functor): format_ for functor, format_ in self.formats.items()}
+
+
+class Machine:
+    def __init__(self, runtime: Runtime, plan: Plan, memory: Memory, write: Callable[[Unit, Plan], None]) -> None:
+        self.memory, self._terms = memory, runtime.terms
+        shapes = memory.shapes()
+        compiled = plan.prepared.setdefault("code", {})
+        key = (write, memory.wide, *shapes.items())
+        if key not in compiled:
+            unit = Unit(shapes | {nodes.NODE_LIST: 3, nodes.NODE_FINDER: self._terms.FINDER_SHAPE}, memory.wide)
+            write(unit, plan)
+            _write_preparation(unit, memory.unfilled)
+            compiled[key] = unit, jit.load(unit.text())
+            unit.functions.clear()
+        self._unit, self._code = compiled[key]
+        self._frame = np.zeros(self._unit.size + 1, np.int64)
+        for constant, offset in self._unit.constants.items():
+            is_functor = isinstance(constant, Functor)
+            self._frame[offset] = self._terms.functor_number(constant) if is_functor else self._terms.encode(constant)
+
+    def __getitem__(self, name: tuple[Hashable, ...] | str) -> int:
+        offset = self._unit.offsets.get(name if isinstance(name, tuple) else (name,))
+        return 0 if offset is None else int(self._frame[offset])
+
+    def __setitem__(self, name: tuple[Hashable, ...] | str, word: int) -> None:
+        self._frame[self._unit.offsets.get(name if isinstance(name, tuple) else (name,), -1)] = word
+
+    def call(self, *names: str) -> Status:
+        """Run functions until one fails. Not to be interrupted: for short work only."""
+        for name, offset in self._unit.containers.items():
+            if name == nodes.NODE_LIST or name == nodes.NODE_FINDER:
+                container: Container = self._terms.nodes if name == nodes.NODE_LIST else self._terms.finder
+            else:
+                container = self.memory.containers[name]
+            self._frame[offset] = address_of(container.descriptor)
+        for function in ("prepare", *names):
+            if status := self._code.function(function)(address_of(self._frame)):
+                return Status(status)
+        return Status.DONE
+
+    def supervise(self, budget: Budget, *names: str) -> Status:
+        """As `call`, in another thread, so that this one can take Ctrl-C and watch the time. The code polls `stop`."""
+        finished = threading.Event()
+        outcome: list[Status | BaseException] = []
+
+        def work() -> None:
+            try:
+                outcome.append(self.call(*names))
+            except BaseException as error:
+                outcome.append(error)
+            finished.set()
+
+        self["stop"] = budget.out_of_time
+        worker = threading.Thread(target=work, daemon=True)
+        try:
+            worker.start()
+            while not finished.wait(_WAKE_SECONDS):
+                self["stop"] = budget.out_of_time
+        except BaseException:
+            self["stop"] = 1
+            finished.wait(1)
+            raise
+        result = outcome.pop()
+        if isinstance(result, BaseException):
+            raise result
+        return result
+
+
+def _write_preparation(unit: Unit, unfilled: list[Index]) -> None:
+    f = unit.export("prepare")
+    if nodes.NODE_FINDER in unit.containers:
+        nodes.catch_up(f)
+    for index in unfilled:
+        indexes.catch_up(f, index)

@@ -1,0 +1,165 @@
+"""The containers that compiled code works on. Each has a descriptor: a few words that tell the code where it is."""
+
+import math
+from collections.abc import Hashable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.int64]
+Range = tuple[float, float]  # the least and the greatest word; infinite where unknown
+
+WORD_BYTES = 8
+
+
+class Field(IntEnum):
+    ADDRESS = 0
+    COUNT = 1
+    CAPACITY = 2
+    # Tables only:
+    CELLS = 3
+    SHIFT = 4  # turns a hash into a cell
+    USED = 5  # the address of the list of cells in use
+    FILLED = 6  # how many rows of its source it has taken in
+    BOUNDS = 7  # then, for each key of a direct table, its least word and how many there are
+
+
+class Pool:
+    """Keeps each container's buffer for the next sentence: fresh pages cost more than the parse itself."""
+
+    def __init__(self) -> None:
+        self._spare: dict[Hashable, Words] = {}
+
+    def take(self, name: Hashable, words: int) -> Words:
+        """Zeros, or whatever was given back under this name."""
+        spare = self._spare.pop(name, None)
+        if spare is not None and len(spare) >= words:
+            return spare
+        return np.zeros(1 << max(words - 1, 0).bit_length(), np.int64)
+
+    def give(self, name: Hashable, buffer: Words) -> None:
+        if len(buffer) > len(self._spare.get(name, ())):
+            self._spare[name] = buffer
+
+
+def address_of(buffer: Words) -> int:
+    address: int = buffer.__array_interface__["data"][0]
+    return address
+
+
+class Vector:
+    """Records of `shape` words each, added at the end."""
+
+    def __init__(self, pool: Pool, name: Hashable, width: int, capacity: int) -> None:
+        self._pool, self._name, self.shape = pool, ("vector", name), width
+        self._buffer = pool.take(self._name, width * capacity)
+        self.descriptor: Words = np.array([address_of(self._buffer), 0, capacity], np.int64)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_buffer"):
+            self._pool.give(self._name, self._buffer)
+
+    def __len__(self) -> int:
+        return int(self.descriptor[Field.COUNT])
+
+    @property
+    def capacity(self) -> int:
+        return int(self.descriptor[Field.CAPACITY])
+
+    @property
+    def records(self) -> Words:
+        """A view, good only while this vector lives and does not grow."""
+        return self._buffer[: len(self) * self.shape].reshape(len(self), self.shape)
+
+    def bytes_for(self, count: int) -> int:
+        return count * self.shape * WORD_BYTES
+
+    def reserve(self, capacity: int) -> None:
+        if capacity > self.capacity:
+            used = len(self) * self.shape
+            larger = self._pool.take(self._name, capacity * self.shape)
+            larger[:used] = self._buffer[:used]
+            self._buffer = larger
+            self.descriptor[[Field.ADDRESS, Field.CAPACITY]] = address_of(larger), len(larger) // self.shape
+
+    def extend(self, records: Words) -> None:
+        start = len(self)
+        self.reserve(start + len(records))
+        self.descriptor[Field.COUNT] += len(records)
+        self.records[start:] = records
+
+    def truncate(self, count: int) -> None:
+        self.descriptor[Field.COUNT] = count
+
+
+class TableShape(NamedTuple):
+    """A direct table has one array for each word of the payload. A hashed one has records: taken, payload, keys."""
+
+    keys: int
+    payload: int
+    nesting: tuple[int, ...] | None  # the keys from outermost to innermost; None if it is hashed
+    tracked: bool  # whether it lists the cells in use; otherwise the code leaves it clean
+
+    @property
+    def record(self) -> int:
+        return self.payload if self.nesting is not None else 1 + self.payload + self.keys
+
+
+def cells_for(ranges: Sequence[Range]) -> float:
+    return math.prod(float(max(high - low + 1, 1)) for low, high in ranges)
+
+
+class Table:
+    """A map from a few words to a few words. An absent key reads as zeros, so a clean buffer suits any layout."""
+
+    def __init__(self, pool: Pool, name: Hashable, shape: TableShape, ranges: Sequence[Range], capacity: int) -> None:
+        self._pool, self._name, self.shape = pool, name, shape
+        self.ranges = ranges
+        self.is_clean = False  # set once code that tidies up after itself has run to its end
+        bounds = []
+        if shape.nesting is None:
+            self._cells = self._hashed_cells(capacity)
+            capacity = self._cells // 2
+        else:
+            self._cells = int(cells_for(ranges))
+            capacity = min(capacity, self._cells)
+            bounds = [int(word) for low, high in ranges for word in (low, max(high - low + 1, 1))]
+        self._used = pool.take(("used", name), capacity if shape.tracked else 0)
+        self._buffer = pool.take(("table", name), self._cells * shape.record)
+        shift = 65 - self._cells.bit_length()
+        fields = [address_of(self._buffer), 0, capacity, self._cells, shift, address_of(self._used), 0, *bounds]
+        self.descriptor: Words = np.array(fields, np.int64)
+
+    @staticmethod
+    def _hashed_cells(count: int) -> int:
+        return 2 << max(count - 1, 1).bit_length()
+
+    def __len__(self) -> int:
+        return int(self.descriptor[Field.COUNT])
+
+    @property
+    def capacity(self) -> int:
+        return int(self.descriptor[Field.CAPACITY])
+
+    def bytes_for(self, count: int) -> int:
+        cells = self._hashed_cells(count) if self.shape.nesting is None else self._cells
+        return (cells * self.shape.record + count * self.shape.tracked) * WORD_BYTES
+
+    def __del__(self) -> None:
+        if not hasattr(self, "descriptor") or not (self.shape.tracked or self.is_clean):
+            return
+        if self.shape.tracked:
+            cells = self._buffer[: self._cells * self.shape.record]
+            if 8 * len(self) > self._cells:
+                cells.fill(0)
+            elif self.shape.nesting is None:
+                cells.reshape(self._cells, -1)[self._used[: len(self)]] = 0
+            else:
+                cells.reshape(-1, self._cells)[:, self._used[: len(self)]] = 0
+        self._pool.give(("used", self._name), self._used)
+        self._pool.give(("table", self._name), self._buffer)
+
+
+Container = Vector | Table

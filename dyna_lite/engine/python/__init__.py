@@ -1,0 +1,1 @@
+"""The back end that runs any plan, on any values, without compiling."""

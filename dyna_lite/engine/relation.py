@@ -1,0 +1,40 @@
+"""Finished relations, as strata hand them to one another."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from dyna_lite.analysis.types import Profile, measure
+from dyna_lite.terms import Key, Term
+
+
+class Relation(ABC):
+    def __init__(self, profile: Profile | None) -> None:
+        self.profile = profile  # None if it is empty
+        self.prepared: dict[str, Any] = {}  # each back end keeps its own form of the items here
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def select(self, fixed: Mapping[int, Term]) -> Iterable[tuple[Key, Term]]:
+        """The items that have the given terms in the given columns."""
+
+
+class Table(Relation):
+    """A relation held as Python objects."""
+
+    def __init__(self, values: Mapping[Key, Term], profile: Profile | None = None) -> None:
+        super().__init__((profile or measure(values)) if values else None)
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def select(self, fixed: Mapping[int, Term]) -> Iterable[tuple[Key, Term]]:
+        if not fixed or self.profile is None:
+            return self.values.items()
+        if len(fixed) == len(self.profile.columns):
+            key = tuple(fixed[column] for column in range(len(fixed)))
+            return [(key, self.values[key])] if key in self.values else []
+        return [(key, value) for key, value in self.values.items() if all(key[c] == t for c, t in fixed.items())]

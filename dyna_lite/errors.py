@@ -1,0 +1,69 @@
+"""The one family of exceptions, and the source positions that they show."""
+
+from dataclasses import dataclass, field
+
+_EXCERPT_WIDTH = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    text: str = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    source: Source
+    offset: int
+
+    @property
+    def line(self) -> int:
+        return self.source.text.count("\n", 0, self.offset) + 1
+
+    @property
+    def column(self) -> int:
+        return self.offset - self.source.text.rfind("\n", 0, self.offset)
+
+    def __str__(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}"
+
+    def excerpt(self) -> str:
+        """The line, cut to a readable width, with a caret under this position."""
+        text = self.source.text
+        start = max(self.offset - self.column + 1, self.offset - _EXCERPT_WIDTH * 2 // 3)
+        line = text[start : start + _EXCERPT_WIDTH].partition("\n")[0]
+        shown = "".join(character if character.isprintable() else " " for character in line)
+        return f"    {shown.rstrip()}\n    {' ' * (self.offset - start)}^"
+
+
+class _Located(Exception):
+    def __init__(self, message: str, position: Position | None = None) -> None:
+        super().__init__(message, position)
+        self.message = message
+        self.position = position
+
+    def __str__(self) -> str:
+        if self.position is None:
+            return self.message
+        return f"{self.position}: {self.message}\n{self.position.excerpt()}"
+
+
+class DynaError(_Located):
+    """Bad input, or a program that has no answer. Its text gives the file, line, column and cause."""
+
+
+class DivergenceError(DynaError):
+    """A cycle has no finite value."""
+
+
+class LimitError(DynaError):
+    """An evaluation passed its limit on items, memory or time."""
+
+
+class DynaWarning(_Located, UserWarning):
+    """Input that is legal but probably a mistake."""
+
+
+def shorten(text: str, width: int = 120) -> str:
+    """Keep a user's term from swamping a message."""
+    return text if len(text) <= width else text[: width - 3] + "..."

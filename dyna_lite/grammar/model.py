@@ -1,0 +1,107 @@
+"""The weighted grammar. As in the facts, a nonterminal is an atom and a word is a string."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any, NamedTuple, TypeAlias
+
+from dyna_lite import arithmetic
+from dyna_lite.graphs import derivable
+from dyna_lite.terms import Number, Struct
+
+Nonterminal: TypeAlias = Struct
+Symbol: TypeAlias = Nonterminal | str
+
+
+class Production(NamedTuple):
+    lhs: Nonterminal
+    rhs: tuple[Symbol, ...]
+    weight: Number
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grammar:
+    """A weighted context-free grammar. Get one from `load_grammar` or `read_grammar`."""
+
+    start: Nonterminal
+    productions: tuple[Production, ...]  # no two with the same sides
+    weighted: bool = True  # if not, every weight is 1
+    # How a symbol that a conversion made appears in trees; with None, its children take its place.
+    labels: Mapping[Nonterminal, str | None] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Grammar for {self.start.name}: {len(self.productions)} rules>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def prepared(self) -> dict[object, Any]:
+        """Work that is done once for a grammar, such as its engines, lives and dies with it."""
+        return {}
+
+    @cached_property
+    def nonterminals(self) -> tuple[Nonterminal, ...]:
+        """In order of appearance, the start symbol first."""
+        symbols = (symbol for lhs, rhs, _ in self.productions for symbol in (lhs, *rhs))
+        return tuple(symbol for symbol in dict.fromkeys((self.start, *symbols)) if isinstance(symbol, Nonterminal))
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        return frozenset(symbol for _, rhs, _ in self.productions for symbol in rhs if isinstance(symbol, str))
+
+    @cached_property
+    def by_lhs(self) -> Mapping[Nonterminal, list[Production]]:
+        grouped = defaultdict(list)
+        for production in self.productions:
+            grouped[production.lhs].append(production)
+        return dict(grouped)
+
+    def label(self, symbol: Nonterminal) -> str | None:
+        return self.labels.get(symbol, symbol.name)
+
+
+def merge_duplicates(productions: Iterable[Production]) -> tuple[Production, ...]:
+    """The weights of a repeated rule add up."""
+    merged: dict[tuple[Nonterminal, tuple[Symbol, ...]], Production] = {}
+    for production in productions:
+        sides = production[:2]
+        if sides in merged:
+            production = Production(*sides, arithmetic.add(merged[sides].weight, production.weight))
+        merged[sides] = production
+    return tuple(merged.values())
+
+
+def normalized(grammar: Grammar) -> Grammar:
+    """Each nonterminal's weights rescaled to sum to 1."""
+    totals = {lhs: reduce(arithmetic.add, [each.weight for each in own]) for lhs, own in grammar.by_lhs.items()}
+    productions = (Production(lhs, rhs, arithmetic.divide(w, totals[lhs] or 1)) for lhs, rhs, w in grammar.productions)
+    return replace(grammar, productions=tuple(productions), weighted=True)
+
+
+def trimmed(grammar: Grammar) -> Grammar:
+    """Only the rules that take part in a tree of positive weight."""
+    positive = [production for production in grammar.productions if production.weight]
+    children = [[symbol for symbol in rhs if isinstance(symbol, Nonterminal)] for _, rhs, _ in positive]
+    pairs = list(zip(positive, children, strict=True))
+    productive = derivable([(production.lhs, below) for production, below in pairs])
+    pairs = [pair for pair in pairs if all(child in productive for child in pair[1])]
+    reached = derivable([(grammar.start, []), *((child, [each.lhs]) for each, below in pairs for child in below)])
+    return replace(grammar, productions=tuple(production for production, _ in pairs if production.lhs in reached))
+
+
+class FreshNames:
+    """Makes nonterminals that a grammar does not have."""
+
+    def __init__(self, grammar: Grammar) -> None:
+        self._taken = {symbol.name for symbol in grammar.nonterminals}
+        self._tries: dict[str, int] = {}
+
+    def like(self, wish: str) -> Nonterminal:
+        name = wish
+        while name in self._taken:
+            self._tries[wish] = self._tries.get(wish, 1) + 1
+            name = f"{wish}_{self._tries[wish]}"
+        self._taken.add(name)
+        return Nonterminal(name)

@@ -1,0 +1,67 @@
+"""Parse trees. Nothing here recurses, so a tree may be as deep as its sentence is long."""
+
+from collections.abc import Iterable, Iterator
+
+# The treebank's spellings, so that the brackets of a printed tree are only its own.
+_SAFE = str.maketrans({"(": "-LRB-", ")": "-RRB-"})
+
+
+class Tree:
+    """A labelled node whose children are trees and words. `str` gives it in brackets."""
+
+    __slots__ = ("children", "label")
+
+    def __init__(self, label: str, children: Iterable["Tree | str"] = ()) -> None:
+        self.label = label
+        self.children = tuple(children)
+
+    def _events(self) -> Iterator[tuple[str] | str | None]:
+        """In reading order: a label as a node opens, a word, and None as a node closes."""
+        stack: list[Tree | str | None] = [self]
+        while stack:
+            top = stack.pop()
+            if isinstance(top, Tree):
+                yield (top.label,)
+                stack += (None, *reversed(top.children))
+            else:
+                yield top
+
+    def leaves(self) -> list[str]:
+        return [event for event in self._events() if isinstance(event, str)]
+
+    def __str__(self) -> str:
+        pieces = (
+            ")" if e is None else " " + e.translate(_SAFE) if isinstance(e, str) else " (" + e[0].translate(_SAFE)
+            for e in self._events()
+        )
+        return "".join(pieces)[1:]
+
+    def __repr__(self) -> str:
+        return f"<Tree {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tree) and list(self._events()) == list(other._events())
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._events()))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return tree_from_events, (list(self._events()),)
+
+
+def tree_from_events(events: Iterable[tuple[str | None] | str | None]) -> Tree:
+    """The children of a node that opens with `(None,)` take its place."""
+    children: list[Tree | str] = []
+    opened: list[tuple[str | None, int]] = []
+    for event in events:
+        if isinstance(event, tuple):
+            opened.append((event[0], len(children)))
+        elif event is not None:
+            children.append(event)
+        else:
+            label, start = opened.pop()
+            if label is not None:
+                children[start:] = [Tree(label, children[start:])]
+    (root,) = children
+    assert isinstance(root, Tree)
+    return root

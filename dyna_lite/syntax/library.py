@@ -1,0 +1,40 @@
+"""Finding programs, by path or by name in the library."""
+
+import os
+from pathlib import Path
+
+from dyna_lite.errors import DynaError
+from dyna_lite.files import StrPath, read_source
+from dyna_lite.syntax.reader import read_program
+from dyna_lite.syntax.tree import Program, Rule
+
+_PACKAGE = Path(__file__).parent.parent
+# Inside the package once installed, beside it in a checkout.
+_LIBRARY = _PACKAGE / "programs" if (_PACKAGE / "programs").is_dir() else _PACKAGE.parent / "programs"
+
+
+def library_names() -> list[str]:
+    return sorted(path.stem for path in _LIBRARY.glob("*.dyna"))
+
+
+def library_program(name: str) -> Program:
+    """A program of the library, whatever files the current folder holds."""
+    return load_program(_LIBRARY / f"{name}.dyna")
+
+
+def load_program(*programs: StrPath) -> Program:
+    """Read the rules of these files, in order. A name that is no file is looked up in the library."""
+    rules: list[Rule] = []
+    for program in programs:
+        source = read_source(_locate(os.fspath(program)))
+        rules += read_program(source.text, source.name).rules
+    return Program(tuple(rules))
+
+
+def _locate(program: str) -> StrPath:
+    if os.path.exists(program) and not os.path.isdir(program):
+        return program
+    name = program.removesuffix(".dyna")
+    if name in library_names():
+        return _LIBRARY / f"{name}.dyna"
+    raise DynaError(f"{program} is neither a file nor a library program ({', '.join(library_names())})")

@@ -1,0 +1,177 @@
+"""Tokens to rules."""
+
+from decimal import Decimal
+
+from dyna_lite import arithmetic
+from dyna_lite.errors import DynaError, Position, Source, shorten
+from dyna_lite.files import normalize
+from dyna_lite.syntax.lexer import Token, is_variable, tokens
+from dyna_lite.syntax.tree import (
+    NEGATION,
+    PRECEDENCE,
+    PRIMARY,
+    Call,
+    ListOf,
+    Literal,
+    Node,
+    Operation,
+    Program,
+    Rule,
+    Variable,
+)
+from dyna_lite.terms import Number
+
+MAX_NESTING = 200
+
+
+def read_program(text: str, name: str = "<program>") -> Program:
+    """Read rules from `text`. `name` stands for the file in messages."""
+    reader = _Reader(Source(name, normalize(text)))
+    rules = []
+    while reader.token.kind != "end":
+        rules.append(reader.rule())
+    return Program(tuple(rules))
+
+
+def read_pattern(text: str) -> Call:
+    """Read a query such as `phrase(X,0,5)`."""
+    reader = _Reader(Source("<query>", normalize(text)))
+    pattern = reader.item("a query")
+    reader.take(".")
+    if reader.token.kind != "end":
+        raise reader.expected("the end of the query")
+    return pattern
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.tokens = tokens(source)
+        self.token = next(self.tokens)
+        self.open = 0  # expressions being read
+        self.height = 0  # of the tree last read
+
+    @property
+    def position(self) -> Position:
+        return Position(self.source, self.token.offset)
+
+    def advance(self) -> Token:
+        token, self.token = self.token, next(self.tokens, self.token)
+        return token
+
+    def take(self, text: str) -> bool:
+        found = self.token.text == text and self.token.kind in ("symbol", "name")
+        if found:
+            self.advance()
+        return found
+
+    def expected(self, wanted: str) -> DynaError:
+        found = "the end of the input" if self.token.kind == "end" else shorten(repr(self.token.text), 40)
+        return DynaError(f"expected {wanted}, found {found}", self.position)
+
+    def item(self, role: str) -> Call:
+        position = self.position
+        node = self.expression(PRIMARY)
+        if not isinstance(node, Call):
+            hint = " (a name with a capital is a variable)" if isinstance(node, Variable) else ""
+            raise DynaError(f"{role} must be an item, such as name or name(...){hint}", position)
+        return node
+
+    def rule(self) -> Rule:
+        head = self.item("the head of a rule")
+        if self.take("."):
+            return Rule(head, ":-", None, position=head.position)
+        if self.token.kind != "aggregator":
+            raise self.expected("'.' or an aggregator (+=, *=, min=, max=, log+=, :-, = or :=)")
+        aggregator = self.advance().text
+        conditions = self.sequence()
+        value = None if aggregator == ":-" else conditions.pop()
+        if self.take("for"):
+            conditions += self.sequence()
+        if not self.take("."):
+            hint = " (compare with ==, bind with `is`)" if self.token.text == "=" else ""
+            raise self.expected(f"'.' to end the rule{hint}")
+        if value is None and conditions == [Call("true")]:
+            conditions = []
+        return Rule(head, aggregator, value, tuple(conditions), position=head.position)
+
+    def sequence(self) -> list[Node]:
+        nodes = [self.expression()]
+        height = self.height
+        while self.take(","):
+            nodes.append(self.expression())
+            height = max(height, self.height)
+        self.height = height
+        return nodes
+
+    def check_nesting(self, depth: int) -> None:
+        if depth > MAX_NESTING:
+            raise DynaError(f"this is nested more than {MAX_NESTING} deep; split it into rules", self.position)
+
+    def expression(self, loosest: int = 0) -> Node:
+        self.open += 1
+        self.check_nesting(self.open)
+        self.height = 0
+        left = self.operand()
+        self.height += 1
+        previous = None
+        while self.token.kind in ("symbol", "name") and (binding := PRECEDENCE.get(self.token.text, -1)) >= loosest:
+            position, height = self.position, self.height
+            if binding == previous and binding <= PRECEDENCE["=="]:
+                raise DynaError("comparisons do not chain; separate them with a comma", position)
+            operator = self.advance().text
+            right = self.expression(NEGATION if operator == "**" else binding + 1)
+            left, previous = Operation(operator, (left, right), position=position), binding
+            self.height = max(height, self.height) + 1
+            self.check_nesting(self.height)
+        self.open -= 1
+        return left
+
+    def operand(self) -> Node:
+        position = self.position
+        kind, text, _ = self.token
+        if kind in ("number", "string"):
+            self.advance()
+            return Literal(text if kind == "string" else _number(text, position), position=position)
+        if kind in ("name", "quoted"):
+            self.advance()
+            if kind == "name" and is_variable(text):
+                return Variable(text, position=position)
+            args = self.sequence() if self.take("(") else []
+            if args and not self.take(")"):
+                raise self.expected("',' or ')'")
+            return Call(text, tuple(args), position=position)
+        if self.take("-"):
+            negated = self.expression(NEGATION)
+            if isinstance(negated, Literal) and not isinstance(negated.value, str):
+                return Literal(arithmetic.negate(negated.value), position=position)
+            return Operation("-", (negated,), position=position)
+        if self.take("&"):
+            return Operation("&", (self.expression(PRIMARY),), position=position)
+        if self.take("("):
+            inner = self.expression()
+            if not self.take(")"):
+                raise self.expected("')'")
+            return inner
+        if self.take("["):
+            return self.rest_of_list(position)
+        raise self.expected("a term")
+
+    def rest_of_list(self, position: Position) -> ListOf:
+        if self.take("]"):
+            return ListOf((), position=position)
+        items = self.sequence()
+        height = self.height
+        tail = self.expression() if self.take("|") else None
+        self.height = max(height, self.height)
+        if not self.take("]"):
+            raise self.expected("',', '|' or ']'" if tail is None else "']'")
+        return ListOf(tuple(items), tail, position=position)
+
+
+def _number(text: str, position: Position) -> Number:
+    try:
+        # Through Decimal, since int() refuses long digit strings.
+        return int(Decimal(text)) if text.isdigit() else arithmetic.read_real(text)
+    except (arithmetic.Undefined, ArithmeticError):
+        raise DynaError("this number is out of range", position) from None

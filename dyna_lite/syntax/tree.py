@@ -1,0 +1,103 @@
+"""Programs as written. Positions take no part in equality."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from dyna_lite.errors import Position
+from dyna_lite.terms import Functor, Number
+
+
+@dataclass(frozen=True, slots=True)
+class _Located:
+    position: Position | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Variable(_Located):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Literal(_Located):
+    value: Number | str
+
+
+@dataclass(frozen=True, slots=True)
+class Call(_Located):
+    """`name` or `name(args)`: an item, a built-in or data, according to where it stands."""
+
+    name: str
+    args: tuple["Node", ...] = ()
+
+    @property
+    def functor(self) -> Functor:
+        return Functor(self.name, len(self.args))
+
+
+@dataclass(frozen=True, slots=True)
+class Operation(_Located):
+    """An infix operator, or with one operand the prefix `-` or `&`."""
+
+    operator: str
+    args: tuple["Node", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class ListOf(_Located):
+    items: tuple["Node", ...]
+    tail: "Node | None" = None
+
+
+Node: TypeAlias = Variable | Literal | Call | Operation | ListOf
+
+
+@dataclass(frozen=True, slots=True)
+class Rule(_Located):
+    """`head aggregator value for conditions.` A `:-` rule has only conditions."""
+
+    head: Call
+    aggregator: str
+    value: Node | None
+    conditions: tuple[Node, ...] = ()
+
+    @property
+    def body(self) -> tuple[Node, ...]:
+        return self.conditions if self.value is None else (*self.conditions, self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A list of rules."""
+
+    rules: tuple[Rule, ...]
+
+
+# How tightly each infix operator binds. `**` groups to the right, comparisons and `is` not at all.
+PRECEDENCE = {
+    "is": 1,
+    **dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), 2),
+    **dict.fromkeys(("+", "-"), 3),
+    **dict.fromkeys(("*", "/", "\\"), 4),
+    "**": 6,
+}
+NEGATION = 5
+PRIMARY = 7
+
+
+def children(node: Node) -> tuple[Node, ...]:
+    match node:
+        case Call(_, args) | Operation(_, args):
+            return args
+        case ListOf(items, tail):
+            return items if tail is None else (*items, tail)
+    return ()
+
+
+def walk(*nodes: Node) -> Iterator[Node]:
+    """Every node at or below these, in reading order."""
+    stack = list(reversed(nodes))
+    while stack:
+        node = stack.pop()
+        yield node
+        stack.extend(reversed(children(node)))

@@ -1,0 +1,85 @@
+"""Running a user's own program."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
+
+from dyna_lite.analysis.lint import lint, suggest
+from dyna_lite.engine.engine import Backend
+from dyna_lite.engine.limits import Limits
+from dyna_lite.errors import DynaError, DynaWarning
+from dyna_lite.grammar.expectations import LENGTH, RULE_FUNCTORS, WORD, expectations_of
+from dyna_lite.grammar.model import Grammar
+from dyna_lite.syntax.printer import show_item, show_term
+from dyna_lite.syntax.reader import read_pattern
+from dyna_lite.syntax.tree import Program
+from dyna_lite.tasks.session import Sentence, Session, words_of
+from dyna_lite.terms import FALSE, TRUE, Struct, Term
+
+Value = bool | int | float | Decimal | str
+
+
+@dataclass(frozen=True)
+class Stats:
+    items: int  # that rules derived
+    pops: int
+    firings: int
+    backend: str  # python, native, or mixed
+
+
+@dataclass(frozen=True)
+class Run:
+    sentence: str | None
+    results: dict[str, Value]  # a Decimal is a real beyond the range of floats; a term is given as its text
+    stats: Stats
+
+
+def run(
+    program: Program,
+    *,
+    grammar: Grammar | None = None,
+    sentence: Sentence | None = None,
+    queries: str | Sequence[str] = ("goal",),
+    backend: Backend = "auto",
+    limits: Limits | None = None,
+) -> Run:
+    """Evaluate a program, and give the items that match the patterns in `queries`."""
+    if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
+        raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
+    patterns = [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
+    words = None if sentence is None else words_of(sentence)
+    session = _session(program, grammar, words is not None, backend, limits)
+    defined = session.engine.lowered.defined
+    for functor in (pattern.functor for pattern in patterns if pattern.functor not in defined):
+        hint = suggest(functor, defined) or "; choose what to show with -q, as in -q 'f(X)'"
+        warnings.warn(DynaWarning(f"nothing defines {functor}{hint}"), stacklevel=2)
+    chart = session.run(words)
+    results = {show_item(item): plain(value) for pattern in patterns for item, value in chart.query(pattern).items()}
+    used, work = chart.backends or {"native" if backend == "native" else "python"}, chart.work
+    stats = Stats(work.items, work.pops, work.firings, "mixed" if len(used) > 1 else used.pop())
+    return Run(None if words is None else " ".join(words), results, stats)
+
+
+def plain(value: Term) -> Value:
+    if isinstance(value, Struct):
+        return value is TRUE if value in (TRUE, FALSE) else show_term(value)
+    return value
+
+
+def wants_sentences(program: Program) -> bool:
+    expects = expectations_of(program)
+    return expects.is_given(WORD) or expects.is_given(LENGTH)
+
+
+@lru_cache(maxsize=4)
+def _session(
+    program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
+) -> Session:
+    session = Session(program, grammar, takes_sentences, backend, limits)
+    for warning in lint(program, session.engine.lowered.defined):
+        warnings.warn(warning, stacklevel=3)
+    if grammar and expectations_of(program).reads.isdisjoint(RULE_FUNCTORS):
+        warnings.warn(DynaWarning("the program never reads the grammar's rewrite facts"), stacklevel=3)
+    return session
