@@ -102,7 +102,8 @@ def _products(edge: Edge, valued: Sequence[Edge]) -> list[str | None]:
         elif typed.clause.aggregator == "log+=":
             found.append(None)
         elif scales and all(typed.bounds(arg).low >= 0 for arg in operation.args):
-            found.append("*")
+            # A min= that shrinks round a cycle has a limit, zero, which only recomputation finds.
+            found.append("*" if typed.clause.aggregator == "max=" else None)
         else:
             found.append("bottleneck" if name in ("min", "max") else None)
     return found

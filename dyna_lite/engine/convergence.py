@@ -9,6 +9,9 @@ from dyna_lite.terms import Item
 
 # A recomputed real that moves by less than this, relative to itself, is not passed on.
 RECOMPUTE_TOLERANCE = 1e-15
+# A value that tends to zero never settles by that test. One that falls this far below its own peak is tried at zero;
+# once the level is quiet every item is recomputed without this, which restores any that was merely small.
+LOG_VANISHING = math.log(1e-100)
 # A `log+=` contribution this far below the total is under half its last place.
 NEGLIGIBLE_LOG = 37.5
 # Round a cycle whose weights cancel, rounding alone can improve a `min=` or `max=` by this much.

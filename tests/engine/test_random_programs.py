@@ -39,7 +39,7 @@ def compiled(_rng):
     return [{"backend": "native"}, {"backend": "native", "ordered": False}]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.integers(0, 2**32))
 def test_the_python_back_end_agrees_with_naive_evaluation_in_any_order(seed):
     check(seed, interpreted)

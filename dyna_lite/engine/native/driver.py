@@ -21,6 +21,7 @@ from dyna_lite.terms import Functor
 
 # Past this, solving a level's sums outright costs less than going on.
 _SLOW_ROUNDS = 1000
+_SOME_ZEROED, _NO_MORE_ZEROING = 1, 2
 
 
 def write_evaluation(unit: Unit, plan: Plan) -> None:
@@ -90,7 +91,7 @@ def _open(f: Routine, plan: Plan, group: Group) -> None:
             with items.members() as (_, row):
                 _publish_once(items, row)
         return
-    for name in ("round", "level size", "slow", "solved", "doubts", "strict", "reviewed round"):
+    for name in ("round", "level size", "slow", "solved", "doubts", "strict", "zeroed", "reviewed round"):
         f.state(name).store(0)
     f.state("largest change").store(-math.inf)
     f.state("reviewed pops").store(f.state("pops").load())
@@ -101,7 +102,7 @@ def _open(f: Routine, plan: Plan, group: Group) -> None:
             cell = items.cell(args)
             f.state("level size").increase()
             items.state(cell).store((number + 1) * 2 | QUEUED)
-            if items.aggregator in SUMS:
+            if items.aggregator in SUMS and group.update is Update.PROPAGATE:
                 write(row + items.layout.base, indexes.load_value(cell, items.format.width)[1])
             if is_ordered:
                 items.enqueue(args, cell, number)
@@ -125,6 +126,12 @@ def _settle(f: Routine, plan: Plan, group: Group) -> None:
     if group.update is Update.ONCE:
         return
     with f.loop() as done:
+        if group.update is Update.RECOMPUTE:
+            with f.when(length(f, QUEUE).equals(0) & f.state("zeroed").load().equals(_SOME_ZEROED), likely=False):
+                f.state("zeroed").store(_NO_MORE_ZEROING)
+                for items in (Items(f, plan, functor) for functor in group.functors):
+                    with items.members() as (_, row):
+                        items.mark(items.args(row), items.cell(items.args(row)), within=True)
         f.unless(length(f, QUEUE).differs(0), done)
         f.poll()
         *hints, _, round_, functor_number, number = pop(f, QUEUE)
@@ -245,7 +252,7 @@ def _gather(f: Routine, plan: Plan, functor: Functor, number: Value) -> list[Val
         items = Items(f, plan, functor)
         given = Given(functor, items.args(items.row(f.arguments[0])))
         total = [f.state("gathered", offset) for offset in range(items.format.width)]
-        total[0].store(ABSENT)
+        _store_all(total, [f.of(ABSENT), f.of(0)][: len(total)])
         for kernel in plan.gatherers(functor)[:: -1 if items.aggregator == ":=" else 1]:
             with firings(f, plan, kernel, given) as nest:
                 f.state("firings").increase()
@@ -285,6 +292,8 @@ def _recompute(items: Items, row: Value) -> None:
     f, plan, functor, number = items.f, items.plan, items.functor, items.f.arguments[0]
     f.state("pops").increase()
     old, new = items.value(row), _gather(f, plan, functor, number)
+    if items.format.sort in (Sort.REAL, Sort.MIXED):
+        new = _zero_if_vanishing(items, row, new)
     had, has = old[0].differs(ABSENT), new[0].differs(ABSENT)
     f.require(had | has)
     size = f.variable(0.0)
@@ -308,6 +317,19 @@ def _recompute(items: Items, row: Value) -> None:
     _mark_from(f, plan, functor, number)
     with f.when(had):
         _review(items, size.load(REAL))
+
+
+def _zero_if_vanishing(items: Items, row: Value, value: list[Value]) -> list[Value]:
+    f, datum, stored_peak = items.f, items.datum(value), row + items.layout.base
+    zero = data.coerce(f, Datum(Sort.REAL, f.of(0.0)), items.format)
+    size = operators.log_distance(f, datum, zero)
+    peak = stored_peak.load().equals(ABSENT).choose(-math.inf, stored_peak.load(REAL))
+    is_ordinary = abs(size) < math.inf
+    stored_peak.store(is_ordinary.choose(peak.at_least(size), peak))
+    state = f.state("zeroed")
+    vanishes = is_ordinary & (size < peak + convergence.LOG_VANISHING) & state.load().differs(_NO_MORE_ZEROING)
+    state.store(vanishes.choose(_SOME_ZEROED, state.load()))
+    return [vanishes.choose(nought, word) for nought, word in zip(data.to_words(zero), value, strict=True)]
 
 
 def _review(items: Items, change: Value) -> None:

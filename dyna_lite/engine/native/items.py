@@ -1,7 +1,8 @@
 """Code for the items of the stratum in hand: their rows, their pending contributions, and the agenda.
 
 A row is an item's arguments, its value as rules see it, and a link to the next item of its level. Where items are
-visited more than once, there follow what a sum had from earlier levels, and the item's place in each index.
+visited more than once, there follow its base (what a sum had from earlier levels, or the log of a recomputed value's
+peak) and its place in each index.
 A pending cell is the contributions so far, then (for `:=`) the rule that made them or (on cycles) the item's state.
 """
 
@@ -36,7 +37,7 @@ class Layout:
     def of(plan: Plan, functor: Functor, format_: Format) -> "Layout":
         is_revisited = plan.group(functor).update is not Update.ONCE
         link = functor.arity + format_.width
-        places = link + 1 + format_.width * (is_revisited and plan.aggregators[functor] in SUMS)
+        places = link + 1 + format_.width * is_revisited
         width = places + is_revisited * sum(index.functor == functor for index in plan.indexes)
         pending = format_.width + (is_revisited or plan.aggregators[functor] == ":=")
         return Layout(functor.arity, link, link + 1, places, width, pending)

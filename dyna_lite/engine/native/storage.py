@@ -1,8 +1,9 @@
 """The containers that compiled code works on. Each has a descriptor: a few words that tell the code where it is."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,18 +31,20 @@ class Pool:
     """Keeps each container's buffer for the next sentence: fresh pages cost more than the parse itself."""
 
     def __init__(self) -> None:
-        self._spare: dict[Hashable, Words] = {}
+        self._spare: dict[Hashable, tuple[Words, Callable[[], None] | None]] = {}
 
     def take(self, name: Hashable, words: int) -> Words:
         """Zeros, or whatever was given back under this name."""
-        spare = self._spare.pop(name, None)
+        spare, wipe = self._spare.pop(name, (None, None))
         if spare is not None and len(spare) >= words:
+            if wipe:
+                wipe()
             return spare
         return np.zeros(1 << max(words - 1, 0).bit_length(), np.int64)
 
-    def give(self, name: Hashable, buffer: Words) -> None:
-        if len(buffer) > len(self._spare.get(name, ())):
-            self._spare[name] = buffer
+    def give(self, name: Hashable, buffer: Words, wipe: Callable[[], None] | None = None) -> None:
+        if name not in self._spare or len(buffer) > len(self._spare[name][0]):
+            self._spare[name] = buffer, wipe
 
 
 def address_of(buffer: Words) -> int:
@@ -126,11 +129,13 @@ class Table:
             self._cells = int(cells_for(ranges))
             capacity = min(capacity, self._cells)
             bounds = [int(word) for low, high in ranges for word in (low, max(high - low + 1, 1))]
-        self._used = pool.take(("used", name), capacity if shape.tracked else 0)
-        self._buffer = pool.take(("table", name), self._cells * shape.record)
+        words, listed = self._cells * shape.record, capacity if shape.tracked else 0
+        self._buffer = pool.take(("table", name), words + listed)
+        cells, used = self._buffer[:words], self._buffer[words : words + listed]
         shift = 65 - self._cells.bit_length()
-        fields = [address_of(self._buffer), 0, capacity, self._cells, shift, address_of(self._used), 0, *bounds]
+        fields = [address_of(cells), 0, capacity, self._cells, shift, address_of(used), 0, *bounds]
         self.descriptor: Words = np.array(fields, np.int64)
+        self._wipe = partial(_wipe, cells, used, self.descriptor, shape)
 
     @staticmethod
     def _hashed_cells(count: int) -> int:
@@ -148,18 +153,20 @@ class Table:
         return (cells * self.shape.record + count * self.shape.tracked) * WORD_BYTES
 
     def __del__(self) -> None:
-        if not hasattr(self, "descriptor") or not (self.shape.tracked or self.is_clean):
-            return
-        if self.shape.tracked:
-            cells = self._buffer[: self._cells * self.shape.record]
-            if 8 * len(self) > self._cells:
-                cells.fill(0)
-            elif self.shape.nesting is None:
-                cells.reshape(self._cells, -1)[self._used[: len(self)]] = 0
-            else:
-                cells.reshape(-1, self._cells)[:, self._used[: len(self)]] = 0
-        self._pool.give(("used", self._name), self._used)
-        self._pool.give(("table", self._name), self._buffer)
+        # Wiping waits for the next owner: a finaliser can run at exit, or swallow a Ctrl-C.
+        if hasattr(self, "_wipe") and (self.shape.tracked or self.is_clean):
+            self._pool.give(("table", self._name), self._buffer, self._wipe)
+
+
+def _wipe(cells: Words, used: Words, descriptor: Words, shape: TableShape) -> None:
+    count = descriptor[Field.COUNT]
+    if 8 * count > descriptor[Field.CELLS]:
+        cells.fill(0)
+    elif shape.nesting is None:
+        cells.reshape(-1, shape.record)[used[:count]] = 0
+    else:
+        cells.reshape(shape.record, -1)[:, used[:count]] = 0
+    used[:count] = 0
 
 
 Container = Vector | Table

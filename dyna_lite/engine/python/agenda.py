@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from random import Random
 from typing import Any
 
@@ -73,6 +74,8 @@ class Evaluation(Host):
         self.is_slow = False
         self.is_final = True  # whether the values that kernels see are final, so that an error is real
         self.has_doubts = False
+        self.peaks: dict[tuple[_Part, Key], float] | None = None  # logs; None once no value may be tried at zero
+        self.has_zeroed = False
         self.review = convergence.Review(plan)
         self.reviewed_at = (0, 0)
         self.largest_change = -math.inf
@@ -240,13 +243,24 @@ class Evaluation(Host):
                 self._publish_once(part, key)
             return
         bases = {Item(p.functor, key): p.pending[key] for p, key in self.members if p.aggregator in SUMS}
-        self.is_slow = self.has_doubts = False
+        self.is_slow = self.has_doubts = self.has_zeroed = False
+        self.peaks = {}
         self.is_final = group.update is Update.PROPAGATE
         self.reviewed_at, self.largest_change = (self.work.pops, 0), -math.inf
         self.round = -1
+        self._visit_all(self._propagate if group.update is Update.PROPAGATE else self._recompute)
+        if self.has_zeroed:
+            self.peaks = None
+            self._visit_all(self._recompute)
+        self.is_final = True
+        if self.is_slow:
+            self._solve(bases)
+        if self.has_doubts:
+            self._raise_lasting_errors()
+
+    def _visit_all(self, visit: Callable[[_Part, Key], None]) -> None:
         for part, key in self.members:
             self._enqueue(part, key)
-        visit = self._propagate if group.update is Update.PROPAGATE else self._recompute
         while self.queue:
             _, _, self.round, part, key = self.queue.pop(0)
             if (part, key) in self.queued:
@@ -255,11 +269,6 @@ class Evaluation(Host):
                 visit(part, key)
                 if self.effort > self.next_check:
                     self.check()
-        self.is_final = True
-        if self.is_slow:
-            self._solve(bases)
-        if self.has_doubts:
-            self._raise_lasting_errors()
 
     def _put(self, part: _Part, key: Key, value: Term) -> None:
         if type(value) is int and key not in part.store.values:
@@ -326,9 +335,14 @@ class Evaluation(Host):
         return total
 
     def _recompute(self, part: _Part, key: Key) -> None:
-        del part.pending[key]
+        part.pending.pop(key, None)
         self.work.pops += 1
         old, new = part.store.values.get(key), self._gather(part, key)
+        if self.peaks is not None and isinstance(new, float | Decimal) and new not in (0, math.inf, -math.inf):
+            size = arithmetic.log(arithmetic.absolute(new))
+            peak = self.peaks[part, key] = max(size, self.peaks.get((part, key), size))
+            if size < peak + convergence.LOG_VANISHING:
+                new, self.has_zeroed = 0.0, True
         if new == old:
             return
         if old is not None:
