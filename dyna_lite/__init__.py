@@ -3,6 +3,9 @@
 Only the names in `__all__` are public; the modules below are free to change.
 """
 
+from importlib import import_module
+from typing import Any
+
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DivergenceError, DynaError, DynaWarning, LimitError
 from dyna_lite.grammar.formats import load_grammar, read_grammar
@@ -32,3 +35,24 @@ __all__ = [
     "run",
     "score",
 ]
+
+# Imported on first use, to start quickly.
+_HOMES = {
+    "Repl": "tasks.repl",
+    "check": "tasks.check",
+    "compare": "tasks.compare",
+    "explain": "tasks.explain",
+    "from_nltk": "grammar.nltk_objects",
+    "predict": "tasks.predict",
+    "sample_parses": "tasks.sample",
+    "save_grammar": "grammar.formats.writing",
+    "start_prefix": "tasks.prefix",
+    "to_nltk": "grammar.nltk_objects",
+    "train": "tasks.train",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dyna_lite' has no attribute {name!r}")
+    return getattr(import_module(f"dyna_lite.{_HOMES[name]}"), name)

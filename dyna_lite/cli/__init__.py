@@ -1,15 +1,13 @@
 """The `dyna` command."""
 
+import sys
+from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from dyna_lite.cli import parse, run, score
 from dyna_lite.cli.console import guarded
-
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run.run, parse.parse, score.score):
-    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -20,7 +18,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     _version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
@@ -29,4 +26,9 @@ def _root(
 
 def main() -> None:
     with guarded():
+        app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, callback=_root)
+        names = sorted(path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py"))
+        # Only the command that is asked for is imported, to start quickly.
+        for name in [name for name in sys.argv[1:2] if name in names] or names:
+            app.command()(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name))
         app(prog_name="dyna")
