@@ -7,15 +7,17 @@ once it has settled.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from dyna_lite.analysis.clauses import Goal, Operand
+from dyna_lite.analysis.clauses import Constant, Goal, Operand
 from dyna_lite.analysis.differences import Differences
 from dyna_lite.analysis.types import ClauseTypes, Kind, Profile
 from dyna_lite.graphs import components
 from dyna_lite.terms import Functor
 
 _SEARCH_STEPS = 5000
+
+Arg = TypeVar("Arg")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Edge:
 class Axis(NamedTuple):
     sign: int  # 1 ascends, -1 descends
     columns: dict[Functor, int]
+    fixed: Mapping[Functor, int] = {}  # the key of a functor that has no column here; by default 0
+
+    def key(self, functor: Functor, args: Sequence[Arg]) -> Arg | int:
+        return args[self.columns[functor]] if functor in self.columns else self.fixed.get(functor, 0)
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Order:
     inner: tuple[Edge, ...]  # the dependences that can stay within a level
 
     def keys(self, functor: Functor, args: Sequence[Operand]) -> list[Operand]:
-        return [args[axis.columns[functor]] for axis in self.axes]
+        return [Constant(key) if isinstance(key := axis.key(functor, args), int) else key for axis in self.axes]
 
     def tied(self, known: Differences, first: Goal, second: Goal) -> Differences:
         """What is known when two items are in one level."""
@@ -68,11 +74,32 @@ def infer_order(
     functors: Sequence[Functor], live: Sequence[ClauseTypes], profiles: Mapping[Functor, Profile], use_axes: bool
 ) -> Order:
     edges = [Edge(t, goal, t.differences) for t in live for goal in t.clause.goals if goal.functor in functors]
-    axes, edges = find_axes(functors, edges, profiles) if use_axes else ((), edges)
+    axes, edges = _nested_axes(functors, edges, profiles) if use_axes else ((), edges)
+    groups, rank = _ranked(functors, edges)
+    return Order(axes, groups, rank, tuple(edge for edge in edges if rank[edge.head] == rank[edge.goal.functor]))
+
+
+def _ranked(
+    functors: Sequence[Functor], edges: list[Edge]
+) -> tuple[tuple[tuple[Functor, ...], ...], dict[Functor, int]]:
     needs = {functor: [edge.goal.functor for edge in edges if edge.head == functor] for functor in functors}
     groups = tuple(map(tuple, components(needs)))
-    rank = {functor: number for number, group in enumerate(groups) for functor in group}
-    return Order(axes, groups, rank, tuple(edge for edge in edges if rank[edge.head] == rank[edge.goal.functor]))
+    return groups, {functor: number for number, group in enumerate(groups) for functor in group}
+
+
+def _nested_axes(
+    functors: Sequence[Functor], edges: list[Edge], profiles: Mapping[Functor, Profile]
+) -> tuple[tuple[Axis, ...], list[Edge]]:
+    """Where the functors share no further axis, their groups take turns, each along axes of its own."""
+    axes, edges = find_axes(functors, edges, profiles)
+    groups, rank = _ranked(functors, edges)
+    own_axes: list[Axis] = []
+    inner: list[Edge] = []
+    for group in groups if len(groups) > 1 else ():
+        found, rest = find_axes(group, [e for e in edges if e.head in group and e.goal.functor in group], profiles)
+        own_axes += found
+        inner += rest
+    return ((*axes, Axis(1, {}, rank), *own_axes), inner) if own_axes else (axes, edges)
 
 
 def find_axes(

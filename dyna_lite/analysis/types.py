@@ -46,6 +46,7 @@ class Profile:
     value: Kind
     bounds: Interval
     gaps: frozenset[tuple[int, int, int]]  # (a, b, gap): column b less column a is at least gap, 0 or 1
+    unique: frozenset[int] = frozenset()  # integer columns in which no value was seen twice; a guide to planning only
 
     def join(self, other: "Profile") -> "Profile":
         columns = tuple(map(operator.or_, self.columns, other.columns))
@@ -66,7 +67,8 @@ def measure(table: Mapping[Key, Term]) -> Profile | None:
     kinds, value = tuple(map(kind_of, columns)), kind_of(values)
     whole = [number for number, kind in enumerate(kinds) if kind == Kind.INTEGER]
     gaps = _gaps((a, b, min(map(operator.sub, columns[b], columns[a]))) for a, b in permutations(whole, 2))
-    return Profile(kinds, value, around(min(values), max(values)) if value in Kind.NUMBER else UNBOUNDED, gaps)
+    bounds = around(min(values), max(values)) if value in Kind.NUMBER else UNBOUNDED
+    return Profile(kinds, value, bounds, gaps, frozenset(c for c in whole if len(set(columns[c])) == len(table)))
 
 
 def _gaps(least: Iterable[tuple[int, int, float]]) -> frozenset[tuple[int, int, int]]:

@@ -34,6 +34,7 @@ class Setting:
     profiles: dict[Functor, Profile]
     own: frozenset[Functor]
     lasting: frozenset[Functor]  # outlive this evaluation, so that an index on them is built once
+    growing: frozenset[Functor] = frozenset()  # belong to the sentence, but keep their indexes too
     indexes: dict[Index, None] = field(default_factory=dict)
 
 
@@ -130,14 +131,17 @@ class Join:
         return dict(pair for column, arg in enumerate(goal.args) for pair in self._known_paths(arg, Path(column)))
 
     def _cost(self, goal: Goal) -> tuple[int, ...]:
-        """Look-ups, then scans that something narrows, then the sentence's relations before the grammar's."""
+        """Look-ups first, and last the scans that nothing narrows. A chart holds far more symbols at one position than
+        a grammar has rules for one symbol."""
         lookup = self._lookup(goal)
         index = Index(goal.functor, tuple(lookup))
-        free = len(index.free_columns)
+        profile, is_lasting = self.setting.profiles[goal.functor], goal.functor in self.setting.lasting
+        free = 0 if profile.unique - set(index.free_columns) else len(index.free_columns)
         is_loose = free > 0 and not any(isinstance(operand, Slot) for operand in lookup.values())
         return (
             is_loose,
-            is_loose and goal.functor in self.setting.lasting,
+            is_loose and is_lasting,
+            free > 0 and not is_lasting and any(profile.columns[c] != Kind.INTEGER for c in index.free_columns),
             free,
             goal.functor in self.setting.own,
             index not in self.setting.indexes,
@@ -148,7 +152,7 @@ class Join:
         lookup = self._lookup(goal)
         runs_once = self.runs_once
         self.runs_once &= not Index(goal.functor, tuple(lookup)).free_columns
-        if runs_once and goal.functor not in self.setting.lasting:
+        if runs_once and goal.functor not in self.setting.lasting | self.setting.growing:
             lookup = {}  # one pass costs less than an index that is used once
         index = Index(goal.functor, tuple(lookup))
         self.setting.indexes[index] = None

@@ -28,7 +28,12 @@ class Plan:
     """Holds for any facts that fit the profiles of the inputs."""
 
     def __init__(
-        self, stratum: Stratum, inputs: Mapping[Functor, Profile], lasting: frozenset[Functor], ordered: bool = True
+        self,
+        stratum: Stratum,
+        inputs: Mapping[Functor, Profile],
+        lasting: frozenset[Functor],
+        ordered: bool = True,
+        growing: frozenset[Functor] = frozenset(),
     ) -> None:
         self.stratum = stratum
         self.profiles, self.live = infer(stratum, inputs)
@@ -36,7 +41,7 @@ class Plan:
         self.aggregators = {clause.head: clause.aggregator for clause in stratum.clauses}
         self.order = infer_order(self.functors, self.live, self.profiles, ordered)
         self.groups = choose_updates(self.order, self.aggregators, self.profiles)
-        self._setting = Setting(self.profiles, frozenset(self.functors), lasting)
+        self._setting = Setting(self.profiles, frozenset(self.functors), lasting, growing)
         self._gatherers: dict[Functor, list[Kernel]] = {}
         self.seeds: list[Kernel] = []
         self.triggers = {functor: Triggers() for functor in self.functors}
@@ -61,7 +66,7 @@ class Plan:
 
     def level(self, item: Item) -> Key:
         """Equal for just the items of one level."""
-        return (*(item.key[axis.columns[item.functor]] for axis in self.order.axes), self.order.rank[item.functor])
+        return (*(axis.key(item.functor, item.key) for axis in self.order.axes), self.order.rank[item.functor])
 
     def gatherers(self, functor: Functor) -> list[Kernel]:
         """Kernels that find every firing for a given head, in the order of the rules."""

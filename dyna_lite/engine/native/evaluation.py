@@ -101,12 +101,12 @@ class Evaluation:
             own[heap] = Vector(pool, heap, width, self._capacity(heap))
         for functor in plan.functors:
             layout, ranges = Layout.of(plan, functor, self._format(functor)), self.ranges[functor][:-1]
-            keys = [axis.columns[functor] for axis in plan.order.axes]
-            outer = keys[0] if keys else -1
+            keys = [axis.key(functor, ranges) for axis in plan.order.axes]
+            outer = next((axis.columns[functor] for axis in plan.order.axes if functor in axis.columns), -1)
             own["rows", functor] = Vector(pool, functor, layout.width, self._capacity(("rows", functor)))
             for name, bounds, payload, outermost in (
                 (("pending", functor), ranges, layout.pending, outer),
-                (("levels", functor), [ranges[column] for column in keys], 1, 0),
+                (("levels", functor), [(key, key) if isinstance(key, int) else key for key in keys], 1, 0),
             ):
                 own[name] = new_table(pool, name, bounds, payload, self._capacity(name), room, outermost, tidy=True)
             for index in plan.indexes:

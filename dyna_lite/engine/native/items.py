@@ -112,7 +112,7 @@ class Items:
                 first = items.first_member
                 f.state("level size").increase()
             else:
-                keys = [f.arguments[axis.columns[self.functor]] for axis in order.axes]
+                keys = [f.of(axis.key(self.functor, f.arguments)) for axis in order.axes]
                 first = claim(f, ("levels", self.functor), keys).first
                 with f.when(first.load().equals(0), likely=False):
                     signed = [key * axis.sign for key, axis in zip(keys, order.axes, strict=True)]

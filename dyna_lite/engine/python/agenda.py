@@ -216,7 +216,7 @@ class Evaluation(Host):
             self.members[part, key] = None
             return
         order = self.plan.order
-        level = (*[axis.sign * key[axis.columns[part.functor]] for axis in order.axes], order.rank[part.functor])
+        level = (*[axis.sign * axis.key(part.functor, key) for axis in order.axes], order.rank[part.functor])
         self.agenda.setdefault(level, []).append((part, key))
 
     def _hint(self, part: _Part, key: tuple[Any, ...]) -> Key:
