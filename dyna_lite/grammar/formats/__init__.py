@@ -7,6 +7,7 @@ from dyna_lite.errors import Source
 from dyna_lite.files import StrPath, read_source
 from dyna_lite.files import normalize as normalize_text
 from dyna_lite.grammar.formats.nltk import read_nltk
+from dyna_lite.grammar.formats.plugins import plugin
 from dyna_lite.grammar.model import Grammar, normalized
 
 _READERS: dict[str, Callable[[Source], Grammar]] = {"cfg": read_nltk, "pcfg": read_nltk}
@@ -21,12 +22,6 @@ def read_grammar(text: str, *, normalize: bool = False) -> Grammar:
 def load_grammar(path: StrPath, *, normalize: bool = False) -> Grammar:
     """Read a grammar file. `normalize` rescales each nonterminal's weights to sum to 1."""
     extension = Path(path).suffix.lower().removeprefix(".")
-    plugin = None if extension in _READERS else _plugin(extension)
-    grammar = plugin(Path(path)) if plugin else _READERS.get(extension, read_nltk)(read_source(path))
+    own = None if extension in _READERS else plugin("dyna_lite.formats", extension)
+    grammar = own(Path(path)) if own else _READERS.get(extension, read_nltk)(read_source(path))
     return normalized(grammar) if normalize else grammar
-
-
-def _plugin(extension: str) -> Callable[[Path], Grammar] | None:
-    from importlib.metadata import entry_points  # slow to import
-
-    return next((entry.load() for entry in entry_points(group="dyna_lite.formats", name=extension)), None)

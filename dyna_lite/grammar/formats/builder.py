@@ -5,6 +5,7 @@ import warnings
 
 from dyna_lite import arithmetic
 from dyna_lite.errors import DynaError, DynaWarning, Position, Source, shorten
+from dyna_lite.grammar.formats.remarks import read_remarks
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, merge_duplicates
 from dyna_lite.terms import Number
 
@@ -16,6 +17,7 @@ class Builder:
 
     def __init__(self, source: Source) -> None:
         self.source = source
+        self.remarks = read_remarks(source)
         self.start: Nonterminal | None = None  # by default, the first rule's left side
         self._productions: list[Production] = []
         self._symbols: dict[str, Nonterminal] = {}
@@ -27,7 +29,7 @@ class Builder:
 
     def nonterminal(self, name: str, offset: int) -> Nonterminal:
         if name not in self._symbols:
-            self._symbols[name] = Nonterminal(name)
+            self._symbols[name] = Nonterminal(self.remarks.symbols.get(name, name))
             self._first_seen[self._symbols[name]] = offset
         return self._symbols[name]
 
@@ -45,7 +47,13 @@ class Builder:
 
     def add(self, lhs: Nonterminal, rhs: list[Symbol], weight: Number | None, offset: int) -> None:
         self._first_rule.setdefault(weight is not None, offset)
-        self._productions.append(Production(lhs, tuple(rhs), 1.0 if weight is None else weight))
+        self._productions.append(
+            Production(
+                lhs,
+                tuple(self.remarks.words.get(s, s) if isinstance(s, str) else s for s in rhs),
+                1.0 if weight is None else weight,
+            )
+        )
 
     def grammar(self) -> Grammar:
         if not self._productions:
