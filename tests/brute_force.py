@@ -57,3 +57,26 @@ def tree_logprob(grammar, tree):
         total += math.log(weights[node.label, tuple(c if isinstance(c, str) else (c.label,) for c in node.children)])
         stack += [child for child in node.children if isinstance(child, Tree)]
     return total
+
+
+def prefix_weight(grammar, words):
+    """Intersect the grammar with the automaton for `words` followed by anything, and iterate its total weight."""
+    states, last = range(len(words) + 1), len(words)
+    known = {}
+    while True:
+        found = defaultdict(float)
+        for (lhs, rhs, weight), start in itertools.product(grammar.productions, states):
+            reached = {start: weight}
+            for symbol in rhs:
+                steps, reached = reached, defaultdict(float)
+                for state, value in steps.items():
+                    if not isinstance(symbol, str):
+                        for end in states[state:]:
+                            reached[end] += value * known.get((symbol, state, end), 0)
+                    elif state == last or words[state] == symbol:
+                        reached[min(state + 1, last)] += value
+            for end, value in reached.items():
+                found[lhs, start, end] += value
+        if all(math.isclose(value, known.get(key, -1), rel_tol=1e-14) for key, value in found.items()):
+            return found[grammar.start, 0, last]
+        known = found

@@ -58,13 +58,14 @@ def as_json(fields: Mapping[str, Any]) -> str:
 
 
 def _jsonable(value: Any) -> Any:
-    """A real that a JSON reader would turn into 0 or refuse is written as a string. The log of zero is null."""
+    """A real that a JSON reader would turn into 0 or refuse is written as a string. The log of zero is null, and so is
+    what is undefined."""
     if isinstance(value, Mapping):
         return {key: _jsonable(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_jsonable(each) for each in value]
-    if isinstance(value, Decimal) or (isinstance(value, float) and math.isinf(value)):
-        return None if value == -math.inf else show_number(value)
+    if isinstance(value, Decimal) or (isinstance(value, float) and not math.isfinite(value)):
+        return None if value == -math.inf or value != value else show_number(value)
     return value
 
 

@@ -4,11 +4,13 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sized
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from types import FunctionType
+from typing import Any, NamedTuple
 
 from dyna_lite.cli.progress import Progress
 from dyna_lite.errors import DynaError
 from dyna_lite.files import decode, read_source, wide_encoding
+from dyna_lite.tasks.failure import Failure
 
 _STANDARD_INPUT = "<stdin>"
 
@@ -16,6 +18,13 @@ _STANDARD_INPUT = "<stdin>"
 class Line(NamedTuple):
     place: str
     text: str
+    number: int = 0  # among the sentences, from 1
+
+
+class Answer(NamedTuple):
+    text: str
+    failure: Failure | None = None
+    payload: Any = None  # for the command to keep
 
 
 def sentences(texts: list[str] | None, path: Path | None) -> Iterable[Line]:
@@ -44,14 +53,26 @@ def _standard_input() -> Iterator[str]:
         yield from decode(chunk, _STANDARD_INPUT).text.removesuffix("\n").split("\n")
 
 
-def answer_each(lines: Iterable[Line], description: str, answer: Callable[[str], str]) -> None:
+def answer_each(
+    lines: Iterable[Line],
+    description: str,
+    answer: Callable[[Line], Answer] | Callable[[str], str],
+    keep: Callable[[Any], None] | None = None,
+) -> None:
     total = len(lines) if isinstance(lines, Sized) else None
     is_typed = total is None and sys.stdin is not None and sys.stdin.isatty()
     with Progress(description, total, shown=not is_typed) as progress:
-        for line in lines:
+        for number, line in enumerate(lines, 1):
             try:
-                progress.print(answer(line.text))
+                takes_text = isinstance(answer, FunctionType)
+                result = answer(line.text if takes_text else line._replace(number=number))  # type: ignore[arg-type]
             except DynaError as error:
                 error.add_note(f"(in the sentence from {line.place})")
                 raise
+            result = Answer(result) if isinstance(result, str) else result
+            if result.failure:
+                progress.print(f"warning: {line.place}: {result.failure.message}", is_message=True)
+            progress.print(result.text)
+            if keep:
+                keep(result.payload)
             progress.advance()

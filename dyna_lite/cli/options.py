@@ -28,6 +28,7 @@ Sentences = Annotated[list[str] | None, Option("--sentence", "-s", help="A sente
 Input = Annotated[Path | None, Option("--input", "-i", help="Sentences, one a line. Default: standard input.")]
 Json = Annotated[bool, Option("--json", help="Write one JSON object a line.")]
 Normalize = Annotated[bool, Option("--normalize", help="Rescale each nonterminal's weights to sum to 1.")]
+Unk = Annotated[str | None, Option("--unk", help="A word of the grammar that stands for any word it lacks.")]
 BackendOption = Annotated[Backend, Option("--backend", help="auto compiles whatever is large enough to gain by it.")]
 MaxItems = Annotated[int, Option("--max-items", help="Derived items.", rich_help_panel=_LIMITS)]
 MaxMemory = Annotated[float, Option("--max-memory", help="Megabytes of chart.", rich_help_panel=_LIMITS)]

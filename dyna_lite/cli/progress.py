@@ -55,12 +55,12 @@ class Progress:
             if self._bar:
                 self._bar.update(self._bar.task_ids[0], completed=self._done)
 
-    def print(self, text: str) -> None:
-        """To standard output, at once, and clear of the bar."""
+    def print(self, text: str, is_message: bool = False) -> None:
+        """To standard output, or a message to standard error: at once, and clear of the bar."""
         with self._lock:
-            bar = self._bar if sys.stdout.isatty() else None
+            bar = self._bar if is_message or sys.stdout.isatty() else None
             if bar:
                 bar.stop()
-            print(text, flush=True)
+            print(text, flush=True, file=sys.stderr if is_message else sys.stdout)
             if bar:
                 bar.start()

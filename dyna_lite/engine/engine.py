@@ -12,7 +12,7 @@ from dyna_lite.engine.limits import Budget, Limits
 from dyna_lite.engine.outcome import Evaluation, TooMuchEffort, Unfit
 from dyna_lite.engine.plan import Plan
 from dyna_lite.engine.python import agenda
-from dyna_lite.engine.relation import Relation, Table
+from dyna_lite.engine.relation import History, Relation, Table
 from dyna_lite.errors import DynaError, LimitError
 from dyna_lite.syntax.tree import Program
 from dyna_lite.terms import Functor, Key, Term
@@ -26,6 +26,7 @@ Facts = Mapping[Functor, Mapping[Key, Term]]
 # `auto` interprets a stratum until that has cost about as much as compiling it would.
 _PATIENCE = 100_000
 _FEW_FACTS = 5_000
+_CALL_EFFORT = 100  # what it costs to enter compiled code, so that tiny runs never count toward compiling
 
 _Result = tuple[Evaluated, Mapping[Functor, Relation]]
 
@@ -64,9 +65,11 @@ class Engine:
         self._runtime: Runtime | None = None
         self._lock = threading.RLock()  # evaluations share buffers and terms
 
-    def run(self, facts: Facts | None = None) -> Chart:
+    def run(self, facts: Mapping[Functor, Mapping[Key, Term] | Relation] | None = None) -> Chart:
         with self._lock:
-            relations = self._lasting | {self.lowered.supplied_as[f]: Table(t) for f, t in (facts or {}).items()}
+            relations = self._lasting.copy()
+            for functor, given in (facts or {}).items():
+                relations[self.lowered.supplied_as[functor]] = given if isinstance(given, Relation) else Table(given)
             budget = Budget(self.limits)
             strata = []
             for stratum in self.lowered.strata:
@@ -97,16 +100,16 @@ class Engine:
         key = (stratum, *profiles.items())
         if key not in self._plans:
             lasting = frozenset(stratum.inputs) - self._varying if stratum.functors[0] in self._varying else frozenset()
-            self._plans[key] = Plan(stratum, profiles, lasting, self._ordered)
+            growing = frozenset(functor for functor, relation in inputs.items() if isinstance(relation, History))
+            self._plans[key] = Plan(stratum, profiles, lasting, self._ordered, growing)
         return self._plans[key]
 
     def _dispatch(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> _Result:
         if self.backend == "python":
             return _finish("python", agenda.Evaluation(plan, inputs, budget, shuffle=self._shuffle))
         patience = _PATIENCE - self._effort[plan.stratum]
-        is_small = (
-            all(isinstance(each, Table) for each in inputs.values()) and sum(map(len, inputs.values())) < _FEW_FACTS
-        )
+        whole = [each for each in inputs.values() if not isinstance(each, History)]
+        is_small = all(isinstance(each, Table) for each in whole) and sum(map(len, whole)) < _FEW_FACTS
         if self.backend == "auto" and is_small and patience > 0:
             interpreted = agenda.Evaluation(plan, inputs, budget, patience)
             try:
@@ -114,7 +117,7 @@ class Engine:
             except TooMuchEffort:
                 pass
             finally:
-                self._effort[plan.stratum] += interpreted.effort
+                self._effort[plan.stratum] += max(interpreted.effort - _CALL_EFFORT, 0)
         try:
             return _finish("native", self._compiled(plan, inputs, budget))
         except Unfit:

@@ -14,6 +14,10 @@ class Relation(ABC):
         self.prepared: dict[str, Any] = {}  # each back end keeps its own form of the items here
 
     @abstractmethod
+    def detached(self) -> "Relation":
+        """The same items without their indexes or any borrowed buffer, to keep for long."""
+
+    @abstractmethod
     def __len__(self) -> int: ...
 
     @abstractmethod
@@ -31,6 +35,9 @@ class Table(Relation):
     def __len__(self) -> int:
         return len(self.values)
 
+    def detached(self) -> Relation:
+        return Table(self.values, self.profile)
+
     def select(self, fixed: Mapping[int, Term]) -> Iterable[tuple[Key, Term]]:
         if not fixed or self.profile is None:
             return self.values.items()
@@ -38,3 +45,27 @@ class Table(Relation):
             key = tuple(fixed[column] for column in range(len(fixed)))
             return [(key, self.values[key])] if key in self.values else []
         return [(key, value) for key, value in self.values.items() if all(key[c] == t for c, t in fixed.items())]
+
+
+class History(Relation):
+    """A relation that grows by parts, which share no item. Each back end extends its indexes as it next reads them."""
+
+    def __init__(self) -> None:
+        super().__init__(None)
+        self.parts: list[Relation] = []
+        self._size = 0
+
+    def __len__(self) -> int:
+        return self._size
+
+    def detached(self) -> Relation:
+        return Table(dict(self.select({})), self.profile)
+
+    def append(self, part: Relation) -> None:
+        if part.profile:
+            self.profile = (self.profile or part.profile).join(part.profile)
+            self.parts.append(part)
+            self._size += len(part)
+
+    def select(self, fixed: Mapping[int, Term]) -> Iterable[tuple[Key, Term]]:
+        return [pair for part in self.parts for pair in part.select(fixed)]

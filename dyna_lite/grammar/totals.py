@@ -13,6 +13,17 @@ from dyna_lite.syntax.library import library_program
 from dyna_lite.terms import Functor, Number
 
 
+def infinite_total(error: DivergenceError) -> DivergenceError:
+    return DivergenceError(
+        f"the grammar's total weight is infinite, so it defines no distribution ({error.message}); "
+        "--normalize makes each nonterminal's weights sum to 1"
+    )
+
+
+def no_sentence(grammar: Grammar) -> DynaError:
+    return DynaError(f"the grammar has no sentence: every derivation from {grammar.start.name} fails or never ends")
+
+
 def total_weights(grammar: Grammar, backend: Backend = "auto") -> dict[Nonterminal, Number]:
     """The weight of all finite trees under each nonterminal that takes part in a sentence."""
     if "totals" not in grammar.prepared:
@@ -20,10 +31,7 @@ def total_weights(grammar: Grammar, backend: Backend = "auto") -> dict[Nontermin
         try:
             chart = Engine(library_program("total-weight"), rule_tables(binarized(useful)), backend=backend).run()
         except DivergenceError as error:
-            raise DivergenceError(
-                f"the grammar's total weight is infinite, so it defines no distribution ({error.message}); "
-                "--normalize makes each nonterminal's weights sum to 1"
-            ) from None
+            raise infinite_total(error) from None
         found = {key[0]: arithmetic.number(value) for key, value in chart.items(Functor("total", 1))}
         grammar.prepared["totals"] = {symbol: found[symbol] for symbol in useful.by_lhs}
     totals: dict[Nonterminal, Number] = grammar.prepared["totals"]
@@ -38,7 +46,7 @@ def as_distribution(grammar: Grammar, backend: Backend = "auto") -> tuple[Gramma
     grammar = grammar if grammar.weighted else normalized(grammar)
     totals = total_weights(grammar, backend)
     if grammar.start not in totals:
-        raise DynaError(f"the grammar has no sentence: every derivation from {grammar.start.name} fails or never ends")
+        raise no_sentence(grammar)
     useful = trimmed(grammar)
     productions = tuple(
         Production(lhs, rhs, reduce(arithmetic.multiply, [totals[s] for s in rhs if not isinstance(s, str)], weight))

@@ -1,6 +1,10 @@
 """A program and a grammar, ready for one sentence after another."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 from dyna_lite import arithmetic
 from dyna_lite.engine.chart import Chart
@@ -13,6 +17,7 @@ from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar, trimmed
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
+from dyna_lite.tasks.failure import Failure, diagnose
 from dyna_lite.terms import Functor, Item
 
 Sentence = str | Sequence[str]
@@ -22,6 +27,54 @@ GOAL = Item(Functor("goal", 0), ())
 
 def words_of(sentence: Sentence) -> tuple[str, ...]:
     return tuple(normalize(sentence).split() if isinstance(sentence, str) else map(normalize, sentence))
+
+
+def require_grammar(grammar: Grammar) -> Grammar:
+    if not isinstance(grammar, Grammar):
+        raise DynaError(f"expected a Grammar from load_grammar or read_grammar, not a {type(grammar).__name__}")
+    return grammar
+
+
+def known_words(grammar: Grammar, words: Sequence[str], unk: str | None) -> Sequence[str]:
+    """With `unk` for each word that the grammar lacks."""
+    if unk is None:
+        return words
+    if (unk := normalize(unk)) not in require_grammar(grammar).words:
+        raise DynaError(f"--unk must be a word of the grammar, and {unk!r} is not")
+    return [word if word in grammar.words else unk for word in words]
+
+
+class Question(NamedTuple):
+    """A sentence put to a grammar."""
+
+    grammar: Grammar
+    words: Sequence[str]
+    tokens: Sequence[str]  # the words as the grammar gets them
+    backend: Backend
+    limits: Limits | None
+
+    @property
+    def sentence(self) -> str:
+        return " ".join(self.words)
+
+
+def question(
+    grammar: Grammar, sentence: Sentence, unk: str | None, backend: Backend, limits: Limits | None
+) -> Question:
+    words = words_of(sentence)
+    return Question(grammar, words, known_words(grammar, words, unk), backend, limits)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sentence: str
+    logprob: float  # natural; -inf if there is no parse
+    _question: Question = field(repr=False, compare=False, kw_only=True)
+
+    @cached_property
+    def failure(self) -> Failure | None:
+        """Where a sentence with no parse goes wrong. It costs a second pass, and is worked out only if read."""
+        return diagnose(*self._question) if self.logprob == -math.inf else None
 
 
 class Session:
@@ -39,10 +92,8 @@ class Session:
 
 def library_session(name: str, grammar: Grammar, backend: Backend, limits: Limits | None) -> Session:
     """Made once for each grammar, and only of the rules that can matter to a whole sentence."""
-    if not isinstance(grammar, Grammar):
-        raise DynaError(f"expected a Grammar from load_grammar or read_grammar, not a {type(grammar).__name__}")
     key = (name, backend, limits)
-    if key not in grammar.prepared:
+    if key not in require_grammar(grammar).prepared:
         grammar.prepared[key] = Session(library_program(name), trimmed(grammar), True, backend, limits)
     session: Session = grammar.prepared[key]
     return session

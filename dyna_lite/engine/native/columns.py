@@ -12,7 +12,7 @@ from dyna_lite.engine.kernel import Index
 from dyna_lite.engine.native.storage import Container, Pool, Range, Table, TableShape, Vector, Words, cells_for
 from dyna_lite.engine.native.words import ATOMS, Format, Sort, Terms
 from dyna_lite.engine.outcome import Unfit
-from dyna_lite.engine.relation import Relation
+from dyna_lite.engine.relation import History, Relation
 from dyna_lite.terms import Functor, Key, Term
 
 UNKNOWN: Range = (-math.inf, math.inf)
@@ -102,6 +102,12 @@ class Columns(Relation):
             self._ranges = [*found, UNKNOWN][: self.arity + 1]
         return self._ranges
 
+    def detached(self) -> Relation:
+        assert self.profile
+        rows = Vector(Pool(), None, self.arity + self.format.width, len(self))
+        rows.extend(self.rows.records[:, : rows.shape])
+        return Columns(self.runtime, self.profile, rows, self.format)
+
     def buckets(self, index: Index) -> Buckets:
         """With room for every row. Compiled code fills it."""
         if index not in self.indexes:
@@ -127,8 +133,51 @@ class Columns(Relation):
             yield key, terms.decode_value(row[self.arity :], self.format, seen)
 
 
+class _GrowingColumns(Columns):
+    """Its indexes are hashed, and are built anew each time that it doubles."""
+
+    def __init__(self, runtime: Runtime, profile: Profile, format_: Format) -> None:
+        super().__init__(runtime, profile, Vector(Pool(), None, len(profile.columns) + format_.width, 0), format_)
+        self.taken = self._room = 0
+
+    def append(self, part: Columns) -> None:
+        if part.format != self.format:
+            keys = part.rows.records[:, : self.arity]
+            values = self.runtime.terms.encode_values([value for _, value in part.select({})], self.format)
+            self.rows.extend(np.hstack([keys, values]))
+        else:
+            self.rows.extend(part.rows.records[:, : self.rows.shape])
+        hulls = zip(self._ranges or part.ranges, part.ranges, strict=True)
+        self._ranges = [(min(old[0], new[0]), max(old[1], new[1])) for old, new in hulls]
+        self.taken += 1
+        if len(self) > self._room:
+            self._room = max(2 * len(self), 1000)
+            self.indexes.clear()
+
+    def buckets(self, index: Index) -> Buckets:
+        if index not in self.indexes:
+            self.indexes[index] = new_buckets(Pool(), index, self.ranges, self.format, (self._room, 4 * self._room), 0)
+        return self.indexes[index]
+
+
+def _caught_up(runtime: Runtime, functor: Functor, history: History) -> Columns:
+    assert history.profile
+    grown: _GrowingColumns | None = history.prepared.pop("native", None)
+    parts = [columns_of(runtime, functor, part) for part in history.parts[grown.taken if grown else 0 :]]
+    format_ = Format.of(history.profile.value, any(each and each.format.wide for each in (grown, *parts)))
+    if grown is None or grown.format != format_:
+        grown = _GrowingColumns(runtime, history.profile, format_)
+        parts = [columns_of(runtime, functor, part) for part in history.parts]
+    for part in parts:
+        grown.append(part)
+    history.prepared["native"] = grown
+    return grown
+
+
 def columns_of(runtime: Runtime, functor: Functor, relation: Relation) -> Columns:
     """For a relation that is not empty."""
+    if isinstance(relation, History):
+        return _caught_up(runtime, functor, relation)
     if isinstance(relation, Columns):
         return relation
     if "native" not in relation.prepared:

@@ -1,9 +1,10 @@
 """Items in dictionaries, with indexes."""
 
 from collections.abc import Mapping
+from typing import cast
 
 from dyna_lite.engine.kernel import Index, Path
-from dyna_lite.engine.relation import Relation, Table
+from dyna_lite.engine.relation import History, Relation, Table
 from dyna_lite.terms import Key, Struct, Term
 
 Buckets = dict[Key, dict[Key, Term]]
@@ -40,6 +41,13 @@ class Store:
 
 
 def store_of(relation: Relation) -> Store:
+    if isinstance(relation, History):
+        grown, taken = relation.prepared.pop("python", (Store({}), 0))
+        for part in relation.parts[taken:]:
+            for key, value in part.select({}):
+                grown.put(key, value)
+        relation.prepared["python"] = grown, len(relation.parts)
+        return cast(Store, grown)
     if "python" not in relation.prepared:
         relation.prepared["python"] = Store(
             relation.values if isinstance(relation, Table) else dict(relation.select({}))
