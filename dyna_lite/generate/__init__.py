@@ -1,0 +1,5 @@
+"""Sentences from grammars."""
+
+from dyna_lite.generate.sampling import generate
+
+__all__ = ["generate"]
