@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from dyna_lite.cli.console import guarded
+from dyna_lite.cli.reading import with_reading_options
 
 
 def _show_version(wanted: bool) -> None:
@@ -30,5 +31,5 @@ def main() -> None:
         names = sorted(path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py"))
         # Only the command that is asked for is imported, to start quickly.
         for name in [name for name in sys.argv[1:2] if name in names] or names:
-            app.command()(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name))
+            app.command()(with_reading_options(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name)))
         app(prog_name="dyna")

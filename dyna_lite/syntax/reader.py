@@ -1,10 +1,14 @@
 """Tokens to rules."""
 
+import re
+import sys
 from decimal import Decimal
+from itertools import pairwise
 
 from dyna_lite import arithmetic
-from dyna_lite.errors import DynaError, Position, Source, shorten
+from dyna_lite.errors import DynaError, LimitError, Position, Source, shorten
 from dyna_lite.files import normalize
+from dyna_lite.settings import current_reading, rule_too_long
 from dyna_lite.syntax.lexer import Token, is_variable, tokens
 from dyna_lite.syntax.tree import (
     NEGATION,
@@ -18,10 +22,16 @@ from dyna_lite.syntax.tree import (
     Program,
     Rule,
     Variable,
+    walk,
 )
 from dyna_lite.terms import Number
 
-MAX_NESTING = 200
+# What reading and running a rule take of Python's stack, for each level of nesting or each condition.
+_FRAMES_A_LEVEL = 8
+_FRAMES_TO_SPARE = 600
+_SHALLOW = 50
+_DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
+_COMPARISON = PRECEDENCE["=="]
 
 
 def read_program(text: str, name: str = "<program>") -> Program:
@@ -46,6 +56,7 @@ def read_pattern(text: str) -> Call:
 class _Reader:
     def __init__(self, source: Source) -> None:
         self.source = source
+        self.limits = current_reading()
         self.tokens = tokens(source)
         self.token = next(self.tokens)
         self.open = 0  # expressions being read
@@ -85,15 +96,30 @@ class _Reader:
             raise self.expected("'.' or an aggregator (+=, *=, min=, max=, log+=, :-, = or :=)")
         aggregator = self.advance().text
         conditions = self.sequence()
+        if aggregator != ":-":
+            self.refuse_decimal_comma(conditions)
         value = None if aggregator == ":-" else conditions.pop()
         if self.take("for"):
             conditions += self.sequence()
         if not self.take("."):
             hint = " (compare with ==, bind with `is`)" if self.token.text == "=" else ""
             raise self.expected(f"'.' to end the rule{hint}")
+        if len(conditions) > self.limits.max_rule_length:
+            raise rule_too_long(len(conditions), "conditions", head.position)
+        if len(conditions) > _SHALLOW:
+            _make_room(len(conditions))
         if value is None and conditions == [Call("true")]:
             conditions = []
         return Rule(head, aggregator, value, tuple(conditions), position=head.position)
+
+    def refuse_decimal_comma(self, parts: list[Node]) -> None:
+        """`x = 0,5.` would mean 5, on condition that 0 has a value."""
+        for before, part in pairwise(parts):
+            first = min(node.position.offset for node in walk(part) if node.position)
+            is_glued = _DECIMAL_COMMA.match(self.source.text, first - 2)
+            if is_glued and not (isinstance(before, Operation) and PRECEDENCE.get(before.operator, 9) <= _COMPARISON):
+                cause = "a comma inside a number; write a decimal point, and no other separator"
+                raise DynaError(cause, Position(self.source, first - 1))
 
     def sequence(self) -> list[Node]:
         nodes = [self.expression()]
@@ -105,8 +131,11 @@ class _Reader:
         return nodes
 
     def check_nesting(self, depth: int) -> None:
-        if depth > MAX_NESTING:
-            raise DynaError(f"this is nested more than {MAX_NESTING} deep; split it into rules", self.position)
+        if depth > (limit := self.limits.max_nesting):
+            cause = f"this is nested more than {limit} deep; split it into rules, or raise --max-nesting"
+            raise LimitError(cause, self.position)
+        if depth > _SHALLOW:
+            _make_room(depth)
 
     def expression(self, loosest: int = 0) -> Node:
         self.open += 1
@@ -117,7 +146,7 @@ class _Reader:
         previous = None
         while self.token.kind in ("symbol", "name") and (binding := PRECEDENCE.get(self.token.text, -1)) >= loosest:
             position, height = self.position, self.height
-            if binding == previous and binding <= PRECEDENCE["=="]:
+            if binding == previous and binding <= _COMPARISON:
                 raise DynaError("comparisons do not chain; separate them with a comma", position)
             operator = self.advance().text
             right = self.expression(NEGATION if operator == "**" else binding + 1)
@@ -167,6 +196,10 @@ class _Reader:
         if not self.take("]"):
             raise self.expected("',', '|' or ']'" if tail is None else "']'")
         return ListOf(tuple(items), tail, position=position)
+
+
+def _make_room(levels: int) -> None:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_TO_SPARE + _FRAMES_A_LEVEL * levels))
 
 
 def _number(text: str, position: Position) -> Number:

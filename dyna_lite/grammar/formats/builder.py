@@ -1,74 +1,132 @@
 """What every reader of a grammar file checks, whatever the notation."""
 
 import re
-import warnings
+from dataclasses import dataclass, field
 
 from dyna_lite import arithmetic
 from dyna_lite.errors import DynaError, DynaWarning, Position, Source, shorten
 from dyna_lite.grammar.formats.remarks import read_remarks
-from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, merge_duplicates
+from dyna_lite.grammar.formats.start import Start, choose_start
+from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
+from dyna_lite.settings import current_reading, rule_too_long
 from dyna_lite.terms import Number
 
-_WEIGHT = re.compile(r"\+?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+REAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_WEIGHT = re.compile(rf"\+?({REAL})(?:/({REAL}))?")
+
+Sides = tuple[Nonterminal, tuple[Symbol, ...]]
+
+
+@dataclass
+class Loaded:
+    """A grammar, with what was learnt and decided in reading it."""
+
+    grammar: Grammar
+    start_reason: str
+    format: str = ""
+    has_bare_words: bool = False  # so that a mistyped symbol becomes a word
+    places: dict[Symbol, Position] = field(default_factory=dict)  # where each symbol first stands, if known
+    notes: list[str] = field(default_factory=list)
+    doubts: list[DynaWarning] = field(default_factory=list)
+    undefined: list[Nonterminal] = field(default_factory=list)
 
 
 class Builder:
-    """Offsets are into the source's text."""
+    """Offsets are into the text of `source`."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self.remarks = read_remarks(source)
-        self.start: Nonterminal | None = None  # by default, the first rule's left side
-        self._productions: list[Production] = []
+        self.longest = current_reading().max_rule_length
+        self.rules: dict[Sides, Number] = {}
+        self.places: dict[Symbol, Position] = {}
+        self.notes: list[str] = []
+        self.doubts: list[DynaWarning] = []
+        self.has_bare_words = False
         self._symbols: dict[str, Nonterminal] = {}
-        self._first_seen: dict[Nonterminal, int] = {}
         self._first_rule: dict[bool, int] = {}  # with a weight, and without
+        self._repeats = 0
+        self._declared: Start | None = None
+        if self.remarks.start:
+            self.declare_start(*self.remarks.start)
 
     def error(self, cause: str, offset: int) -> DynaError:
         return DynaError(cause, Position(self.source, offset))
 
+    def doubt(self, cause: str, offset: int) -> None:
+        self.doubts.append(DynaWarning(cause, Position(self.source, offset)))
+
+    def declare_start(self, name: str, offset: int) -> None:
+        symbol = self.nonterminal(name, offset)
+        if self._declared and self._declared.symbol != symbol:
+            raise self.error(f"a second start symbol; {self._declared.symbol.name} is {self._declared.reason}", offset)
+        self._declared = self._declared or Start(symbol, f"declared on line {Position(self.source, offset).line}")
+
     def nonterminal(self, name: str, offset: int) -> Nonterminal:
         if name not in self._symbols:
-            self._symbols[name] = Nonterminal(self.remarks.symbols.get(name, name))
-            self._first_seen[self._symbols[name]] = offset
+            self._symbols[name] = symbol = Nonterminal(self.remarks.symbols.get(name, name))
+            self.places.setdefault(symbol, Position(self.source, offset))
         return self._symbols[name]
 
+    def word(self, text: str) -> str:
+        return self.remarks.words.get(text, text)
+
+    def bare_word(self, text: str, offset: int) -> str:
+        if (word := self.word(text)) not in self.places:
+            self.places[word] = Position(self.source, offset)
+        return word
+
     def weight(self, text: str, offset: int) -> Number:
-        if _WEIGHT.fullmatch(text):
+        if match := _WEIGHT.fullmatch(text):
             try:
-                return arithmetic.read_real(text)
+                value = arithmetic.read_real(match[1])
+                return arithmetic.divide(value, arithmetic.read_real(match[2])) if match[2] else value
             except (arithmetic.Undefined, ArithmeticError):
                 raise self.error("this weight is out of range", offset) from None
-        if _WEIGHT.fullmatch(text.replace(",", ".")):
-            raise self.error(f"the weight {text} has a comma; write a decimal point, and no other separator", offset)
+        if "," in text and _WEIGHT.fullmatch(text.replace(",", "").replace(".", "")):
+            cause = f"the weight {shorten(text, 40)} has a comma; write a decimal point, and no other separator"
+            raise self.error(cause, offset)
         if _WEIGHT.fullmatch(text.lstrip("-\u2212")):
             raise self.error("a weight cannot be negative; if these are logs, give their exponentials", offset)
         raise self.error(f"expected a weight such as 0.25, found {shorten(repr(text), 40)}", offset)
 
-    def add(self, lhs: Nonterminal, rhs: list[Symbol], weight: Number | None, offset: int) -> None:
+    def add(self, lhs: Nonterminal, rhs: tuple[Symbol, ...], weight: Number | None, offset: int) -> None:
+        """The weights of a repeated rule add up."""
+        if len(rhs) > self.longest:
+            raise rule_too_long(len(rhs), "symbols", Position(self.source, offset))
         self._first_rule.setdefault(weight is not None, offset)
-        self._productions.append(
-            Production(
-                lhs,
-                tuple(self.remarks.words.get(s, s) if isinstance(s, str) else s for s in rhs),
-                1.0 if weight is None else weight,
-            )
-        )
+        sides = lhs, rhs
+        if sides not in self.rules:
+            self.rules[sides] = 1.0 if weight is None else weight
+            return
+        self._repeats += 1
+        try:
+            self.rules[sides] = arithmetic.add(self.rules[sides], weight or 0)
+        except arithmetic.Undefined:
+            raise self.error("this weight is out of range", offset) from None
 
-    def grammar(self) -> Grammar:
-        if not self._productions:
+    def undefined(self) -> list[Nonterminal]:
+        defined = {lhs for lhs, _ in self.rules}
+        return [symbol for symbol in self.places if symbol not in defined and not isinstance(symbol, str)]
+
+    def finish(self, usual_starts: tuple[str, ...] = (), first_is_start: bool = False) -> Loaded:
+        """`usual_starts` and `first_is_start` are the format's own convention."""
+        if not self.rules:
             raise self.error("the grammar has no rules", 0)
         if len(self._first_rule) > 1:
             line = Position(self.source, self._first_rule[True]).line
             cause = f"this alternative has no weight, but one on line {line} has; give a weight to all, or to none"
             raise self.error(cause, self._first_rule[False])
         weighted = True in self._first_rule
-        productions = merge_duplicates(self._productions) if weighted else tuple(dict.fromkeys(self._productions))
-        grammar = Grammar(self.start or productions[0].lhs, productions, weighted)
-        if grammar.start not in grammar.by_lhs:
-            raise self.error(f"the start symbol {grammar.start.name} has no rules", self._first_seen[grammar.start])
-        if undefined := [symbol for symbol in self._first_seen if symbol not in grammar.by_lhs]:
-            others = f" (nor have {len(undefined) - 1} other symbols)" if undefined[1:] else ""
-            cause = f"{shorten(undefined[0].name)} has no rules{others}; if it is a word, put it in quotes"
-            warnings.warn(DynaWarning(cause, Position(self.source, self._first_seen[undefined[0]])), stacklevel=2)
-        return grammar
+        if self._repeats:
+            self.notes.append(f"repeated rules: {self._repeats:,}; {'weights add up' if weighted else 'ignored'}")
+        make = tuple.__new__  # three times as fast as the class's own constructor
+        productions = tuple([make(Production, (lhs, rhs, weight)) for (lhs, rhs), weight in self.rules.items()])
+        start = choose_start(productions, self._declared, usual_starts, first_is_start)
+        undefined = self.undefined()
+        if start.symbol in undefined:
+            raise DynaError(f"the start symbol {start.symbol.name} has no rules", self.places[start.symbol])
+        if start.doubt:
+            self.doubts.append(DynaWarning(start.doubt, self.places[start.symbol]))
+        grammar = Grammar(start.symbol, productions, weighted)
+        return Loaded(grammar, start.reason, "", self.has_bare_words, self.places, self.notes, self.doubts, undefined)

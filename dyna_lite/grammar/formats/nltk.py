@@ -1,82 +1,169 @@
 """NLTK's .cfg and .pcfg notation: `S -> NP VP [0.9] | 'hello' [0.1]`."""
 
 import re
+from functools import cache
 
-from dyna_lite.errors import Source
-from dyna_lite.grammar.formats.builder import Builder
-from dyna_lite.grammar.model import Grammar, Nonterminal, Symbol
+from dyna_lite.errors import Source, shorten
+from dyna_lite.grammar.formats.builder import Builder, Loaded
+from dyna_lite.grammar.model import Nonterminal, Symbol
+from dyna_lite.terms import Number
 
 _SPACE = r"(?:[^\S\n]+|\\[^\S\n]*\n|\#[^\n]*)*+"
 _NAME = r"""[^\s|\[\]'"\u2018\u2019\u201c\u201d\u2192](?:[^\s|\[\]"\\\u2192]|\\(?![^\S\n]*\n))*"""
 # A name may itself hold "->", so the longest one that an arrow follows is taken.
-_LINE_START = re.compile(
-    rf"""{_SPACE}(?: (?P<blank>\n|\Z) | (?P<directive>%[^\n\#]*) | (?P<lhs>{_NAME}){_SPACE}(?:->|\u2192) | (?P<bar>\|)
-                   | (?P<stray>) )""",
-    re.VERBOSE,
-)
+_LINE_START = rf"""{_SPACE}(?: (?P<blank>\n|\Z) | (?P<directive>%[^\n\#]*)
+                             | (?P<lhs>{_NAME}){_SPACE}(?:--?>|\u2192) | (?P<bar>\|) | (?P<stray>) )"""
 # NLTK has no escapes: '\' is a backslash, and '1\/2' keeps its own. So a backslash escapes a quote only where that
 # quote could not end the word.
-_TOKEN = re.compile(
-    rf"""{_SPACE}(?: (?P<end>\n|\Z) | (?P<bar>\|) | (?P<weight>\[[^\]\n]*\]) | (?P<arrow>->|\u2192)
-                   | (?P<word>'(?:\\'(?![\s|\[]|\Z)|[^'\n])*+'|"(?:\\"(?![\s|\[]|\Z)|[^"\n])*+")
-                   | (?P<name>{_NAME}) | (?P<stray>.) )""",
-    re.VERBOSE,
-)
+_TOKEN = rf"""{_SPACE}(?: (?P<end>\n|\Z) | (?P<bar>\|) | (?P<weight>\[[^\]\n]*\]) | (?P<arrow>--?>|\u2192)
+                        | (?P<word>'(?:\\'(?![\s|\[]|\Z)|[^'\n])*+'|"(?:\\"(?![\s|\[]|\Z)|[^"\n])*+")
+                        | (?P<name>{_NAME}) | (?P<stray>.) )"""
 _STRAYS = {
     **dict.fromkeys("'\"", "this quote is not closed on its line"),
     **dict.fromkeys("\u2018\u2019\u201c\u201d", "curly quote; put words in straight quotes, ' or \""),
-    **dict.fromkeys(("->", "\u2192"), "a second arrow; put each rule on a line of its own"),
+    **dict.fromkeys(("->", "-->", "\u2192"), "a second arrow; put each rule on a line of its own"),
     "[": "this bracket is not closed on its line",
 }
+_PLAIN_NAME = re.compile(r"\w[\w/^<>+$.@-]*")
+_STRAY_WEIGHT = r"\(?[0-9]*[.,][0-9]+(?:[eE][+-]?[0-9]+)?\)?"
 
 
-def read_nltk(source: Source) -> Grammar:
-    builder, text = Builder(source), source.text
-    offset, lhs = 0, None
-    while offset < len(text):
-        start = _LINE_START.match(text, offset)
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    """Late, since a file of plain lines never needs these."""
+    return re.compile(pattern, re.VERBOSE)
+
+
+def read_nltk(source: Source) -> Loaded:
+    reader = _Reader(source)
+    reader.read()
+    _settle_undefined(reader.builder)
+    return reader.builder.finish(first_is_start=True)
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.builder, self.text = Builder(source), source.text
+        self.lhs: Nonterminal | None = None  # of the last rule, which a line that begins with | continues
+
+    def read(self) -> None:
+        """Large files are made of plain lines, `A -> B 'c' [0.5]`, which are much quicker to split than to match."""
+        builder, add = self.builder, self.builder.add
+        symbols: dict[str, Symbol] = {}
+        weights: dict[str, Number] = {}
+        known = symbols.get
+        end = resume = 0
+        for line in self.text.split("\n"):
+            offset, end = end, end + len(line) + 1
+            if offset < resume or not (tokens := line.split()):
+                continue
+            if len(tokens) > 3 and tokens[1] == "->" and (last := tokens[-1])[0] == "[" and last[-1] == "]":
+                lhs = known(tokens[0])
+                rhs = tuple(map(known, tokens[2:-1]))
+                if lhs is None or None in rhs:
+                    self._learn(tokens, symbols, line, offset)
+                    lhs, rhs = known(tokens[0]), tuple(map(known, tokens[2:-1]))
+                if type(lhs) is Nonterminal and None not in rhs and (last in weights or "]" not in last[:-1]):
+                    if (weight := weights.get(last)) is None:
+                        weight = weights[last] = builder.weight(last[1:-1], offset + line.rindex(last) + 1)
+                    add(lhs, rhs, weight, offset)  # type: ignore[arg-type]
+                    self.lhs = lhs
+                    continue
+            resume = self.read_line(offset)
+
+    def _learn(self, tokens: list[str], symbols: dict[str, Symbol], line: str, offset: int) -> None:
+        """Enter the new symbols of a line, up to the first token that could mean something else."""
+        column = 0
+        for token in (tokens[0], *tokens[2:-1]):
+            if token in symbols:
+                continue
+            if token[0] == "'" == token[-1] and len(token) > 2 and "'" not in (word := token[1:-1]):
+                symbols[token] = self.builder.word(word)
+            elif _PLAIN_NAME.fullmatch(token):
+                column = _whole_token(line, token, column)
+                symbols[token] = self.builder.nonterminal(token, offset + column)
+            else:
+                return
+
+    def read_line(self, offset: int) -> int:
+        """Any line, with those that continue it. Returns the offset after them."""
+        start = _compiled(_LINE_START).match(self.text, offset)
         assert start and start.lastgroup
-        kind, offset = start.lastgroup, start.end()
+        kind = start.lastgroup
         if kind == "directive":
-            _read_directive(builder, start[kind], start.start(kind))
+            self._read_directive(start[kind], start.start(kind))
         elif kind == "lhs":
-            lhs = builder.nonterminal(start[kind], start.start(kind))
-        if kind in ("lhs", "bar") and lhs:
-            offset = _read_alternatives(builder, lhs, offset)
-        elif kind in ("bar", "stray"):
-            raise builder.error("expected a rule, such as S -> NP VP [0.5]", start.start(kind))
-    return builder.grammar()
+            self.lhs = self.builder.nonterminal(start[kind], start.start(kind))
+        if kind in ("lhs", "bar") and self.lhs:
+            return self._read_alternatives(self.lhs, start.end())
+        if kind in ("bar", "stray"):
+            raise self.builder.error("expected a rule, such as S -> NP VP [0.5]", start.start(kind))
+        return start.end()
+
+    def _read_directive(self, directive: str, offset: int) -> None:
+        match directive[1:].split():
+            case ["start", name]:
+                self.builder.declare_start(name, offset)
+            case _:
+                raise self.builder.error("expected %start and one nonterminal; a comment starts with #", offset)
+
+    def _read_alternatives(self, lhs: Nonterminal, offset: int) -> int:
+        builder = self.builder
+        rhs: list[Symbol] = []
+        weight = None
+        for token in _compiled(_TOKEN).finditer(self.text, offset):
+            kind = str(token.lastgroup)
+            text, offset = token[kind], token.start(kind)
+            if kind in ("end", "bar"):
+                builder.add(lhs, tuple(rhs), weight, offset)
+                rhs, weight = [], None
+                if kind == "end":
+                    break
+                if self.text[token.end() : token.end() + 80].lstrip(" \t")[:1] == "\n" and self._runs_on(token.end()):
+                    raise builder.error("a bar at the end of a line adds an empty rule; put \\ after it", offset)
+            elif kind in ("stray", "arrow"):
+                raise builder.error(_STRAYS.get(text, f"unexpected {text!r}"), offset)
+            elif weight is not None:
+                raise builder.error("expected | or the end of the line after a weight", offset)
+            elif kind == "weight":
+                weight = builder.weight(text[1:-1].strip(), offset + 1)
+            elif kind == "name":
+                rhs.append(builder.nonterminal(text, offset))
+            else:
+                # Sentences are split at spaces, so 'New York' is two words, and '' is none.
+                rhs += map(builder.word, text[1:-1].replace("\\" + text[0], text[0]).split())
+        return token.end()
+
+    def _runs_on(self, offset: int) -> bool:
+        following = _compiled(_LINE_START).match(self.text, self.text.index("\n", offset) + 1)
+        return following is not None and following.lastgroup == "stray"
 
 
-def _read_directive(builder: Builder, directive: str, offset: int) -> None:
-    match directive[1:].split():
-        case ["start", name]:
-            builder.start = builder.nonterminal(name, offset)
-        case _:
-            raise builder.error("expected %start and one nonterminal; a comment starts with #", offset)
+def _whole_token(line: str, token: str, start: int) -> int:
+    """Where it stands between spaces, and not inside a longer token."""
+    while True:
+        start = line.index(token, start)
+        if (start == 0 or line[start - 1].isspace()) and line[start + len(token)].isspace():
+            return start
+        start += 1
 
 
-def _read_alternatives(builder: Builder, lhs: Nonterminal, offset: int) -> int:
-    """Up to the end of the line, whose offset is returned."""
-    rhs: list[Symbol] = []
-    weight = None
-    for token in _TOKEN.finditer(builder.source.text, offset):
-        kind = str(token.lastgroup)
-        text, offset = token[kind], token.start(kind)
-        if kind in ("end", "bar"):
-            builder.add(lhs, rhs, weight, offset)
-            rhs, weight = [], None
-            if kind == "end":
-                break
-        elif kind in ("stray", "arrow"):
-            raise builder.error(_STRAYS.get(text, f"unexpected {text!r}"), offset)
-        elif weight is not None:
-            raise builder.error("expected | or the end of the line after a weight", offset)
-        elif kind == "weight":
-            weight = builder.weight(text[1:-1].strip(), offset + 1)
-        elif kind == "name":
-            rhs.append(builder.nonterminal(text, offset))
-        else:
-            # Sentences are split at spaces, so 'New York' is two words, and '' is none.
-            rhs += text[1:-1].replace("\\" + text[0], text[0]).split()
-    return token.end()
+def _settle_undefined(builder: Builder) -> None:
+    """A file that quotes no word at all can only mean its symbols without rules as words."""
+    undefined = builder.undefined()
+    for symbol in undefined:
+        if re.fullmatch(_STRAY_WEIGHT, symbol.name):
+            cause = f"{shorten(symbol.name, 40)} has no rules; put a weight in square brackets, and a word in quotes"
+            raise builder.error(cause, builder.places[symbol].offset)
+    if not undefined or any(isinstance(symbol, str) for _, rhs in builder.rules for symbol in rhs):
+        return
+    used = {symbol for _, rhs in builder.rules for symbol in rhs}
+    words: dict[Symbol, Symbol] = {symbol: symbol.name for symbol in undefined if symbol in used}
+    if not words:
+        return
+    first = next(symbol for symbol in undefined if symbol in words)
+    cause = f"{shorten(first.name)} has no rules, and no word is in quotes; taking all such symbols for words"
+    builder.doubt(cause, builder.places[first].offset)
+    builder.rules = {(lhs, tuple(words.get(s, s) for s in rhs)): w for (lhs, rhs), w in builder.rules.items()}
+    builder.places = {words.get(symbol, symbol): place for symbol, place in builder.places.items()}
+    builder.has_bare_words = True

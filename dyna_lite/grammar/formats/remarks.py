@@ -10,7 +10,7 @@ from dyna_lite.errors import DynaError, Position, Source, shorten
 from dyna_lite.files import normalize
 from dyna_lite.grammar.model import Grammar, Symbol
 
-_REMARK = re.compile(r'#:[^\S\n]+(?:start[^\S\n]+(\S+)|(symbol|word)[^\S\n]+(\S+)[^\S\n]+(".*"))[^\S\n]*$', re.M)
+_REMARK = r'(?m)^[^\S\n]*#:[^\S\n]+(?:start[^\S\n]+(\S+)|(symbol|word)[^\S\n]+(\S+)[^\S\n]+(".*"))[^\S\n]*$'
 _PLAIN = re.compile(r"[\w/^<>-]")
 _NICKNAMES = {"$": "DOLLAR", ".": "STOP", "#": "HASH", "'": "QUOTE", '"': "DQUOTE", "`": "TICK", "+": "", " ": ""}
 
@@ -26,17 +26,17 @@ class Remarks:
 
 def read_remarks(source: Source) -> Remarks:
     remarks = Remarks()
-    for match in _REMARK.finditer(source.text):
-        if Position(source, match.start()).column > 1:
-            continue
+    for match in re.finditer(_REMARK, source.text) if "#:" in source.text else ():
         if match[1]:
             remarks.start = match[1], match.start(1)
             continue
         try:
             meant = normalize(json.loads(match[4]))
-            meant.encode()
+            meant.encode()  # half a surrogate pair could never be printed
         except ValueError:
             raise DynaError("expected one name in double quotes", Position(source, match.start(4))) from None
+        if match[2] == "word" and meant.split() != [meant]:
+            raise DynaError("a word cannot be empty or hold a space", Position(source, match.start(4)))
         (remarks.symbols if match[2] == "symbol" else remarks.words)[match[3]] = meant
     return remarks
 

@@ -7,6 +7,7 @@ from dyna_lite.grammar.model import Grammar, Nonterminal
 from dyna_lite.terms import Number
 
 ROUNDING = 1e-5  # what printing probabilities to six or seven digits can add up to
+NOTICEABLE = 0.01  # where NLTK draws the line
 
 
 def improper_sums(grammar: Grammar, tolerance: float) -> dict[Nonterminal, Number]:

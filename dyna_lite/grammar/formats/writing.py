@@ -8,9 +8,11 @@ from pathlib import Path
 
 from dyna_lite.errors import DynaError, DynaWarning, shorten
 from dyna_lite.files import StrPath, replacing
+from dyna_lite.grammar.formats.dyna import write_facts, write_list_facts
 from dyna_lite.grammar.formats.plugins import plugin, plugin_names
 from dyna_lite.grammar.formats.remarks import Spelling
-from dyna_lite.grammar.formats.sums import ROUNDING, improper_sums
+from dyna_lite.grammar.formats.rows import ARROWS
+from dyna_lite.grammar.formats.sums import NOTICEABLE, ROUNDING, improper_sums
 from dyna_lite.grammar.model import Grammar, Symbol, normalized
 from dyna_lite.syntax.printer import show_number
 from dyna_lite.terms import Number
@@ -19,7 +21,6 @@ Writer = Callable[[Grammar], str]
 
 _GROUP = "dyna_lite.writers"
 _NLTK_NAME = re.compile(r"[\w/][\w/^<>-]*")
-_NLTK_TOLERANCE = 0.01
 _MOST_PLAIN_DIGITS = 2000
 
 
@@ -60,7 +61,7 @@ def _write_nltk(grammar: Grammar) -> str:
         _warn(f"NLTK's notation cannot spell the word {shorten(word, 40)}, so NLTK will see it as {stand_in}")
     if grammar.weighted:
         above_one = {lhs: weight for lhs, _, weight in grammar.productions if weight > 1}
-        for lhs, total in list((above_one | improper_sums(grammar, _NLTK_TOLERANCE)).items())[:1]:
+        for lhs, total in list((above_one | improper_sums(grammar, NOTICEABLE)).items())[:1]:
             _warn(f"NLTK will refuse this grammar: the weights of {lhs.name} come to {total:.12g}; use --normalize")
 
     def show(symbol: Symbol) -> str:
@@ -107,7 +108,7 @@ def _write_gr(grammar: Grammar) -> str:
 
 
 def _fits_gr(name: str) -> bool:
-    return name.split() == [name] and "#" not in name and name not in ("->", "-->", "\u2192")
+    return name.split() == [name] and "#" not in name and not any(arrow in name for arrow in ARROWS)
 
 
 def _with_rules(writer: Writer) -> Writer:
@@ -121,5 +122,12 @@ def _with_rules(writer: Writer) -> Writer:
 
 _WRITERS: dict[str, Writer] = {
     name: _with_rules(writer)
-    for name, writer in {"nltk": _write_nltk, "pcfg": _write_pcfg, "cfg": _write_cfg, "gr": _write_gr}.items()
+    for name, writer in {
+        "nltk": _write_nltk,
+        "pcfg": _write_pcfg,
+        "cfg": _write_cfg,
+        "gr": _write_gr,
+        "dyna": write_facts,
+        "dyna-lists": write_list_facts,
+    }.items()
 }

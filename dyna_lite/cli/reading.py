@@ -1,0 +1,65 @@
+"""The options about reading input, which every command takes without naming them."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, get_type_hints
+
+from typer import Option
+from typer.models import OptionInfo
+
+from dyna_lite.settings import DEFAULT_READING, reading
+
+_PREFIX = "reading_"
+_FILES, _LIMITS = "Reading files", "Limits on input"
+# A command's own flag hides one of these, so those whose names are likely to be wanted have a second.
+_OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
+    "format": (
+        str | None,
+        ("--format", "--grammar-format"),
+        "The grammar's format: nltk, gr, weight-first, earleyx, bitpar, dyna, slg... Default: told by its content.",
+    ),
+    "start": (str | None, ("--start", "--start-symbol"), "The grammar's start symbol."),
+    "lexicon": (Path | None, ("--lexicon",), "The lexicon of a BitPar grammar. Default: the .lex file beside it."),
+    "encoding": (str | None, ("--encoding",), "Of files that are not Unicode. Default: Windows-1252."),
+    "max_file_size": (float, ("--max-file-size",), "Megabytes in a file."),
+    "max_nesting": (int, ("--max-nesting",), "Depth of a program's terms and expressions."),
+    "max_rule_length": (int, ("--max-rule-length",), "Symbols or conditions in a rule."),
+    "max_sentence_length": (int, ("--max-sentence-length",), "Words in a sentence."),
+}
+
+
+def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    hints = get_type_hints(command, include_extras=True)
+    own = [each.replace(annotation=hints[each.name]) for each in inspect.signature(command).parameters.values()]
+    parameters = [*own, *_parameters({flag for each in own for flag in _flags(each)})]
+
+    @wraps(command)
+    def wrapped(**arguments: Any) -> Any:
+        settings = {name: arguments.pop(_PREFIX + name) for name in _OPTIONS if _PREFIX + name in arguments}
+        with reading(**settings):
+            return command(**arguments)
+
+    vars(wrapped)["__signature__"] = inspect.Signature(parameters)
+    wrapped.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapped
+
+
+def _flags(parameter: inspect.Parameter) -> list[str]:
+    infos = [info for info in getattr(parameter.annotation, "__metadata__", ()) if isinstance(info, OptionInfo)]
+    # Inside Annotated, an option's first flag arrives as its `default`.
+    named = [flag for info in infos for flag in (info.default, *(info.param_decls or ())) if isinstance(flag, str)]
+    return named or [f"--{parameter.name.replace('_', '-')}"]
+
+
+def _parameters(taken: set[str]) -> Iterator[inspect.Parameter]:
+    for name, (kind, flags, text) in _OPTIONS.items():
+        if free := [flag for flag in flags if flag not in taken]:
+            option = Option(*free, help=text, rich_help_panel=_LIMITS if name.startswith("max_") else _FILES)
+            yield inspect.Parameter(
+                _PREFIX + name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=getattr(DEFAULT_READING, name),
+                annotation=Annotated[kind, option],
+            )

@@ -1,0 +1,103 @@
+"""What the notations with one rule a line and no quotes share: comments, and telling words from nonterminals."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from dyna_lite.errors import Source, shorten
+from dyna_lite.grammar.formats.builder import Builder
+from dyna_lite.grammar.model import Symbol
+from dyna_lite.terms import Number
+
+_TOKEN = re.compile(r"\S+")
+_QUOTED = re.compile(r"""'.+'|".+\"""")
+_CURLY = re.compile("[\u2018\u201c\u201e].+[\u2018\u2019\u201c\u201d]")
+_EPSILONS = frozenset({"\u03b5", "\u03f5", "\u03bb", "<eps>", "<epsilon>", "epsilon", "EPSILON", "eps", "EPS"})
+ARROWS = frozenset({"->", "-->", "\u2192"})
+
+
+class Token(NamedTuple):
+    text: str
+    offset: int
+
+
+class Row(NamedTuple):
+    weight: Number
+    lhs: Token
+    rhs: list[Token]
+
+
+def lines_of(source: Source) -> Iterator[Token]:
+    """Those that are not blank."""
+    offset = 0
+    for line in source.text.split("\n"):
+        if line and not line.isspace():
+            yield Token(line, offset)
+        offset += len(line) + 1
+
+
+def rule_lines(source: Source) -> Iterator[Token]:
+    return (line for line in lines_of(source) if not line.text.lstrip().startswith("#"))
+
+
+def tokens_of(text: str, offset: int) -> list[Token]:
+    return [Token(match[0], offset + match.start()) for match in _TOKEN.finditer(text)]
+
+
+def without_comments(builder: Builder, rows: Sequence[Row]) -> list[Row]:
+    """`#` is also a treebank's tag and a word, so it starts a comment only where it has no rules."""
+    defined = {row.lhs.text for row in rows}
+    kept, comments = [], []
+    for row in rows:
+        cut = next((n for n, (text, _) in enumerate(row.rhs) if text[0] == "#" and text not in defined), None)
+        if cut is not None and len(row.rhs) > 1:
+            comments.append(row.rhs[cut:])
+            row = row._replace(rhs=row.rhs[:cut])
+        elif cut is not None:
+            builder.doubt(f"taking {shorten(row.rhs[0].text, 40)} for a word, and not a comment", row.rhs[0].offset)
+        kept.append(row)
+    symbols = defined.union(token.text for row in kept for token in row.rhs) if comments else defined
+    for mark, *rest in comments:
+        if mark.text == "#" and all(token.text in symbols for token in rest):
+            builder.doubt("taking this # for a comment; to use it as a word, give it a rule: # to #", mark.offset)
+            break
+    return kept
+
+
+def add_rows(builder: Builder, rows: Sequence[Row]) -> None:
+    """A symbol without rules is a word."""
+    defined = {row.lhs.text for row in rows}
+    bare = {token.text: token for row in reversed(rows) for token in reversed(row.rhs) if token.text not in defined}
+    # Our own writer always declares the start, and leaves nothing to guess.
+    guesses = builder.remarks.start is None
+    is_quoted = guesses and _are_quoted(builder, bare)
+    builder.has_bare_words = not is_quoted
+    if guesses and not is_quoted:
+        _doubt_words(builder, bare)
+
+    def symbol(token: Token) -> Symbol:
+        if token.text in defined or (is_quoted and not _QUOTED.fullmatch(token.text)):
+            return builder.nonterminal(*token)
+        return token.text[1:-1] if is_quoted else builder.bare_word(*token)
+
+    for weight, lhs, rhs in rows:
+        head = builder.nonterminal(*lhs)
+        if guesses and len(rhs) == 1 and rhs[0].text == lhs.text and not lhs.text[0].isalpha():
+            builder.add(head, (lhs.text,), weight, lhs.offset)  # a treebank tags a comma with a comma
+        else:
+            builder.add(head, tuple(map(symbol, rhs)), weight, lhs.offset)
+
+
+def _are_quoted(builder: Builder, bare: dict[str, Token]) -> bool:
+    curly = [token for text, token in bare.items() if _CURLY.fullmatch(text)]
+    is_quoted = 2 * (len(curly) + sum(1 for text in bare if _QUOTED.fullmatch(text))) > len(bare)
+    if is_quoted and curly:
+        raise builder.error("curly quote; put words in straight quotes, or in none", min(t.offset for t in curly))
+    return is_quoted
+
+
+def _doubt_words(builder: Builder, bare: dict[str, Token]) -> None:
+    for text in sorted(bare.keys() & _EPSILONS):
+        builder.doubt(f"taking {text} for a word; for an empty rule, leave the right side blank", bare[text].offset)
+    for text in sorted(bare.keys() & {"|", *ARROWS}):
+        builder.doubt(f"taking {text} for a word; each rule needs a line and a weight of its own", bare[text].offset)
