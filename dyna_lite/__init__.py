@@ -38,11 +38,14 @@ __all__ = [
 
 # Imported on first use, to start quickly.
 _HOMES = {
+    "Differentiable": "tasks.gradient",
     "Repl": "tasks.repl",
     "check": "tasks.check",
     "compare": "tasks.compare",
     "explain": "tasks.explain",
     "from_nltk": "grammar.nltk_objects",
+    "load_treebank": "grammar.treebank",
+    "posterior": "tasks.posterior",
     "predict": "tasks.predict",
     "sample_parses": "tasks.sample",
     "save_grammar": "grammar.formats.writing",

@@ -80,3 +80,23 @@ def prefix_weight(grammar, words):
         if all(math.isclose(value, known.get(key, -1), rel_tol=1e-14) for key, value in found.items()):
             return found[grammar.start, 0, last]
         known = found
+
+
+def trees(grammar, words, symbol=None):
+    """Every parse, as a list of (production, start, end). For grammars with no empty rules and no unary cycles."""
+
+    def of_symbol(symbol, start, end):
+        if isinstance(symbol, str):
+            return [[]] * (end == start + 1 and words[start] == symbol)
+        own = grammar.by_lhs.get(symbol, ())
+        return [[(rule, start, end), *below] for rule in own for below in of_sequence(rule.rhs, start, end)]
+
+    def of_sequence(symbols, start, end):
+        if len(symbols) == 1:
+            return of_symbol(symbols[0], start, end)
+        cuts = range(start + 1, end)
+        return [
+            a + b for cut in cuts for a in of_symbol(symbols[0], start, cut) for b in of_sequence(symbols[1:], cut, end)
+        ]
+
+    return of_symbol(symbol or grammar.start, 0, len(words))

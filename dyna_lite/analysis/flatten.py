@@ -66,7 +66,7 @@ class Flattener:
         match node:
             case Literal(value):
                 return Constant(value)
-            case Call(name, args) if node.functor not in self.defined and _is_built_in(node):
+            case Call(name, args) if node.functor not in self.defined and is_built_in(node):
                 if not args:
                     return Constant(_NAMED_CONSTANTS[name])
                 operands = [self._expression(arg) for arg in args]
@@ -127,7 +127,7 @@ class Flattener:
         return term
 
 
-def _is_built_in(call: Call) -> bool:
+def is_built_in(call: Call) -> bool:
     if len(call.args) < 2:
         return call.name in (_FUNCTIONS if call.args else _NAMED_CONSTANTS)
     return call.name in ("min", "max")

@@ -41,7 +41,7 @@ def lower(program: Program, supplied: Collection[Functor] = ()) -> Lowered:
     """Ground facts become tables, so that the compiled code is the same whatever the data."""
     by_head: defaultdict[Functor, list[Rule]] = defaultdict(list)
     for rule in program.rules:
-        if is_internal(rule.head.functor):
+        if is_internal(rule.head.functor) and rule.head.position:
             raise DynaError("names that begin with $ are reserved", rule.position)
         by_head[rule.head.functor].append(rule)
     defined = frozenset((*by_head, *supplied))
@@ -51,18 +51,18 @@ def lower(program: Program, supplied: Collection[Functor] = ()) -> Lowered:
     for head, rules in by_head.items():
         flats = [Flattener(rule, defined) for rule in _with_one_aggregator(rules)]
         aggregator = flats[0].clause.aggregator
-        if head not in supplied and all(map(_is_fact, flats)):
-            facts[head] = _tabulate(flats)
+        if head not in supplied and all(map(is_fact, flats)):
+            facts[head] = tabulate(flats)
             continue
         parts: list[Flattener | Clause] = []
         if head in supplied:
             supplied_as[head] = Functor(f"$supplied {head}", head.arity)
             parts.append(_copying(supplied_as[head], head, aggregator))
         # Only `:=` cares where facts stand among the rules.
-        for are_facts, run in groupby(flats if aggregator == ":=" else sorted(flats, key=_is_fact), _is_fact):
+        for are_facts, run in groupby(flats if aggregator == ":=" else sorted(flats, key=is_fact), is_fact):
             if are_facts:
                 table = Functor(f"$facts {len(parts)} of {head}", head.arity)
-                facts[table] = _tabulate(run)
+                facts[table] = tabulate(run)
                 parts.append(_copying(table, head, aggregator))
             else:
                 parts += run
@@ -85,11 +85,11 @@ def _with_one_aggregator(rules: list[Rule]) -> list[Rule]:
     return rules
 
 
-def _is_fact(flat: Flattener) -> bool:
+def is_fact(flat: Flattener) -> bool:
     return not (flat.goals or flat.constraints or flat.variables) and isinstance(flat.clause.value, Constant)
 
 
-def _tabulate(flats: Iterable[Flattener]) -> dict[Key, Term]:
+def tabulate(flats: Iterable[Flattener]) -> dict[Key, Term]:
     table: dict[Key, Term] = {}
     for flat in flats:
         clause = flat.clause

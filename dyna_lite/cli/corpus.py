@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sized
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from types import FunctionType
@@ -11,6 +12,7 @@ from dyna_lite.cli.progress import Progress
 from dyna_lite.errors import DynaError
 from dyna_lite.files import decode, read_source, wide_encoding
 from dyna_lite.tasks.failure import Failure
+from dyna_lite.tasks.workers import workers
 
 _STANDARD_INPUT = "<stdin>"
 
@@ -25,6 +27,10 @@ class Answer(NamedTuple):
     text: str
     failure: Failure | None = None
     payload: Any = None  # for the command to keep
+
+
+def failure_field(failure: Failure | None) -> dict[str, Any]:
+    return {"failure": vars(failure)} if failure else {}
 
 
 def sentences(texts: list[str] | None, path: Path | None) -> Iterable[Line]:
@@ -57,22 +63,30 @@ def answer_each(
     lines: Iterable[Line],
     description: str,
     answer: Callable[[Line], Answer] | Callable[[str], str],
+    jobs: int = 1,
+    cluster: str | None = None,
     keep: Callable[[Any], None] | None = None,
 ) -> None:
+    """`answer` must be picklable if it is to run in other processes."""
     total = len(lines) if isinstance(lines, Sized) else None
     is_typed = total is None and sys.stdin is not None and sys.stdin.isatty()
-    with Progress(description, total, shown=not is_typed) as progress:
-        for number, line in enumerate(lines, 1):
-            try:
-                takes_text = isinstance(answer, FunctionType)
-                result = answer(line.text if takes_text else line._replace(number=number))  # type: ignore[arg-type]
-            except DynaError as error:
-                error.add_note(f"(in the sentence from {line.place})")
-                raise
-            result = Answer(result) if isinstance(result, str) else result
+    numbered = (line._replace(number=number) for number, line in enumerate(lines, 1))
+    with (
+        workers(partial(_placed, answer), jobs, cluster) as answer_all,
+        Progress(description, total, shown=not is_typed) as progress,
+    ):
+        for place, result in answer_all(numbered):
             if result.failure:
-                progress.print(f"warning: {line.place}: {result.failure.message}", is_message=True)
+                progress.print(f"warning: {place}: {result.failure.message}", is_message=True)
             progress.print(result.text)
             if keep:
                 keep(result.payload)
             progress.advance()
+
+
+def _placed(answer: Callable[[Any], Any], line: Line) -> tuple[str, Answer]:
+    try:
+        return line.place, Answer(answer(line.text)) if isinstance(answer, FunctionType) else answer(line)
+    except DynaError as error:
+        error.add_note(f"(in the sentence from {line.place})")
+        raise

@@ -27,6 +27,9 @@ class Scaled(NamedTuple):
         values: Reals = np.ldexp(self.mantissas, np.clip(self.exponents - exponent, -5000, 5000).astype(np.intc))
         return values
 
+    def times(self, other: "Scaled") -> "Scaled":
+        return Scaled(self.mantissas * other.mantissas, self.exponents + other.exponents)
+
     def log(self, index: Any) -> float:
         mantissa = float(self.mantissas[index])
         return math.log(mantissa) + int(self.exponents[index]) * math.log(2) if mantissa else -math.inf
@@ -79,7 +82,7 @@ def to_array(relation: Relation | None, *axes: Labels, order: Literal["C", "F"] 
         return result
     starts = np.cumsum([0, *(axis.width for axis in axes)]).tolist()
     spans = list(zip(axes, map(slice, starts, starts[1:]), strict=True))
-    if isinstance(relation, Columns) and relation.format.sort in (Sort.REAL, Sort.MIXED):
+    if isinstance(relation, Columns) and relation.arity and relation.format.sort in (Sort.REAL, Sort.MIXED):
         records = relation.rows.records
         places, found = zip(
             *(axis.locate(relation.runtime.terms, records[:, span]) for axis, span in spans), strict=True

@@ -23,6 +23,10 @@ REVIEW_POPS = 100_000
 REVIEW_ROUNDS = 500
 
 
+class ItemDiverges(DivergenceError):
+    item: Item
+
+
 def diverges(plan: Plan, item: Item, reason: str) -> DivergenceError:
     rules = [
         clause.rule
@@ -30,7 +34,9 @@ def diverges(plan: Plan, item: Item, reason: str) -> DivergenceError:
         if clause.head == item.functor and any(goal.functor in plan.functors for goal in clause.goals)
     ]
     position = rules[0].position if rules and rules[0] else None
-    return DivergenceError(f"{shorten(show_item(item))} diverges: {reason}", position)
+    error = ItemDiverges(f"{shorten(show_item(item))} diverges: {reason}", position)
+    error.item = item
+    return error
 
 
 def improves_forever(plan: Plan, item: Item) -> DivergenceError:

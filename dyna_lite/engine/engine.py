@@ -65,6 +65,15 @@ class Engine:
         self._runtime: Runtime | None = None
         self._lock = threading.RLock()  # evaluations share buffers and terms
 
+    def refix(self, fixed: Facts) -> None:
+        """Replace some of the fixed facts. Plans and compiled code are kept."""
+        with self._lock:
+            self._lasting |= {self.lowered.supplied_as[functor]: Table(table) for functor, table in fixed.items()}
+            for stratum in self._lasting_strata:
+                for functor in stratum.functors:
+                    self._lasting.pop(functor, None)
+            self._lasting_strata.clear()
+
     def run(self, facts: Mapping[Functor, Mapping[Key, Term] | Relation] | None = None) -> Chart:
         with self._lock:
             relations = self._lasting.copy()

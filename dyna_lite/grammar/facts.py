@@ -20,7 +20,7 @@ from dyna_lite.grammar.expectations import (
     Expectations,
     Scale,
 )
-from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal
+from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.terms import Functor, Key, Number, Term, make_list
@@ -117,7 +117,13 @@ class Translation:
 
 def rule_tables(binary_grammar: Grammar) -> Weights:
     rules: Weights = {functor: {} for functor in RULE_FUNCTORS}
-    for lhs, rhs, weight in binary_grammar.productions:
-        is_lexical = bool(rhs) and isinstance(rhs[0], str)
-        rules[SHORT_RULE if is_lexical else (EMPTY_RULE, UNARY_RULE, BINARY_RULE)[len(rhs)]][lhs, *rhs] = weight
+    for production in binary_grammar.productions:
+        functor, key = rule_fact(production)
+        rules[functor][key] = production.weight
     return rules
+
+
+def rule_fact(production: Production) -> tuple[Functor, Key]:
+    lhs, rhs, _ = production
+    is_lexical = bool(rhs) and isinstance(rhs[0], str)
+    return SHORT_RULE if is_lexical else (EMPTY_RULE, UNARY_RULE, BINARY_RULE)[len(rhs)], (lhs, *rhs)

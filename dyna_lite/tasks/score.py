@@ -1,16 +1,25 @@
 """The probability of a sentence."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
+from dyna_lite.engine.convergence import ItemDiverges
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
-from dyna_lite.grammar.model import Grammar
-from dyna_lite.tasks.session import Outcome, Sentence, library_session, log_of_goal, question
+from dyna_lite.errors import DivergenceError
+from dyna_lite.grammar.model import Grammar, Nonterminal
+from dyna_lite.tasks.count import Exclusion, count_parses
+from dyna_lite.tasks.session import Outcome, Question, Sentence, library_session, log_of_goal, question
 
 
 @dataclass(frozen=True)
 class Score(Outcome):
-    pass
+    @cached_property
+    def parses(self) -> int | float:
+        """How many there are: an exact integer, or `math.inf`. Counted only if read."""
+        grammar, _, tokens, backend, limits = self._question
+        return count_parses(grammar, tokens, backend, limits) if self.logprob > -math.inf else 0
 
 
 def score(
@@ -21,7 +30,27 @@ def score(
     backend: Backend = "auto",
     limits: Limits | None = None,
 ) -> Score:
-    """The total weight of the sentence's parses."""
+    """The total weight of the sentence's parses. Raises DivergenceError if that is infinite."""
     asked = question(grammar, sentence, unk, backend, limits)
-    logprob = log_of_goal(library_session("inside-general", grammar, backend, limits).run(asked.tokens))
-    return Score(asked.sentence, logprob, _question=asked)
+    return Score(asked.sentence, _logprob(asked), _question=asked)
+
+
+def _logprob(asked: Question) -> float:
+    grammar, _, tokens, backend, limits = asked
+    while True:
+        session = library_session("inside-general", grammar, backend, limits)
+        try:
+            return log_of_goal(session.run(tokens))
+        except ItemDiverges as error:
+            cause, symbol = error.message, error.item.key[0]
+        # A cycle of unbounded weight matters only if a parse of the whole sentence goes through it.
+        key = (Exclusion, symbol, backend, limits)
+        if key not in grammar.prepared:
+            assert session.translation.grammar and isinstance(symbol, Nonterminal)
+            grammar.prepared[key] = Exclusion(session.translation.grammar, [symbol], backend, limits)
+        if grammar.prepared[key].are_used(tokens):
+            raise DivergenceError(
+                f"the sentence's weight is infinite, through a cycle of unary or empty rules ({cause}); "
+                "--normalize makes each nonterminal's weights sum to 1"
+            )
+        grammar = grammar.prepared[key].rest

@@ -6,7 +6,7 @@ import math
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +18,7 @@ import dyna_lite
 from dyna_lite import arithmetic
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json
-from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
+from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
 from dyna_lite.engine.engine import Backend
 from dyna_lite.files import replacing
 from dyna_lite.tasks.distributions import predictor_for
@@ -40,6 +40,8 @@ def predict(
     unk: options.Unk = None,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
     max_items: options.MaxItems = options.DEFAULTS.max_items,
     max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
     max_time: options.MaxTime = options.DEFAULTS.max_time,
@@ -55,7 +57,7 @@ def predict(
     shown = len(vocabulary) if with_next else 0 if json else top
     with _archive(npz, vocabulary) as save:
         answer = _Predicting(grammar, unk, backend.literal, limits, style, shown, npz is not None)
-        answer_each(lines, "predicting", answer, keep=save)
+        answer_each(lines, "predicting", answer, jobs, cluster, keep=save)
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ def _as_json(result: Prediction, shown: int) -> str:
     fields = {name: getattr(result, name) for name in names}
     if shown:
         fields["next"] = [likeliest(result, row, shown) for row in range(len(result.surprisals))]
-    return as_json(fields | ({"failure": asdict(result.failure)} if result.failure else {}))
+    return as_json(fields | failure_field(result.failure))
 
 
 def _as_tsv(result: Prediction, number: int) -> str:

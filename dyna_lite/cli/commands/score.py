@@ -1,22 +1,33 @@
 """`dyna score`."""
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Option
 
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
-from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
+from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
 from dyna_lite.engine.engine import Backend
+from dyna_lite.tasks.session import words_of
 
 
 def score(
     path: options.GrammarArgument,
     texts: options.Sentences = None,
     input_path: options.Input = None,
+    count: Annotated[bool, Option("--count", help="Also count the parses.")] = False,
+    entropy: Annotated[
+        bool, Option("--entropy", help="Also give the entropy of the choice of parse, in nats.")
+    ] = False,
     json: options.Json = False,
     unk: options.Unk = None,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
     max_items: options.MaxItems = options.DEFAULTS.max_items,
     max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
     max_time: options.MaxTime = options.DEFAULTS.max_time,
@@ -24,7 +35,8 @@ def score(
     """Give the natural log-probability of each sentence, summed over its trees."""
     limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
-    answer_each(sentences(texts, input_path), "scoring", _Scoring(grammar, unk, backend.literal, limits, json))
+    answer = _Scoring(grammar, unk, backend.literal, limits, json, count, entropy)
+    answer_each(sentences(texts, input_path), "scoring", answer, jobs, cluster)
 
 
 @dataclass(frozen=True)
@@ -34,12 +46,26 @@ class _Scoring:
     backend: Backend
     limits: dyna_lite.Limits
     json: bool
+    count: bool
+    entropy: bool
 
     def __call__(self, line: Line) -> Answer:
-        result = dyna_lite.score(self.grammar, line.text, unk=self.unk, backend=self.backend, limits=self.limits)
-        fields = {"sentence": result.sentence, "logprob": result.logprob}
-        text = as_json(fields | ({"failure": asdict(result.failure)} if result.failure else {}))
-        return Answer(
-            text if self.json else f"{for_people(result.logprob)}\t{result.sentence}",
-            result.failure,
-        )
+        settings: dict[str, Any] = {"unk": self.unk, "backend": self.backend, "limits": self.limits}
+        try:
+            result = dyna_lite.score(self.grammar, line.text, **settings)
+        except dyna_lite.DivergenceError:
+            if not self.count:
+                raise
+            result = None  # an infinite weight, which still leaves the count to be told
+        numbers: dict[str, Any] = {"logprob": result.logprob if result else math.inf}
+        if self.count:
+            numbers["parses"] = result.parses if result and result.parses != math.inf else "infinite"
+        if self.entropy:
+            numbers["entropy"] = (
+                dyna_lite.posterior(self.grammar, line.text, **settings).entropy if result else math.nan
+            )
+        sentence, failure = " ".join(words_of(line.text)), result.failure if result else None
+        if self.json:
+            return Answer(as_json({"sentence": sentence, **numbers, **failure_field(failure)}), failure)
+        shown = (value if isinstance(value, str) else for_people(value) for value in numbers.values())
+        return Answer("\t".join((*shown, sentence)), failure)

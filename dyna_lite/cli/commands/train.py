@@ -1,0 +1,86 @@
+"""`dyna train`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import dyna_lite
+from dyna_lite.cli import options
+from dyna_lite.cli.console import as_json, for_people
+from dyna_lite.cli.corpus import Line, sentences
+from dyna_lite.cli.progress import Progress
+from dyna_lite.errors import shorten
+from dyna_lite.grammar.formats.writing import save_grammar, writer_for
+from dyna_lite.grammar.treebank import load_treebank
+from dyna_lite.tasks.checkpoint import Checkpoint
+from dyna_lite.tasks.session import known_words, words_of
+from dyna_lite.tasks.train import Expectation, Step, starting_point, steps
+from dyna_lite.tasks.workers import workers
+
+_UNPARSED_SHOWN = 10
+
+
+class Method(StrEnum):
+    em = "em"
+    log_linear = "log-linear"
+
+
+def train(
+    output: Annotated[Path, Option("--output", "-o", help="Where the trained grammar goes.", show_default=False)],
+    paths: Annotated[
+        list[Path] | None, Argument(metavar="GRAMMAR | TREEBANK...", help="A grammar, or .mrg files or their folders.")
+    ] = None,
+    texts: options.Sentences = None,
+    input_path: options.Input = None,
+    iterations: Annotated[int, Option("--iterations", min=0, help="Passes over the corpus.")] = 10,
+    method: Annotated[Method, Option("--method", help="log-linear shares features among rules.")] = Method.em,
+    treebank: Annotated[bool, Option("--treebank", help="The files hold trees, whatever their extension.")] = False,
+    strip: Annotated[bool, Option("--strip", help="Drop a treebank's function tags and empty elements.")] = False,
+    json: options.Json = False,
+    unk: options.Unk = None,
+    normalize: options.Normalize = False,
+    backend: options.BackendOption = options.Backend.auto,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+    max_items: options.MaxItems = options.DEFAULTS.max_items,
+    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
+    max_time: options.MaxTime = options.DEFAULTS.max_time,
+) -> None:
+    """Fit a grammar's weights to sentences, or read a grammar off a treebank. A run that is killed resumes."""
+    writer_for(output)
+    files = [*(paths or ()), *([input_path] if input_path else ())]
+    are_trees = [treebank or path.suffix.lower() == ".mrg" or path.is_dir() for path in files]
+    if files and all(are_trees) and not texts:
+        with Progress("reading trees"):
+            return save_grammar(load_treebank(*files, strip=strip), output)
+    if len(paths or ()) != 1 or any(are_trees) or strip:
+        raise dyna_lite.DynaError("give either one grammar and its sentences, or only treebank files")
+    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
+    grammar = starting_point(dyna_lite.load_grammar(files[0], normalize=normalize))
+    lines = list(sentences(texts, input_path))
+    corpus = [tuple(known_words(grammar, words_of(line.text), unk)) for line in lines]
+    checkpoint = Checkpoint(output.with_name(output.name + ".checkpoint"), grammar, corpus, method.value)
+    done, latest = checkpoint.restore(iterations)
+    with (
+        workers(Expectation(grammar, backend.literal, limits), jobs, cluster) as expect,
+        Progress("training", len(corpus) * (iterations - done)) as progress,
+    ):
+        if done:
+            progress.print(f"resuming after iteration {done}, from {checkpoint.path}", is_message=True)
+        for step in steps(latest, corpus, range(done + 1, iterations + 1), method.value, expect, progress.advance):
+            checkpoint.save(step)
+            if step.iteration == done + 1 and step.unparsed:
+                progress.print(_report(step, lines), is_message=True)
+            fields = {"iteration": step.iteration, "loglikelihood": step.loglikelihood, "unparsed": len(step.unparsed)}
+            progress.print(as_json(fields) if json else f"{step.iteration}\t{for_people(step.loglikelihood)}")
+            latest = step.grammar
+    save_grammar(latest, output)
+    return checkpoint.path.unlink(missing_ok=True)
+
+
+def _report(step: Step, lines: list[Line]) -> str:
+    report = [f"warning: {len(step.unparsed)} of {len(lines)} sentences have no parse, and are left out"]
+    report += [f"  {lines[place].place}: {shorten(lines[place].text)}" for place in step.unparsed[:_UNPARSED_SHOWN]]
+    return "\n".join([*report, "  `dyna score` says where each goes wrong"])

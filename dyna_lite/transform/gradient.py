@@ -1,0 +1,195 @@
+"""Reverse-mode differentiation, as a rewriting of the program.
+
+Beside each item on a path from the inputs to the target stands its adjoint: the target's derivative with respect to
+it. Each rule passes its head's adjoint down to its body. No firing is stored, and cycles are solved like any others.
+"""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import count
+
+from dyna_lite.analysis.flatten import is_built_in
+from dyna_lite.graphs import derivable
+from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable
+from dyna_lite.terms import Functor
+
+# A contribution this close to a min= or max= counts as attaining it: the engine may multiply in another order.
+_ROUNDING = 1e-13
+_ARITHMETIC = ("+", "-", "*", "/", "**")
+_ONE = Literal(1.0)
+
+
+def adjoint_of(functor: Functor) -> Functor:
+    return Functor(f"$adjoint {functor.name}", functor.arity)
+
+
+def value_sources(program: Program, target: Functor, defined: Collection[Functor]) -> set[Functor]:
+    """The functors whose values enter into the target's."""
+    edges = [(item, [head]) for head, item in _value_edges(program, defined)]
+    return set(derivable([(target, []), *edges]))
+
+
+def with_adjoints(
+    program: Program, target: Call, inputs: Collection[Functor], defined: Collection[Functor], of_log: bool
+) -> Program:
+    """The program, and rules for the adjoints of `target`, or of its log. Tied optima share their adjoint equally."""
+    edges = [(head, [item]) for head, item in _value_edges(program, defined)]
+    active = value_sources(program, target.functor, defined) & derivable([*((f, []) for f in inputs), *edges]).keys()
+    rules = [Rule(_adjoint(target), "+=", _op("/", _ONE, target) if of_log else _ONE, (target,))]
+    for number, rule in enumerate(program.rules):
+        if rule.head.functor in active and rule.value is not None:
+            rules += _backward(_with_named_wildcards(rule), number, active, defined)
+    return Program((*program.rules, *rules))
+
+
+def _value_edges(program: Program, defined: Collection[Functor]) -> Iterator[tuple[Functor, Functor]]:
+    for rule in program.rules:
+        if rule.value is not None:
+            for item, _ in _partials(_inlined(rule), _ONE, defined):
+                yield rule.head.functor, item.functor
+
+
+def _adjoint(item: Call) -> Call:
+    return Call(adjoint_of(item.functor).name, item.args)
+
+
+def _op(operator: str, *args: Node) -> Node:
+    if operator == "*" and _ONE in args:
+        return args[1] if args[0] == _ONE else args[0]
+    return Operation(operator, args)
+
+
+def _with_named_wildcards(rule: Rule) -> Rule:
+    numbers = count()
+
+    def named(node: Node) -> Node:
+        match node:
+            case Variable("_"):
+                return Variable(f"_{next(numbers)}$")
+            case Call(_, args) | Operation(_, args):
+                return replace(node, args=tuple(map(named, args)))
+            case ListOf(items, tail):
+                return ListOf(tuple(map(named, items)), tail and named(tail))
+        return node
+
+    head = replace(rule.head, args=tuple(map(named, rule.head.args)))
+    return replace(
+        rule, head=head, value=rule.value and named(rule.value), conditions=tuple(map(named, rule.conditions))
+    )
+
+
+def _inlined(rule: Rule) -> Node:
+    """The rule's value, with each variable that `is` defines replaced by its definition."""
+    definitions = {
+        each.args[0]: each.args[1]
+        for each in rule.conditions
+        if isinstance(each, Operation) and each.operator == "is" and isinstance(each.args[0], Variable)
+    }
+
+    def inlined(node: Node, used: frozenset[Node]) -> Node:
+        if node in definitions and node not in used:
+            return inlined(definitions[node], used | {node})
+        if (isinstance(node, Operation) and node.operator in _ARITHMETIC) or (
+            isinstance(node, Call) and is_built_in(node)
+        ):
+            return replace(node, args=tuple(inlined(arg, used) for arg in node.args))
+        return node
+
+    assert rule.value is not None
+    return inlined(rule.value, frozenset()) if definitions else rule.value
+
+
+_Slope = tuple[Node, tuple[Node, ...]]  # a derivative, and the conditions under which it is not zero
+
+
+def _partials(
+    node: Node, outer: Node, defined: Collection[Functor], when: tuple[Node, ...] = ()
+) -> Iterator[tuple[Call, _Slope]]:
+    """Each item that an expression computes with, and `outer` times the derivative with respect to it."""
+    if isinstance(node, Call) and (node.functor in defined or not is_built_in(node)):
+        yield node, (outer, when)
+    elif isinstance(node, Call) or (isinstance(node, Operation) and node.operator in _ARITHMETIC):
+        for side, arg in enumerate(node.args):
+            for slope, conditions in _slopes(node, side):
+                yield from _partials(arg, _op("*", outer, slope), defined, (*when, *conditions))
+
+
+def _slopes(node: Call | Operation, side: int) -> list[_Slope]:
+    args = node.args
+    this, other = args[side], args[-1 - side]
+    match node.name if isinstance(node, Call) else node.operator:
+        case "+":
+            slope: Node = _ONE
+        case "-":
+            slope = Literal(-1.0) if side == len(args) - 1 else _ONE
+        case "*":
+            slope = other
+        case "/":
+            slope = _op("/", _op("-", node), this) if side else _op("/", _ONE, other)
+        case "**" if side:
+            return [(_op("*", node, Call("log", (other,))), (_op("!=", node, Literal(0)),))]
+        case "**":
+            return [(_op("*", other, _op("**", this, _op("-", other, _ONE))), (_op("!=", other, Literal(0)),))]
+        case "exp":
+            slope = node
+        case "log":
+            slope = _op("/", _ONE, this)
+        case "sqrt":
+            slope = _op("/", Literal(0.5), node)
+        case "abs":
+            return [(_ONE, (_op(">", this, Literal(0)),)), (Literal(-1.0), (_op("<", this, Literal(0)),))]
+        case _:  # min or max: the first operand that attains it
+            return [(_ONE, (_op("==", this, node), *(_op("!=", earlier, node) for earlier in args[:side])))]
+    return [(slope, ())]
+
+
+def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Collection[Functor]) -> Iterator[Rule]:
+    head, value = rule.head, _inlined(rule)
+    # Each item is looked up once, into a variable, and in the same order in every rule made from this one.
+    items = list(dict.fromkeys(item for item, _ in _partials(value, _ONE, defined)))
+    variables: dict[Node, Node] = {item: Variable(f"_Value{place}$") for place, item in enumerate(items)}
+
+    def looked_up(node: Node) -> Node:
+        if node in variables or not isinstance(node, Call | Operation) or not _computes(node, defined):
+            return variables.get(node, node)
+        return replace(node, args=tuple(map(looked_up, node.args)))
+
+    fires = (*(_op("is", variable, item) for item, variable in variables.items()), *rule.conditions)
+    # A comparison has no slope, but the items in it must still exist for the rule to fire.
+    fires += tuple(_op("is", Variable("_"), part) for part in _opaque_parts(looked_up(value), defined))
+    share: Node = _adjoint(head)
+    if rule.aggregator == "log+=":
+        fires += (_op(">", head, Literal(-math.inf)),)
+        share = _op("*", share, Call("exp", (_op("-", looked_up(value), head),)))
+    elif rule.aggregator == "*=":
+        share = _op("*", share, _op("/", head, looked_up(value)))
+    elif rule.aggregator != "+=":
+        ties, last = (Call(f"${name} {head.name}", head.args) for name in ("ties", "last rule"))
+        if rule.aggregator == ":=":
+            yield Rule(last, "max=", Literal(number), (*fires, head))
+            fires += (_op("==", last, Literal(number)),)
+        elif rule.aggregator != "=":
+            slack = _op("*", Call("abs", (head,)), Literal(_ROUNDING))
+            is_least = rule.aggregator == "min="
+            fires += (_op("<=" if is_least else ">=", looked_up(value), _op("+" if is_least else "-", head, slack)),)
+        yield Rule(ties, "+=", _ONE, (*fires, head))
+        share = _op("/", share, ties)
+    for item, (slope, when) in _partials(value, _ONE, defined):
+        if item.functor in active:
+            conditions = (*fires, *map(looked_up, when))
+            yield Rule(_adjoint(item), "+=", _op("*", share, looked_up(slope)), conditions, position=rule.position)
+
+
+def _computes(node: Call | Operation, defined: Collection[Functor]) -> bool:
+    if isinstance(node, Call):
+        return node.functor not in defined and is_built_in(node)
+    return node.operator not in ("&", "\\")
+
+
+def _opaque_parts(value: Node, defined: Collection[Functor]) -> Iterator[Node]:
+    if isinstance(value, Call | Operation) and _computes(value, defined):
+        for arg in value.args:
+            yield from _opaque_parts(arg, defined)
+    elif not isinstance(value, Variable | Literal):
+        yield value
