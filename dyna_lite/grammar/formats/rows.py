@@ -74,6 +74,7 @@ def add_rows(builder: Builder, rows: Sequence[Row]) -> None:
     builder.has_bare_words = not is_quoted
     if guesses and not is_quoted:
         _doubt_words(builder, bare)
+        _doubt_capitals(builder, bare, rows)
 
     def symbol(token: Token) -> Symbol:
         if token.text in defined or (is_quoted and not _QUOTED.fullmatch(token.text)):
@@ -101,3 +102,14 @@ def _doubt_words(builder: Builder, bare: dict[str, Token]) -> None:
         builder.doubt(f"taking {text} for a word; for an empty rule, leave the right side blank", bare[text].offset)
     for text in sorted(bare.keys() & {"|", *ARROWS}):
         builder.doubt(f"taking {text} for a word; each rule needs a line and a weight of its own", bare[text].offset)
+
+
+def _doubt_capitals(builder: Builder, bare: dict[str, Token], rows: Sequence[Row]) -> None:
+    """Among words in lower case, one with a capital that stands beside nonterminals is likely a mistyped one."""
+    if 2 * sum(text[0].isupper() for text in bare) > len(bare):
+        return
+    for row in (row for row in rows if len(row.rhs) > 1):
+        words = [token for token in row.rhs if token.text in bare]
+        if len(words) == 1 and words[0].text[0].isupper() and words[0].text != "I":
+            builder.doubt(f"taking {shorten(words[0].text, 40)} for a word, since it has no rules", words[0].offset)
+            return

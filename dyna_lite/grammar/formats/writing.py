@@ -26,16 +26,21 @@ _MOST_PLAIN_DIGITS = 2000
 
 def save_grammar(grammar: Grammar, path: StrPath, *, format: str | None = None) -> None:
     """Write the whole file or nothing, in the format that its extension names unless `format` is given."""
+    if not isinstance(grammar, Grammar):
+        raise DynaError(f"save_grammar takes a Grammar and then a path, not a {type(grammar).__name__} first")
     data = writer_for(path, format)(grammar).encode()
     with replacing(path) as stream:
         stream.write(data)
 
 
+def format_for(path: StrPath, format: str | None) -> str:
+    name = (format or Path(path).suffix).lower().removeprefix(".")
+    return "nltk" if not format and name in ("", "txt") else name
+
+
 def writer_for(path: StrPath, format: str | None = None) -> Writer:
     """Call it before long work, to learn early that the result could not be saved."""
-    name = (format or Path(path).suffix).lower().removeprefix(".")
-    if not format and name in ("", "txt"):
-        name = "nltk"
+    name = format_for(path, format)
     writer: Writer | None = _WRITERS.get(name) or plugin(_GROUP, name)
     if writer is None:
         known = ", ".join(sorted({*_WRITERS, *plugin_names(_GROUP)}))

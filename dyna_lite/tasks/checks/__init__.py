@@ -1,0 +1,1 @@
+"""What `check` looks at: one module for grammars, and one for programs."""

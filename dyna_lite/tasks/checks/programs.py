@@ -1,0 +1,120 @@
+"""Whether a program is safe, and how the engine takes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dyna_lite.analysis.lint import lint
+from dyna_lite.analysis.lower import Stratum, is_internal, lower
+from dyna_lite.analysis.updates import Update
+from dyna_lite.engine import engine
+from dyna_lite.engine.chart import Chart, Evaluated
+from dyna_lite.engine.limits import Limits
+from dyna_lite.engine.plan import Plan
+from dyna_lite.engine.relation import Table
+from dyna_lite.errors import DynaError, LimitError
+from dyna_lite.grammar.expectations import LENGTH, RULE_FUNCTORS, START, WORD, expectations_of
+from dyna_lite.grammar.model import Grammar
+from dyna_lite.syntax.tree import Program
+from dyna_lite.tasks.checks.problem import Problem, problem
+from dyna_lite.tasks.session import Session
+from dyna_lite.terms import Functor
+
+TRIAL_LIMITS = Limits(max_time=10)
+_FROM_GRAMMAR, _FROM_SENTENCE = (*RULE_FUNCTORS, START), (WORD, LENGTH)
+_POLICY = f"python while it reads under {engine._FEW_FACTS:,} facts and takes under {engine._PATIENCE:,} steps"
+_UPDATES = {
+    Update.ONCE: "each item is computed once",
+    Update.PROPAGATE: "cycles pass on changes",
+    Update.RECOMPUTE: "cycles are recomputed until they settle",
+}
+
+
+@dataclass(frozen=True)
+class StratumReport:
+    functors: list[str]
+    reads: list[str]
+    recursive: bool
+    backend: str | None  # None if no rule fires, or the program was not run
+    reason: str
+    agenda: str | None
+
+
+@dataclass(frozen=True)
+class ProgramReport:
+    rules: int
+    safe: bool  # every variable gets its values from somewhere, and each functor has one aggregator
+    inputs: list[str]  # what it takes from a grammar and a sentence
+    strata: list[StratumReport]
+    problems: list[Problem]
+
+
+def check_program(
+    program: Program, grammar: Grammar | None, words: Sequence[str] | None, limits: Limits
+) -> ProgramReport:
+    """Back ends are chosen as the data arrive, so the program is run if it has all its inputs."""
+    inputs: list[Functor] = []
+    try:
+        expects = expectations_of(program)
+        inputs = [functor for functor in (*_FROM_GRAMMAR, *_FROM_SENTENCE) if expects.is_given(functor)]
+        lowered = lower(program, inputs)
+    except DynaError as error:
+        problems = [problem("unsafe", error.message, error.position, "error")]
+        return ProgramReport(len(program.rules), False, list(map(str, inputs)), [], problems)
+    problems = [problem("lint", each.message, each.position) for each in lint(program, lowered.defined)]
+    needs = {"a grammar (-g)": (grammar, _FROM_GRAMMAR), "a sentence (-s)": (words, _FROM_SENTENCE)}
+    missing = [name for name, (given, functors) in needs.items() if given is None and set(functors) & set(inputs)]
+    why = f"{_POLICY}, then native"
+    strata = [_report(stratum, None, f"{why}; give {' and '.join(missing)} to see") for stratum in lowered.strata]
+    if not missing:
+        try:
+            chart = Session(program, grammar, words is not None, "auto", limits).run(words)
+            strata = [_observed(each, chart) for each in chart.strata]
+        except DynaError as error:
+            is_limit = isinstance(error, LimitError)
+            problems.append(problem("run", error.message, error.position, "warning" if is_limit else "error"))
+            strata = [_report(stratum, None, why) for stratum in lowered.strata]
+    shown = [stratum for stratum in strata if stratum.functors]
+    return ProgramReport(len(program.rules), True, list(map(str, inputs)), shown, problems)
+
+
+def _names(functors: Sequence[Functor]) -> list[str]:
+    return [str(functor) for functor in functors if not is_internal(functor)]
+
+
+def _report(stratum: Stratum, backend: str | None, reason: str, agenda: str | None = None) -> StratumReport:
+    recursive = any(goal.functor in stratum.functors for clause in stratum.clauses for goal in clause.goals)
+    return StratumReport(_names(stratum.functors), _names(stratum.inputs), recursive, backend, reason, agenda)
+
+
+def _observed(evaluated: Evaluated, chart: Chart) -> StratumReport:
+    plan = evaluated.evaluation.plan
+    if evaluated.backend is None:
+        return _report(plan.stratum, None, "no rule can fire on these facts")
+    inputs = {f: chart.relations[f] for f in plan.stratum.inputs if len(chart.relations.get(f, ()))}
+    facts = sum(map(len, inputs.values()))
+    compiled = [functor for functor, relation in inputs.items() if not isinstance(relation, Table)]
+    steps = getattr(evaluated.evaluation, "effort", engine._PATIENCE + 1)
+    if compiled:
+        size = f"it reads {compiled[0]}, which is in native memory"
+    elif facts >= engine._FEW_FACTS:
+        size = f"it reads {facts:,} facts, and {engine._FEW_FACTS:,} are worth compiling for"
+    elif steps > engine._PATIENCE or evaluated.backend == "native":
+        size = f"it takes over {engine._PATIENCE:,} steps, which are worth compiling for"
+    else:
+        reason = f"{facts:,} facts and {steps:,} steps take less time than compiling would"
+        return _report(plan.stratum, "python", reason, _agenda(plan))
+    reason = size if evaluated.backend == "native" else "its values do not fit machine numbers"
+    return _report(plan.stratum, evaluated.backend, reason, _agenda(plan))
+
+
+def _agenda(plan: Plan) -> str:
+    keys = [
+        " and ".join(f"argument {column + 1} of {f}" for f, column in axis.columns.items() if not is_internal(f))
+        + (" ascending" if axis.sign > 0 else " descending")
+        for axis in plan.order.axes
+        if any(not is_internal(functor) for functor in axis.columns)
+    ]
+    updates = {"best first" if group.best_first else _UPDATES[group.update] for group in plan.groups}
+    if len(updates) > 1:
+        updates.discard(_UPDATES[Update.ONCE])
+    return "; ".join([*([f"by {', then '.join(keys)}"] if keys else []), *sorted(updates)])
