@@ -1,13 +1,15 @@
 """Running a user's own program."""
 
+import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from dyna_lite.analysis.lint import lint, suggest
-from dyna_lite.engine.engine import Backend
+from dyna_lite.engine.chart import Chart
+from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError, DynaWarning
 from dyna_lite.grammar.expectations import LENGTH, RULE_FUNCTORS, WORD, expectations_of
@@ -17,6 +19,7 @@ from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.session import Sentence, Session, words_of
 from dyna_lite.terms import FALSE, TRUE, Struct, Term
+from dyna_lite.transform.optimizer import optimized
 
 Value = bool | int | float | Decimal | str
 
@@ -44,8 +47,12 @@ def run(
     queries: str | Sequence[str] = ("goal",),
     backend: Backend = "auto",
     limits: Limits | None = None,
+    optimize: bool = True,
 ) -> Run:
-    """Evaluate a program, and give the items that match the patterns in `queries`."""
+    """Evaluate a program, and give the items that match the patterns in `queries`.
+
+    With `optimize`, rules are folded where the sizes of the facts make that cheaper. The results are the same.
+    """
     if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
         raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
     patterns = [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
@@ -55,7 +62,8 @@ def run(
     for functor in (pattern.functor for pattern in patterns if pattern.functor not in defined):
         hint = suggest(functor, defined) or "; choose what to show with -q, as in -q 'f(X)'"
         warnings.warn(DynaWarning(f"nothing defines {functor}{hint}"), stacklevel=2)
-    chart = session.run(words)
+    chart = session.run_optimized(words) if optimize else session.run(words)
+    patterns = [pattern for pattern in patterns if pattern.functor in defined]
     results = {show_item(item): plain(value) for pattern in patterns for item, value in chart.query(pattern).items()}
     used, work = chart.backends or {"native" if backend == "native" else "python"}, chart.work
     stats = Stats(work.items, work.pops, work.firings, "mixed" if len(used) > 1 else used.pop())
@@ -73,11 +81,43 @@ def wants_sentences(program: Program) -> bool:
     return expects.is_given(WORD) or expects.is_given(LENGTH)
 
 
+class OptimizingSession(Session):
+    """Runs the rules as written, or a cheaper program on the same facts."""
+
+    def __init__(
+        self, program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
+    ) -> None:
+        super().__init__(program, grammar, takes_sentences, backend, limits)
+        self.program = program
+
+    @cached_property
+    def _optimized(self) -> Engine:
+        fixed, varying = self.translation.fixed, self.translation.varying
+        program = optimized(self.program, fixed, varying)
+        if program is self.program:
+            return self.engine
+        return Engine(program, fixed, varying, self.engine.backend, self.engine.limits)
+
+    def run_optimized(self, words: Sequence[str] | None) -> Chart:
+        if self._optimized is self.engine:
+            return self.run(words)
+        deadline = time.monotonic() + self.engine.limits.max_time
+        try:
+            chart = self._optimized.run(None if words is None else self.translation.sentence(words))
+        except DynaError:
+            if time.monotonic() > deadline:
+                raise
+            # Either the error is the program's own, and should name its own items, or only the new items caused it.
+            return self.run(words)
+        chart.defined = self.engine.lowered.defined  # in a query, a new name is still an atom
+        return chart
+
+
 @lru_cache(maxsize=4)
 def _session(
     program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
-) -> Session:
-    session = Session(program, grammar, takes_sentences, backend, limits)
+) -> OptimizingSession:
+    session = OptimizingSession(program, grammar, takes_sentences, backend, limits)
     for warning in lint(program, session.engine.lowered.defined):
         warnings.warn(warning, stacklevel=3)
     if grammar and expectations_of(program).reads.isdisjoint(RULE_FUNCTORS):

@@ -22,6 +22,7 @@ def run(
     input_path: options.Input = None,
     queries: Annotated[list[str] | None, Option("--query", "-q", help="Items to show. Default: goal.")] = None,
     stats: Annotated[bool, Option("--stats", help="Count items, pops and firings.")] = False,
+    optimize: Annotated[bool, Option(help="Fold rules where the sizes of the facts make that cheaper.")] = True,
     json: options.Json = False,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
@@ -37,7 +38,13 @@ def run(
 
     def answer(sentence: str | None) -> str:
         result = dyna_lite.run(
-            program, grammar=grammar, sentence=sentence, queries=patterns, backend=backend.literal, limits=limits
+            program,
+            grammar=grammar,
+            sentence=sentence,
+            queries=patterns,
+            backend=backend.literal,
+            limits=limits,
+            optimize=optimize,
         )
         return _as_json(result, stats) if json else _as_text(result, patterns, stats)
 

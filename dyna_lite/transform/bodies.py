@@ -1,0 +1,168 @@
+"""A rule's body as a product of factors under conditions, and what can be proved of its parts."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from dyna_lite.analysis.clauses import Apply, Condition, Constant, Equation, Expression, Slot, Structure, slots
+from dyna_lite.analysis.flatten import Flattener
+from dyna_lite.analysis.safety import close
+from dyna_lite.analysis.survey import Survey, closed
+from dyna_lite.analysis.types import ClauseTypes, Kind
+from dyna_lite.errors import DynaError
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule
+from dyna_lite.terms import Functor
+
+# The operations that distribute over each aggregator, the usual one first.
+PRODUCTS = {"+=": ("*",), "log+=": ("+",), "min=": ("+", "*", "max"), "max=": ("*", "+", "min"), ":-": ()}
+IDEMPOTENT = ("min=", "max=", ":-")
+PARTIAL = ("/", "**", "log", "sqrt", "exp", "quotient")
+_ON_ANY_TERM = ("==", "!=", "number")
+
+
+class Declined(DynaError):
+    """A transformation that is not proved to keep the program's values."""
+
+
+@dataclass(frozen=True)
+class Body:
+    rule: Rule
+    product: str | None  # None where the value is one factor, or there is none
+    factors: tuple[Node, ...]
+    conditions: tuple[Node, ...]
+
+    @classmethod
+    def of(cls, rule: Rule, survey: Survey) -> "Body":
+        if rule.aggregator == "=" and survey.aggregator(rule.head.functor) == ":-":
+            rule = replace(rule, aggregator=":-", value=None)
+        for product in PRODUCTS.get(rule.aggregator, ()):
+            if rule.value and len(factors := _chain(rule.value, product, survey.defined)) > 1:
+                return cls(rule, product, tuple(factors), rule.conditions)
+        return cls(rule, None, () if rule.value is None else (rule.value,), rule.conditions)
+
+    @property
+    def parts(self) -> tuple[Node, ...]:
+        return (*self.factors, *self.conditions)
+
+    def as_rule(self) -> Rule:
+        return replace(self.rule, value=multiplied(self.factors, self.product), conditions=self.conditions)
+
+
+def _chain(node: Node, product: str, defined: Collection[Functor]) -> list[Node]:
+    match node:
+        case Operation(name, (_, _) as args) if name == product:
+            return [factor for arg in args for factor in _chain(arg, product, defined)]
+        case Call(name, (_, _, *_) as args) if name == product and name.isalpha() and node.functor not in defined:
+            return [factor for arg in args for factor in _chain(arg, product, defined)]
+    return [node]
+
+
+def multiplied(factors: Sequence[Node], product: str | None) -> Node | None:
+    if len(factors) < 2 or product is None:
+        return next(iter(factors), None)
+    if product.isalpha():
+        return reduce(lambda left, right: Call(product, (left, right)), factors)
+    return reduce(lambda left, right: Operation(product, (left, right)), factors)
+
+
+def one(product: str) -> Node:
+    return Literal(1 if product == "*" else 0)
+
+
+def is_item(node: Node, survey: Survey) -> bool:
+    """Whether a node that stands as an expression is just an item."""
+    if not isinstance(node, Call):
+        return False
+    items = survey.flat_body([node]).items
+    return bool(items) and items[-1] is node
+
+
+def matched_variables(flat: Flattener) -> set[str]:
+    """The variables that take their values straight from an item's arguments."""
+    found = set(slots(*(arg for goal in flat.goals for arg in goal.args)))
+    for constraint in reversed(flat.constraints):  # a term comes after its parts
+        if isinstance(constraint, Structure) and constraint.term in found:
+            found.update(slots(*constraint.args))
+    return {variable.name for slot, variable in flat.variables.items() if slot in found}
+
+
+def is_closed(rule: Rule, survey: Survey) -> bool:
+    """Whether the body determines every variable."""
+    try:
+        close(survey.flat(rule), ())
+    except DynaError:
+        return False
+    return True
+
+
+def cannot_fail(rule: Rule, survey: Survey) -> bool:
+    """Whether no firing can meet an error, whatever items there are."""
+    clause = closed(survey.flat(rule))
+    typed = survey.typed(clause)
+    computed = [each.expression for each in clause.constraints if isinstance(each, Condition | Equation)]
+    is_number = rule.aggregator in (":-", "=", ":=") or typed.kind(clause.value) in Kind.NUMBER
+    return is_number and all(_is_total(each, typed) for each in (*computed, clause.value))
+
+
+def _is_total(expression: Expression, typed: ClauseTypes) -> bool:
+    if not isinstance(expression, Apply):
+        return True
+    if expression.operator in PARTIAL:
+        divisor = expression.args[-1]
+        if expression.operator != "/" or not isinstance(divisor, Constant) or divisor.value == 0:
+            return False
+    fits = expression.operator in _ON_ANY_TERM or all(typed.kind(arg) in Kind.NUMBER for arg in expression.args)
+    return fits and all(_is_total(arg, typed) for arg in expression.args)
+
+
+def distributes(aggregator: str, product: str | None, others: Iterable[Node], survey: Survey) -> bool:
+    """Whether the `others` can multiply an aggregate instead of each contribution: a negative turns max into min."""
+    if aggregator not in ("min=", "max=") or product != "*":
+        return True
+    for factor in others:
+        clause = survey.flat(Rule(Call("$factor"), "=", factor)).clause
+        if survey.typed(clause).bounds(clause.value).low < 0:
+            return False
+    return True
+
+
+def fragile_variables(rule: Rule, survey: Survey) -> set[str]:
+    """Those that are solved for, where to be given a value instead could match other items.
+
+    `n(2*X)` never finds X to be 1.5, yet matches `n(3)` if told so; and reals do not add and subtract exactly.
+    """
+    flat = survey.flat(rule)
+    clause = closed(flat)
+    typed = survey.typed(clause)
+    solved = [each for each in clause.constraints if isinstance(each, Equation) and each not in flat.constraints]
+    return {
+        flat.variables[each.target].name
+        for each in solved
+        if isinstance(each.target, Slot) and each.target in flat.variables
+        if not (typed.are_integers(each.target, each.expression) and _is_total(each.expression, typed))
+    }
+
+
+def is_semiring_cycle(members: Collection[Functor], survey: Survey) -> bool:
+    """Whether the functors read one another only as factors of one semiring, or as bare conditions.
+
+    Such a cycle has one answer, however its work is divided or ordered.
+    """
+    products = set()
+    for functor in members:
+        aggregator = survey.aggregator(functor)
+        if aggregator not in PRODUCTS:
+            return False
+        for body in (Body.of(clause.rule, survey) for clause in survey.clauses.get(functor, ()) if clause.rule):
+            for number, part in enumerate(body.parts):
+                inside = [item for item in survey.flat_body([part]).items if item.functor in members]
+                if inside and inside != [part]:
+                    return False
+                if inside and number < len(body.factors):
+                    others = body.factors[:number] + body.factors[number + 1 :]
+                    if survey.aggregator(inside[0].functor) != aggregator:
+                        return False
+                    if not distributes(body.rule.aggregator, body.product, others, survey):
+                        return False
+                    products |= {(aggregator, body.product)} if body.product else set()
+    return len(products) == len(dict(products))

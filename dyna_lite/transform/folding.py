@@ -1,0 +1,83 @@
+"""Folding: some parts of a body become a rule of their own, which sums out the variables that only they use."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from dyna_lite.analysis.survey import Survey
+from dyna_lite.syntax.printer import show_node
+from dyna_lite.syntax.tree import Call, Node, Operation, Rule, Variable
+from dyna_lite.transform.bodies import (
+    IDEMPOTENT,
+    PRODUCTS,
+    Body,
+    Declined,
+    cannot_fail,
+    distributes,
+    is_closed,
+    matched_variables,
+    multiplied,
+    one,
+)
+from dyna_lite.transform.nodes import variables
+
+
+@dataclass(frozen=True)
+class Folded:
+    definition: Rule
+    rest: Body
+
+
+def shared_variables(body: Body, chosen: Collection[int]) -> list[str]:
+    """Those of the chosen parts that the head or another part needs."""
+    outside = variables(body.rule.head, *(part for number, part in enumerate(body.parts) if number not in chosen))
+    return [name for name in variables(*(body.parts[number] for number in sorted(chosen))) if name in outside]
+
+
+def folded(body: Body, chosen: Collection[int], name: str) -> Folded:
+    """`chosen` numbers the body's parts. Only `check_fold` says whether the values are kept."""
+    rule, size = body.rule, len(body.factors)
+    item = Call(name, tuple(map(Variable, shared_variables(body, chosen))), position=rule.position)
+    factors = [body.parts[number] for number in sorted(chosen) if number < size]
+    conditions = tuple(body.parts[number] for number in sorted(chosen) if number >= size)
+
+    def without(parts: Sequence[Node], first: int, with_item: bool) -> tuple[Node, ...]:
+        kept = [part for number, part in enumerate(parts, first) if number not in chosen]
+        if with_item:
+            # Where the last chosen part stood, so that `left * rule * right` becomes `left * folded`.
+            last = max((number for number in chosen if number < first + len(parts)), default=first + len(parts))
+            kept.insert(sum(number not in chosen for number in range(first, last)), item)
+        return tuple(kept)
+
+    if not factors and rule.aggregator in IDEMPOTENT:
+        rest = replace(body, conditions=without(body.conditions, size, True))
+        return Folded(Rule(item, ":-", None, conditions, position=rule.position), rest)
+    # Conditions alone still count: a sum gains a term for each way that they hold.
+    product = body.product if factors else body.product or PRODUCTS[rule.aggregator][0]
+    value = multiplied(factors, product) or one(PRODUCTS[rule.aggregator][0])
+    rest = Body(rule, product, without(body.factors, 0, True), without(body.conditions, size, False))
+    return Folded(Rule(item, rule.aggregator, value, conditions, position=rule.position), rest)
+
+
+def check_fold(body: Body, chosen: Collection[int], survey: Survey) -> None:
+    """Raises Declined unless folding these parts keeps every value, and adds no error."""
+    rule = body.rule
+    inside = [body.parts[number] for number in sorted(chosen)]
+    outside = [part for number, part in enumerate(body.parts) if number not in chosen]
+
+    def declined(cause: str) -> Declined:
+        return Declined(f"cannot fold {', '.join(map(show_node, inside))}: {cause}", rule.position)
+
+    if rule.aggregator not in PRODUCTS:
+        raise declined(f"nothing distributes over {rule.aggregator}")
+    definition = folded(body, chosen, "$folded").definition
+    binders = [part for part in outside if isinstance(part, Operation) and part.operator == "is"]
+    elsewhere = variables(*binders, *survey.flat_body(outside).items)
+    matched = matched_variables(survey.flat(definition))
+    # A variable that is solved for must be solved from the same items as before.
+    if not is_closed(definition, survey) or any(v in elsewhere for v in variables(*inside) if v not in matched):
+        raise declined("a variable there gets its value from the rest of the body")
+    if not cannot_fail(definition, survey):
+        raise declined("away from the rest of the body, an operation there could fail")
+    others = [factor for number, factor in enumerate(body.factors) if number not in chosen]
+    if definition.value and not distributes(rule.aggregator, body.product, others, survey):
+        raise declined(f"{rule.aggregator} needs the other factors not to be negative; give their facts too")
