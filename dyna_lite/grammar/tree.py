@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from dyna_lite.grammar.drawing import draw
+
 # The treebank's spellings, so that the brackets of a printed tree are only its own.
 _SAFE = str.maketrans({"(": "-LRB-", ")": "-RRB-"})
 
@@ -28,6 +30,12 @@ class Tree:
 
     def leaves(self) -> list[str]:
         return [event for event in self._events() if isinstance(event, str)]
+
+    def svg(self) -> str:
+        """A drawing, as the text of an SVG file."""
+        return draw([("", self._events())])
+
+    _repr_svg_ = svg
 
     def __str__(self) -> str:
         pieces = (
@@ -65,3 +73,7 @@ def tree_from_events(events: Iterable[tuple[str | None] | str | None]) -> Tree:
     (root,) = children
     assert isinstance(root, Tree)
     return root
+
+
+def events_of(tree: Tree) -> Iterator[tuple[str] | str | None]:
+    return tree._events()

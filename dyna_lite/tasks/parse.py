@@ -1,19 +1,18 @@
-"""The best parse of a sentence."""
+"""The best parses of a sentence."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-from dyna_lite.engine.derivations import BackPointers
+from dyna_lite.engine.chart import Chart
+from dyna_lite.engine.derivations import Derivation
 from dyna_lite.engine.engine import Backend
+from dyna_lite.engine.kbest import KBest
 from dyna_lite.engine.limits import Limits
-from dyna_lite.grammar.expectations import SHORT_RULE
-from dyna_lite.grammar.model import Grammar, Nonterminal
-from dyna_lite.grammar.tree import Tree, tree_from_events
-from dyna_lite.tasks.session import Sentence, library_session, log_of_goal, words_of
-from dyna_lite.terms import Functor, Item
-
-_PHRASE = Functor("phrase", 3)
+from dyna_lite.errors import DynaError
+from dyna_lite.grammar.model import Grammar
+from dyna_lite.grammar.tree import Tree
+from dyna_lite.tasks.session import GOAL, Sentence, library_session, log_of_goal, words_of
+from dyna_lite.tasks.trees import ScoredTree, scored_tree, tree_signature
 
 
 @dataclass(frozen=True)
@@ -21,29 +20,29 @@ class Parse:
     sentence: str
     logprob: float  # natural; -inf if there is no parse
     tree: Tree | None
+    kbest: tuple[ScoredTree, ...] = ()  # the best first
+
+    def _repr_svg_(self) -> str | None:
+        return self.tree.svg() if self.tree else None
 
 
-def parse(grammar: Grammar, sentence: Sentence, *, backend: Backend = "auto", limits: Limits | None = None) -> Parse:
-    """The tree of greatest weight, in the grammar's own symbols."""
+def parse(
+    grammar: Grammar, sentence: Sentence, *, k: int = 1, backend: Backend = "auto", limits: Limits | None = None
+) -> Parse:
+    """The tree of greatest weight, in the grammar's own symbols. `kbest` has the `k` best, or all if there are fewer."""
     words = words_of(sentence)
     session = library_session("viterbi-general", grammar, backend, limits)
-    chart = session.run(words)
-    logprob, tree = log_of_goal(chart), None
-    if logprob > -math.inf:
-        assert session.translation.grammar
-        root = Item(_PHRASE, (grammar.start, 0, len(words)))
-        tree = tree_from_events(_events(session.translation.grammar, BackPointers(chart), root))
-    return Parse(" ".join(words), logprob, tree)
+    chart, converted = session.run(words), session.translation.grammar
+    assert converted
+    kbest = tuple([scored_tree(converted, each) for each in best_derivations(converted, chart, k, limits)])
+    return Parse(" ".join(words), log_of_goal(chart), kbest[0].tree if kbest else None, kbest)
 
 
-def _events(grammar: Grammar, pointers: BackPointers, root: Item) -> Iterator[tuple[str | None] | str | None]:
-    stack: list[Item | None] = [root]
-    while stack:
-        item = stack.pop()
-        if item is None or item.functor == SHORT_RULE:
-            yield item and str(item.key[1])
-        elif item.functor == _PHRASE:
-            symbol, firing = item.key[0], pointers[item]
-            assert isinstance(symbol, Nonterminal) and firing
-            yield (grammar.label(symbol),)
-            stack += (None, *reversed(firing.body))
+def best_derivations(converted: Grammar, chart: Chart, k: int, limits: Limits | None) -> list[Derivation]:
+    """One for each of the best `k` trees."""
+    if not isinstance(k, int) or k < 1:
+        raise DynaError(f"k must be a whole number, 1 or more, not {k!r}")
+    if log_of_goal(chart) == -math.inf:
+        return []
+    derivations = KBest(chart, tree_signature(converted) if k > 1 else None, limits).derivations(GOAL)
+    return [derivation for _, derivation in zip(range(k), derivations, strict=False)]

@@ -1,0 +1,65 @@
+"""Derivations of the library's parsers, as trees in the grammar's own symbols."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from dyna_lite import arithmetic
+from dyna_lite.engine.derivations import Derivation
+from dyna_lite.engine.kbest import Signature
+from dyna_lite.engine.kernel import Firing
+from dyna_lite.grammar.expectations import SHORT_RULE
+from dyna_lite.grammar.model import Grammar, Nonterminal
+from dyna_lite.grammar.tree import Tree, tree_from_events
+from dyna_lite.terms import Functor, Item
+
+PHRASE = Functor("phrase", 3)
+
+
+@dataclass(frozen=True)
+class ScoredTree:
+    logprob: float  # natural; of the tree and the sentence together
+    tree: Tree
+
+    def _repr_svg_(self) -> str:
+        return self.tree.svg()
+
+
+def label_of(grammar: Grammar, item: Item) -> str | None:
+    """None for an item that trees do not show."""
+    symbol = item.key[0] if item.functor == PHRASE else None
+    return grammar.label(symbol) if isinstance(symbol, Nonterminal) else None
+
+
+def words_in(firing: Firing | None) -> list[str]:
+    return [str(item.key[1]) for item in firing.body if item.functor == SHORT_RULE] if firing else []
+
+
+def scored_tree(grammar: Grammar, derivation: Derivation) -> ScoredTree:
+    return ScoredTree(arithmetic.log(derivation.value), tree_from_events(_events(grammar, derivation)))
+
+
+def _events(grammar: Grammar, root: Derivation) -> Iterator[tuple[str | None] | str | None]:
+    stack: list[Derivation | None] = [root]
+    while stack:
+        top = stack.pop()
+        if top is None:
+            yield None
+        else:
+            yield (label_of(grammar, top.item),)
+            yield from words_in(top.firing)
+            stack += (None, *reversed(top.children))
+
+
+def tree_signature(grammar: Grammar) -> Signature:
+    """Equal for derivations that look alike, as they can where several symbols share a label or have none."""
+    numbers: dict[Hashable, int] = {}
+
+    def signature(firing: Firing, children: Sequence[Derivation]) -> tuple[Hashable, ...]:
+        parts: list[Hashable] = [*words_in(firing)]
+        for child in children:
+            assert isinstance(child.signature, tuple)
+            parts += child.signature
+        label = label_of(grammar, firing.head)
+        return tuple(parts) if label is None else (numbers.setdefault((label, *parts), len(numbers)),)
+
+    return signature
