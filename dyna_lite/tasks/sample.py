@@ -8,7 +8,7 @@ from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.sampling import Sampler
 from dyna_lite.errors import DynaError
 from dyna_lite.grammar.model import Grammar
-from dyna_lite.tasks.session import GOAL, Sentence, library_session, words_of
+from dyna_lite.tasks.session import GOAL, Sentence, library_session, question
 from dyna_lite.tasks.trees import ScoredTree, scored_tree
 
 
@@ -18,17 +18,18 @@ def sample_parses(
     n: int = 1,
     *,
     seed: int | None = None,
+    unk: str | None = None,
     backend: Backend = "auto",
     limits: Limits | None = None,
 ) -> list[ScoredTree]:
     """`n` independent trees, each drawn with its probability given the sentence; none if there is no parse."""
     if not isinstance(n, int) or n < 0:
         raise DynaError(f"the number of samples must be a whole number, 0 or more, not {n!r}")
-    words = words_of(sentence)
+    asked = question(grammar, sentence, unk, backend, limits)
     session = library_session("inside-general", grammar, backend, limits)
     converted = session.translation.grammar
     assert converted
     # Each sentence has a stream of its own, so its trees do not depend on where it stands in a corpus.
-    rng = Random(None if seed is None else ascii((seed, *words)))
-    draws = Sampler(session.run(words), limits).derivations(GOAL, rng)
-    return [scored_tree(converted, each) for each in islice(draws, n)]
+    rng = Random(None if seed is None else ascii((seed, *asked.words)))
+    draws = Sampler(session.run(asked.tokens), limits).derivations(GOAL, rng)
+    return [scored_tree(converted, each, asked.words) for each in islice(draws, n)]

@@ -30,15 +30,16 @@ def label_of(grammar: Grammar, item: Item) -> str | None:
     return grammar.label(symbol) if isinstance(symbol, Nonterminal) else None
 
 
-def words_in(firing: Firing | None) -> list[str]:
-    return [str(item.key[1]) for item in firing.body if item.functor == SHORT_RULE] if firing else []
+def reads_word(firing: Firing | None) -> bool:
+    return firing is not None and any(goal.functor == SHORT_RULE for goal in firing.clause.goals)
 
 
-def scored_tree(grammar: Grammar, derivation: Derivation) -> ScoredTree:
-    return ScoredTree(arithmetic.log(derivation.value), tree_from_events(_events(grammar, derivation)))
+def scored_tree(grammar: Grammar, derivation: Derivation, words: Sequence[str]) -> ScoredTree:
+    """The leaves are `words`, as they were before any was replaced as unknown."""
+    return ScoredTree(arithmetic.log(derivation.value), tree_from_events(_events(grammar, derivation, iter(words))))
 
 
-def _events(grammar: Grammar, root: Derivation) -> Iterator[tuple[str | None] | str | None]:
+def _events(grammar: Grammar, root: Derivation, words: Iterator[str]) -> Iterator[tuple[str | None] | str | None]:
     stack: list[Derivation | None] = [root]
     while stack:
         top = stack.pop()
@@ -46,7 +47,8 @@ def _events(grammar: Grammar, root: Derivation) -> Iterator[tuple[str | None] | 
             yield None
         else:
             yield (label_of(grammar, top.item),)
-            yield from words_in(top.firing)
+            if reads_word(top.firing):
+                yield next(words)
             stack += (None, *reversed(top.children))
 
 
@@ -55,7 +57,7 @@ def tree_signature(grammar: Grammar) -> Signature:
     numbers: dict[Hashable, int] = {}
 
     def signature(firing: Firing, children: Sequence[Derivation]) -> tuple[Hashable, ...]:
-        parts: list[Hashable] = [*words_in(firing)]
+        parts: list[Hashable] = ["word"] if reads_word(firing) else []
         for child in children:
             assert isinstance(child.signature, tuple)
             parts += child.signature

@@ -1,16 +1,42 @@
 """`dyna parse`."""
 
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
-from dyna_lite.cli.corpus import answer_each, sentences
+from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
+from dyna_lite.engine.engine import Backend
+from dyna_lite.errors import DynaError
+from dyna_lite.files import replacing
+from dyna_lite.grammar.drawing import draw
+from dyna_lite.grammar.tree import Tree, events_of
+from dyna_lite.tasks.parse import Parse
+from dyna_lite.tasks.sample import sample_parses
+from dyna_lite.tasks.trees import ScoredTree
+
+Form = Literal["text", "json", "svg", "html"]
 
 
 def parse(
     path: options.GrammarArgument,
     texts: options.Sentences = None,
     input_path: options.Input = None,
+    k: Annotated[int | None, Option("--k", "-k", min=1, metavar="N", help="Give the N best trees.")] = None,
+    sample: Annotated[
+        int | None, Option("--sample", min=1, metavar="N", help="Draw N trees, by their probability given the words.")
+    ] = None,
+    seed: Annotated[int | None, Option("--seed", help="Makes --sample repeatable.")] = None,
     json: options.Json = False,
+    svg: Annotated[bool, Option("--svg", help="Draw the trees, in one picture.")] = False,
+    html: Annotated[bool, Option("--html", help="Write one page, with the trees and a chart to click on.")] = False,
+    output: Annotated[Path | None, Option("--output", "-o", help="The file for --svg or --html.")] = None,
+    unk: options.Unk = None,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
     max_items: options.MaxItems = options.DEFAULTS.max_items,
@@ -18,13 +44,81 @@ def parse(
     max_time: options.MaxTime = options.DEFAULTS.max_time,
 ) -> None:
     """Find the best tree of each sentence, and its natural log-probability."""
+    for is_wrong, cause in (
+        (json + svg + html > 1, "choose one of --json, --svg and --html"),
+        (k and sample, "choose one of --k and --sample"),
+        (html and sample, "--html shows the chart of the best trees; draw samples with --svg"),
+        (seed is not None and not sample, "--seed is for --sample"),
+        (output and not (svg or html), "--output is for --svg and --html; send other output to a file with >"),
+    ):
+        if is_wrong:
+            raise DynaError(cause)
     limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
+    form: Form = "json" if json else "svg" if svg else "html" if html else "text"
+    parsing = _Parsing(grammar, unk, backend.literal, limits, form, k, sample, seed)
+    parts: list[Any] = []
+    answer_each(sentences(texts, input_path), "parsing", parsing, parts.append if svg or html else None)
+    if svg or html:
+        _write(_document(form, parts), output)
 
-    def answer(sentence: str) -> str:
-        result = dyna_lite.parse(grammar, sentence, backend=backend.literal, limits=limits)
-        if json:
-            return as_json({**vars(result), "tree": result.tree and str(result.tree)})
-        return f"{for_people(result.logprob)}\t{result.tree or 'no parse: ' + result.sentence}"
 
-    answer_each(sentences(texts, input_path), "parsing", answer)
+@dataclass(frozen=True)
+class _Parsing:
+    grammar: dyna_lite.Grammar
+    unk: str | None
+    backend: Backend
+    limits: dyna_lite.Limits
+    form: Form
+    k: int | None
+    sample: int | None
+    seed: int | None
+
+    def __call__(self, line: Line) -> Answer:
+        common: dict[str, Any] = {"unk": self.unk, "backend": self.backend, "limits": self.limits}
+        result = dyna_lite.parse(self.grammar, line.text, k=self.k or 1, **common)
+        trees: Sequence[ScoredTree] = result.kbest
+        if self.sample:
+            trees = sample_parses(self.grammar, line.text, self.sample, seed=self.seed, **common)
+        if self.form == "html":
+            return Answer(None, result.failure, result.chart())
+        if self.form == "svg":
+            return Answer(None, result.failure, self._figures(result, trees))
+        if self.form == "json":
+            return Answer(self._json(result, trees), result.failure)
+        lines = [f"{for_people(each.logprob)}\t{each.tree}" for each in trees] or [f"-inf\tno parse: {result.sentence}"]
+        gap = "\n" if line.number > 1 and (self.k or self.sample) else ""
+        return Answer(gap + "\n".join(lines), result.failure)
+
+    def _json(self, result: Parse, trees: Sequence[ScoredTree]) -> str:
+        fields: dict[str, Any] = {"sentence": result.sentence, "logprob": result.logprob}
+        fields["tree"] = result.tree and str(result.tree)
+        if self.k or self.sample:
+            fields["kbest" if self.k else "samples"] = [{"logprob": t.logprob, "tree": str(t.tree)} for t in trees]
+        return as_json(fields | ({"failure": asdict(result.failure)} if result.failure else {}))
+
+    def _figures(self, result: Parse, trees: Sequence[ScoredTree]) -> list[tuple[str, Tree | None]]:
+        name = "tree {}, " if self.k else "sample {}, " if self.sample else ""
+        figures: list[tuple[str, Tree | None]] = [
+            (f"{name.format(number)}log-probability {each.logprob:.6g}", each.tree)
+            for number, each in enumerate(trees, 1)
+        ]
+        return figures or [(f"no parse: {result.sentence}", None)]
+
+
+def _document(form: Form, parts: list[Any]) -> str:
+    if not parts:
+        raise DynaError("there is no sentence to draw; give one with -s or -i")
+    if form == "svg":
+        return draw((caption, tree and events_of(tree)) for figures in parts for caption, tree in figures)
+    from dyna_lite.tasks.views.page import page
+
+    return page(parts)
+
+
+def _write(document: str, output: Path | None) -> None:
+    if output is None or str(output) == "-":
+        print(document)
+        return
+    with replacing(output) as stream:
+        stream.write(document.encode() + b"\n")

@@ -1,0 +1,1 @@
+"""Charts and explanations, shaped for people to look at."""
