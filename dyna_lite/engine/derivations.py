@@ -14,7 +14,9 @@ from dyna_lite.syntax.printer import show_term
 from dyna_lite.terms import Item, Number, Term
 
 # The same product, taken in another order, can differ by this much.
-ROUNDING = 1e-13
+_ROUNDING = 1e-13
+
+SINGLE_VALUED = ("=", ":=")
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
@@ -49,9 +51,12 @@ class Forest:
         plan = self.chart.plan_of(item.functor)
         return plan.aggregators[item.functor] if plan else None
 
-    def firings(self, item: Item, near_best: bool = False) -> list[Firing]:
-        """By rule, and then by the terms matched."""
-        firings, plan, rank = self.chart.firings(item, near_best), self.chart.plan_of(item.functor), self._rank
+    def firings(self, item: Item, best_only: bool = False) -> list[Firing]:
+        """By rule, and then by the terms matched. `best_only` keeps those that tie for the greatest, or the least."""
+        firings, plan, rank = self.chart.firings(item, best_only), self.chart.plan_of(item.functor), self._rank
+        if best_only and firings and (aggregator := self.aggregator(item)) not in (":-", *SINGLE_VALUED):
+            best = (min if aggregator == "min=" else max)(arithmetic.number(firing.value) for firing in firings)
+            firings = [firing for firing in firings if arithmetic.is_close(best, firing.value, _ROUNDING)]
         if plan and len(firings) > 1:
             clauses = plan.stratum.clauses
             places = {c: (clauses.index(c), self._key_slots(c)) for c in {firing.clause for firing in firings}}
@@ -143,7 +148,6 @@ class BackPointers:
         firings = self._forest.firings(item, best_only)
         if aggregator == ":=":
             return [firing for firing in firings if firing.clause is firings[-1].clause]
-        if aggregator in (":-", "=") or not firings:
+        if aggregator in (":-", "=") or best_only:
             return firings
-        ranked = sorted(firings, key=lambda firing: arithmetic.number(firing.value), reverse=aggregator != "min=")
-        return [each for each in firings if arithmetic.is_close(ranked[0].value, each.value, ROUNDING)] if best_only else ranked
+        return sorted(firings, key=lambda firing: arithmetic.number(firing.value), reverse=aggregator != "min=")

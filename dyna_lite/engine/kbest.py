@@ -15,7 +15,7 @@ from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Expression, Slot, evaluate, slots
 from dyna_lite.engine.allowance import Allowance
 from dyna_lite.engine.chart import Chart
-from dyna_lite.engine.derivations import BackPointers, Derivation, Forest
+from dyna_lite.engine.derivations import SINGLE_VALUED, BackPointers, Derivation, Forest
 from dyna_lite.engine.kernel import Firing
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError, shorten
@@ -26,7 +26,6 @@ Signature = Callable[[Firing, Sequence[Derivation]], Hashable]
 
 # An item's sense is 1 where less is better and -1 where more is.
 _SENSES = {"min=": 1, "max=": -1}
-_SINGLE_VALUED = ("=", ":=")
 _RISING = ("+", "min", "max", "exp", "log", "sqrt")
 # Rounding builds up along a derivation.
 _TOLERANCE = 1e-10
@@ -83,7 +82,7 @@ class KBest:
         if aggregator is None:
             yield Derivation(item, value, None)
             return
-        if aggregator not in (*_SENSES, *_SINGLE_VALUED):
+        if aggregator not in (*_SENSES, *SINGLE_VALUED):
             raise DynaError(f"only min= and max= rank derivations, and {item.functor} is defined with {aggregator}")
         root = self._node(item, _SENSES.get(aggregator, 1), value)
         self._start(root)
@@ -107,7 +106,7 @@ class KBest:
         tails = {}
         for slot, item in self._forest.operands(firing).items():
             aggregator = self._forest.aggregator(item)
-            if aggregator and aggregator in (*_SENSES, *_SINGLE_VALUED):
+            if aggregator and aggregator in (*_SENSES, *SINGLE_VALUED):
                 sense = node.sense * _slope(formula, slot, firing.slots)
                 if sense and sense == _SENSES.get(aggregator, sense):
                     tails[slot] = self._node(item, sense, firing.slots[slot.number])
@@ -150,7 +149,7 @@ class KBest:
         """Make candidates of the choices that are ready. True if some still wait."""
         if node.unused is None:
             assert node.best
-            firings = [] if self._forest.aggregator(node.item) in _SINGLE_VALUED else self._forest.firings(node.item)
+            firings = [] if self._forest.aggregator(node.item) in SINGLE_VALUED else self._forest.firings(node.item)
             self._allowance.spend(len(firings), node.item)
             used = node.best.firing
             node.unused = [f for f in firings if f.clause is not used.clause or f.slots != used.slots]
@@ -222,9 +221,10 @@ class KBest:
             seen.update(choice.tail for choice in node.waiting)
         hopes = {node: node.candidates[0][0] for node in nodes if node.candidates}
         through: dict[_Node, _Node] = {}
+        waits = [(node, choice) for node in reversed(nodes) for choice in node.waiting]
         for _ in nodes:  # Bellman and Ford
             before = dict(hopes)
-            for node, choice in ((node, choice) for node in reversed(nodes) for choice in node.waiting):
+            for node, choice in waits:
                 if choice.tail in hopes:
                     cost = _cost(node, self._value(choice, _cost(choice.tail, hopes[choice.tail])))
                     old = hopes.get(node)

@@ -11,14 +11,13 @@ from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Constant, Expression, Slot, evaluate, slots
 from dyna_lite.engine.allowance import Allowance
 from dyna_lite.engine.chart import Chart
-from dyna_lite.engine.derivations import BackPointers, Derivation, Forest
+from dyna_lite.engine.derivations import SINGLE_VALUED, BackPointers, Derivation, Forest
 from dyna_lite.engine.kernel import Firing
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError, shorten
 from dyna_lite.syntax.printer import show_item, show_term
 from dyna_lite.terms import Item, Term
 
-_SINGLE_VALUED = ("=", ":=")
 _LARGEST_POWER = 64
 
 
@@ -45,7 +44,7 @@ class Sampler:
             return iter(())
         if aggregator is None:
             return repeat(Derivation(item, value, None))
-        if aggregator not in ("+=", "log+=", *_SINGLE_VALUED):
+        if aggregator not in ("+=", "log+=", *SINGLE_VALUED):
             raise DynaError(f"only += and log+= weigh derivations, and {item.functor} is defined with {aggregator}")
         is_log = aggregator == "log+="
         if value == (-math.inf if is_log else 0):
@@ -72,7 +71,7 @@ class Sampler:
         return built[0]
 
     def _table(self, item: Item, is_log: bool) -> tuple[list[Firing], list[float]]:
-        if self._forest.aggregator(item) in _SINGLE_VALUED and (only := self._pointers.firing(item)):
+        if self._forest.aggregator(item) in SINGLE_VALUED and (only := self._pointers.firing(item)):
             return [only], [1.0]
         firings = self._forest.firings(item)
         self._allowance.spend(len(firings), item)
@@ -80,8 +79,8 @@ class Sampler:
             value = firing.value
             if not isinstance(value, arithmetic.NUMBER_TYPES) or value == math.inf or (value < 0 and not is_log):
                 cause = f"cannot sample {shorten(show_item(item))}: {show_term(value)} is contributed to it"
-                rule = firing.clause.rule
-                raise DynaError(f"{cause}, and a weight must be finite and not negative", rule and rule.position)
+                position = firing.clause.rule.position if firing.clause.rule else None
+                raise DynaError(f"{cause}, and a weight must be finite and not negative", position)
         return firings, _bounds([firing.value for firing in firings], is_log)
 
     def _draw(self, item: Item, firing: Firing, is_log: bool, rng: Random) -> _Draw:
@@ -100,7 +99,7 @@ class Sampler:
 
         match formula:
             case Slot() if formula in operands:
-                if self._forest.aggregator(operands[formula]) in ("log+=" if is_log else "+=", *_SINGLE_VALUED):
+                if self._forest.aggregator(operands[formula]) in ("log+=" if is_log else "+=", *SINGLE_VALUED):
                     draw.tails.append((operands[formula], is_log))
                     return Slot(len(draw.tails) - 1)
             case Apply(operator, args) if not operands.keys().isdisjoint(slots(formula)):

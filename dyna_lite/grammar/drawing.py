@@ -35,7 +35,9 @@ def markup(text: str) -> str:
 
 
 def legible(text: str) -> str:
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" else c for c in text)
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" else c for c in text
+    )
 
 
 def _width(text: str) -> float:

@@ -1,7 +1,9 @@
 """`dyna parse`."""
 
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass
+from io import StringIO
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -57,10 +59,12 @@ def parse(
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
     form: Form = "json" if json else "svg" if svg else "html" if html else "text"
     parsing = _Parsing(grammar, unk, backend.literal, limits, form, k, sample, seed)
+    if not (svg or html):
+        return answer_each(sentences(texts, input_path), "parsing", parsing)
     parts: list[Any] = []
-    answer_each(sentences(texts, input_path), "parsing", parsing, parts.append if svg or html else None)
-    if svg or html:
-        _write(_document(form, parts), output)
+    with redirect_stdout(StringIO()):  # the sentences have no lines of their own
+        answer_each(sentences(texts, input_path), "parsing", parsing, parts.append)
+    return _write(_document(form, parts), output)
 
 
 @dataclass(frozen=True)
@@ -81,9 +85,9 @@ class _Parsing:
         if self.sample:
             trees = sample_parses(self.grammar, line.text, self.sample, seed=self.seed, **common)
         if self.form == "html":
-            return Answer(None, result.failure, result.chart())
+            return Answer("", result.failure, result.chart())
         if self.form == "svg":
-            return Answer(None, result.failure, self._figures(result, trees))
+            return Answer("", result.failure, self._figures(result, trees))
         if self.form == "json":
             return Answer(self._json(result, trees), result.failure)
         lines = [f"{for_people(each.logprob)}\t{each.tree}" for each in trees] or [f"-inf\tno parse: {result.sentence}"]

@@ -15,9 +15,9 @@ from dyna_lite.grammar.model import Grammar, Nonterminal
 from dyna_lite.tasks.trees import PHRASE, label_of, reads_word
 from dyna_lite.terms import Item
 
-ITEMS_PER_CELL, WAYS_PER_ITEM = 8, 6
-# In a chart with more firings than this, an item shows only its best way.
-_FEW_FIRINGS = 50_000
+_WAYS_PER_ITEM = 6
+# A chart with more firings shows only each span's best items, and outside the trees only an item's best way.
+_FEW_FIRINGS, _ITEMS_PER_CELL = 50_000, 5
 # Ends the search for an item's ways where unlabelled symbols form a cycle.
 _MOST_STEPS = 2_000
 
@@ -60,7 +60,8 @@ def fill_cells(grammar: Grammar, chart: Chart, derivations: Sequence[Derivation]
     for item in sorted(logprobs, key=lambda item: -logprobs[item]):
         by_span[_span(item)].append(item)
     trees = [[each.item for each in tree.walk() if each.item in logprobs] for tree in derivations]
-    best = [item for span in sorted(by_span) for item in by_span[span][:ITEMS_PER_CELL]]
+    is_small, in_trees = chart.work.firings <= _FEW_FIRINGS, {item for tree in trees for item in tree}
+    best = [item for span in sorted(by_span) for item in by_span[span][: None if is_small else _ITEMS_PER_CELL]]
     items = list(dict.fromkeys([*best, *(item for tree in trees for item in tree)]))
     numbers = {item: number for number, item in enumerate(items)}
 
@@ -74,7 +75,7 @@ def fill_cells(grammar: Grammar, chart: Chart, derivations: Sequence[Derivation]
 
     finder, entries = _WayFinder(grammar, chart), []
     for item in items:  # it grows as parts are numbered
-        found, has_more = finder.ways(item, logprobs[item])
+        found, has_more = finder.ways(item, logprobs[item], is_small or item in in_trees)
         ways = tuple([Way(logprob, tuple(map(number_of, parts))) for logprob, parts in found])
         symbol = cast(Nonterminal, item.key[0]).name
         entries.append(Entry(str(label_of(grammar, item)), symbol, *_span(item), logprobs[item], ways, has_more))
@@ -96,18 +97,17 @@ class _WayFinder:
 
     def __init__(self, grammar: Grammar, chart: Chart) -> None:
         self._grammar, self._forest, self._pointers = grammar, Forest(chart), BackPointers(chart)
-        self._is_small = chart.work.firings <= _FEW_FIRINGS
         self._choices: dict[Item, list[tuple[float, tuple[_Part, ...]]]] = {}
 
-    def ways(self, item: Item, logprob: float) -> tuple[list[tuple[float, tuple[_Part, ...]]], bool]:
+    def ways(self, item: Item, logprob: float, thorough: bool) -> tuple[list[tuple[float, tuple[_Part, ...]]], bool]:
         """The back-pointer's way comes first, so that following first ways always ends."""
         found = {self._best(item): logprob}
         arrivals = count(1)
         heap: list[tuple[float, int, tuple[_Part, ...]]] = []
-        if self._is_small:
+        if thorough:
             heap = sorted((loss, next(arrivals), parts) for loss, parts in self._options(item))
         for _ in range(_MOST_STEPS):
-            if not heap or len(found) > WAYS_PER_ITEM:
+            if not heap or len(found) > _WAYS_PER_ITEM:
                 break
             loss, _, parts = heapq.heappop(heap)
             at = next((at for at, part in enumerate(parts) if self._is_hidden(part)), None)
@@ -116,8 +116,8 @@ class _WayFinder:
                 continue
             for more, inner in self._options(cast(Item, parts[at])):
                 heapq.heappush(heap, (loss + more, next(arrivals), (*parts[:at], *inner, *parts[at + 1 :])))
-        has_more = bool(heap) or len(found) > WAYS_PER_ITEM or not self._is_small
-        return [(value, parts) for parts, value in found.items()][:WAYS_PER_ITEM], has_more
+        has_more = bool(heap) or len(found) > _WAYS_PER_ITEM or not thorough
+        return [(value, parts) for parts, value in found.items()][:_WAYS_PER_ITEM], has_more
 
     def _is_hidden(self, part: _Part) -> bool:
         return isinstance(part, Item) and label_of(self._grammar, part) is None

@@ -17,9 +17,28 @@ function enliven(section) {
   const trees = [...section.querySelectorAll(".tree")];
   let selected = null;
 
-  trees.forEach((tree, rank) => tree.querySelectorAll(".label").forEach((label, node) => {
-    label.dataset.item = data.trees[rank][node];
-  }));
+  trees.forEach((tree, rank) => {
+    const picture = tree.firstElementChild; // it shrinks to fit, but only while it can be read
+    picture.style.minWidth = `${0.62 * picture.getAttribute("width")}px`;
+    tree.querySelectorAll(".label").forEach((label, node) => {
+      const [item, ...children] = data.trees[rank][node];
+      const isUsed = ([, , parts]) => String(parts.filter((part) => part >= 0)) === String(children);
+      Object.assign(label.dataset, { item, way: Math.max(0, items[item].ways.findIndex(isUsed)) });
+    });
+  });
+
+  // SVG text has no background of its own.
+  function drawBackgrounds() {
+    section.querySelectorAll(".background").forEach((each) => each.remove());
+    for (const label of section.querySelectorAll(".tree:not([hidden]) :is(.selected, .part)")) {
+      const { x, y, width, height } = label.getBBox();
+      const box = document.createElementNS(label.namespaceURI, "rect");
+      const kind = label.classList.contains("selected") ? "of-selected" : "of-part";
+      const shape = { class: `background ${kind}`, x: x - 5, y: y - 2, width: width + 10, height: height + 4, rx: 5 };
+      Object.entries(shape).forEach(([name, value]) => box.setAttribute(name, value));
+      label.before(box);
+    }
+  }
 
   function mark(name, numbers) {
     section.querySelectorAll(`.${name}`).forEach((each) => each.classList.remove(name));
@@ -32,7 +51,8 @@ function enliven(section) {
   function showTree(rank) {
     trees.forEach((tree, other) => { tree.hidden = other !== rank; });
     section.querySelectorAll("[data-tree]").forEach((tab, other) => tab.setAttribute("aria-pressed", other === rank));
-    mark("used", data.trees[rank]);
+    mark("used", data.trees[rank].map(([item]) => item));
+    drawBackgrounds();
   }
 
   const covered = (item) => data.words.slice(item.start, item.end).join(" ") || "ε";
@@ -60,9 +80,10 @@ function enliven(section) {
   function showWay(rank) {
     detail.querySelectorAll(".way").forEach((way, other) => way.classList.toggle("chosen", other === rank));
     mark("part", items[selected].ways[rank][2]);
+    drawBackgrounds();
   }
 
-  function showItem(number) {
+  function showItem(number, way) {
     const item = items[selected = number];
     const symbol = item.symbol === item.label ? "" : `, symbol ${item.symbol}`;
     detail.replaceChildren(
@@ -73,7 +94,7 @@ function enliven(section) {
       item.hasMore ? element("p", "note", "Any other ways are left out.") : "",
     );
     mark("selected", [number]);
-    showWay(0);
+    showWay(way);
   }
 
   // Scrolls the chart alone, so that the page stays where the reader has it.
@@ -92,7 +113,7 @@ function enliven(section) {
     const { item, way, tree } = target.dataset;
     if (item !== undefined) {
       if (!chart.contains(target)) reveal(item);
-      showItem(Number(item));
+      showItem(Number(item), Number(way ?? 0));
     } else if (way !== undefined) showWay(Number(way));
     else showTree(Number(tree));
   });

@@ -13,6 +13,7 @@ from importlib.resources import files
 from dyna_lite.errors import shorten
 from dyna_lite.files import StrPath, replacing
 from dyna_lite.grammar.drawing import legible, markup
+from dyna_lite.grammar.tree import Tree, events_of
 from dyna_lite.tasks.trees import ScoredTree
 from dyna_lite.tasks.views.cells import Cells
 
@@ -78,7 +79,7 @@ def _section(chart: ChartPage) -> Iterator[str]:
         yield '<div class="tabs">'
         for rank, each in enumerate(trees):
             name = f"Tree {rank + 1}" if rank else "Best tree"
-            figures = f'<span class="weight">{weight_text(each.logprob)} (log {each.logprob:.6g})</span>'
+            figures = f'<span class="weight" title="log {each.logprob:.6g}">{weight_text(each.logprob)}</span>'
             yield f'<button data-tree="{rank}" aria-pressed="{str(not rank).lower()}">{name} {figures}</button>'
         yield "</div>"
     for rank, each in enumerate(trees):
@@ -86,7 +87,7 @@ def _section(chart: ChartPage) -> Iterator[str]:
     yield '<div class="chart">'
     yield from _table(chart._words, chart._cells)
     yield f'</div>\n</div>\n<aside class="detail" aria-live="polite"><p class="note">{_HELP}</p></aside>\n</div>'
-    yield f'<script type="application/json">{_data(chart._words, chart._cells)}</script>\n</section>'
+    yield f'<script type="application/json">{_data(chart)}</script>\n</section>'
 
 
 def _table(words: Sequence[str], cells: Cells) -> Iterator[str]:
@@ -110,7 +111,23 @@ def _table(words: Sequence[str], cells: Cells) -> Iterator[str]:
     yield "</tbody>\n</table>"
 
 
-def _data(words: Sequence[str], cells: Cells) -> str:
+def _nodes(tree: Tree, entries: Sequence[int]) -> list[list[int]]:
+    """For each node in reading order: its entry, and then those of its children."""
+    nodes: list[list[int]] = []
+    opened: list[list[int]] = [[]]
+    for event in events_of(tree):
+        if event is None:
+            opened.pop()
+        elif isinstance(event, tuple):
+            nodes.append([entries[len(nodes)]])
+            opened[-1] += nodes[-1]
+            opened.append(nodes[-1])
+    return nodes
+
+
+def _data(chart: ChartPage) -> str:
+    cells = chart._cells
+
     def way(logprob: float, parts: Sequence[int]) -> list[object]:
         rule = logprob - sum(cells.entries[part].logprob for part in parts if part >= 0)
         return [weight_text(logprob), weight_text(rule), parts]
@@ -123,5 +140,6 @@ def _data(words: Sequence[str], cells: Cells) -> str:
         ]
         for e in cells.entries
     ]
-    data = {"words": list(map(legible, words)), "items": items, "trees": cells.trees}
+    trees = [_nodes(each.tree, numbers) for each, numbers in zip(chart._trees, cells.trees, strict=True)]
+    data = {"words": list(map(legible, chart._words)), "items": items, "trees": trees}
     return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")  # so that no word can close the script
