@@ -152,7 +152,8 @@ def without_equivalent_symbols(grammar: Grammar, across_labels: bool = False) ->
     """Merges symbols that rewrite alike, recursive ones included. Each labelled tree keeps its weight."""
     block_of = _blocks(grammar, across_labels)
     first: dict[int, Nonterminal] = {}
-    kept: dict[Symbol, Symbol] = {symbol: first.setdefault(block_of[symbol], symbol) for symbol in grammar.nonterminals}
+    in_order = (grammar.start, *grammar.by_lhs, *grammar.nonterminals)
+    kept: dict[Symbol, Symbol] = {symbol: first.setdefault(block_of[symbol], symbol) for symbol in in_order}
     productions = merge_duplicates(
         Production(lhs, tuple([kept.get(symbol, symbol) for symbol in rhs]), weight)
         for lhs, rhs, weight in grammar.productions

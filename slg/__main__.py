@@ -1,0 +1,3 @@
+from slg.cli import main
+
+main()

@@ -1,0 +1,39 @@
+"""Constraints that must each come before the other (Rohde 1999, section 3.4).
+
+X comes before Y if X's root and goal path lie on a path of Y. Resolving each tree from its leaves up meets every
+such demand, so no order is computed here. Only a circle is reported: it makes the probabilities depend on themselves.
+"""
+
+import warnings
+from collections import defaultdict
+
+from dyna_lite.errors import DynaError, DynaWarning
+from dyna_lite.graphs import components
+from slg.constraints import Step
+from slg.syntax import Rhs
+
+SILENT, WARN, REFUSE = range(3)
+
+
+def report_conflicts(steps: list[Step], sensitivity: int) -> None:
+    """A constraint that only forbids can be met in any order, so it breaks a circle."""
+    weighted = [step for step in steps if any(link.table.is_weighted for link in step.filters)]
+    by_goal: dict[Rhs, list[Step]] = defaultdict(list)
+    for step in weighted:
+        for link in step.filters:
+            by_goal[step.root, *link.goal].append(step)
+    earlier = {step: [other for part in _stretches(step) for other in by_goal.get(part, ())] for step in weighted}
+    for circle in components(earlier):
+        if sensitivity == SILENT or not (circle[1:] or circle[0] in earlier[circle[0]]):
+            continue
+        first, *others = sorted(circle, key=lambda step: step.position.offset)
+        rest = ", ".join(f"{step} (line {step.position.line})" for step in others[:5]) or "itself"
+        cause = f"{first} conflicts with {rest}: each sets the probabilities of a symbol on another's path, in a circle"
+        if sensitivity == REFUSE:
+            raise DynaError(f"{cause}; restructure the grammar, or accept it with slg -y 1", first.position)
+        warnings.warn(DynaWarning(cause, first.position), stacklevel=2)
+
+
+def _stretches(step: Step) -> list[Rhs]:
+    paths = [path for link in (*step.filters, *step.tested) for path in (link.source, link.goal)]
+    return [path[start:end] for path in paths for start in range(len(path)) for end in range(start + 2, len(path) + 1)]
