@@ -2,11 +2,12 @@
 
 import codecs
 import os
+import re
 import stat
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import BufferedIOBase
 from pathlib import Path
 from typing import IO, BinaryIO
@@ -84,7 +85,7 @@ def _encoding_of(data: bytes) -> str | None:
 
 
 def _decode_legacy(data: bytes, name: str) -> str:
-    """Line by line, since files joined together can mix UTF-8 with a code page."""
+    """Word by word, since files that were joined or edited can mix UTF-8 with a code page."""
     lines = []
     guessed = False
     for line in data.splitlines(keepends=True):
@@ -92,14 +93,18 @@ def _decode_legacy(data: bytes, name: str) -> str:
             lines.append(line.decode("utf-8"))
         except UnicodeDecodeError:
             guessed |= not line.lstrip().startswith((b"#", b"%"))
-            try:
-                lines.append(line.decode("cp1252"))
-            except UnicodeDecodeError:
-                lines.append(line.decode("latin-1"))
+            lines += map(_decode_word, re.split(rb"(\s+)", line))
     if guessed and b"\0" not in data:
         cause = f"{name} is not UTF-8; reading it as Windows-1252 (Latin-1). If it is not that, give --encoding"
         warnings.warn(DynaWarning(cause), stacklevel=2)
     return "".join(lines)
+
+
+def _decode_word(word: bytes) -> str:
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return word.decode(encoding)
+    return word.decode("latin-1")
 
 
 def read_source(path: StrPath) -> Source:

@@ -25,7 +25,7 @@ _OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
     "encoding": (str | None, ("--encoding",), "Of files that are not Unicode. Default: Windows-1252."),
     "max_file_size": (float, ("--max-file-size",), "Megabytes in a file."),
     "max_nesting": (int, ("--max-nesting",), "Depth of a program's terms and expressions."),
-    "max_rule_length": (int, ("--max-rule-length",), "Symbols or conditions in a rule."),
+    "max_rule_length": (int, ("--max-rule-length",), "Symbols in a rule; in a program, items and variables."),
     "max_sentence_length": (int, ("--max-sentence-length",), "Words in a sentence."),
 }
 

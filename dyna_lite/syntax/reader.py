@@ -26,7 +26,7 @@ from dyna_lite.syntax.tree import (
 )
 from dyna_lite.terms import Number
 
-# What reading and running a rule take of Python's stack, for each level of nesting or each condition.
+# What reading and running a rule take of Python's stack, for each level of nesting or each item or variable.
 _FRAMES_A_LEVEL = 8
 _FRAMES_TO_SPARE = 600
 _SHALLOW = 50
@@ -60,6 +60,8 @@ class _Reader:
         self.tokens = tokens(source)
         self.token = next(self.tokens)
         self.open = 0  # expressions being read
+        self.length = 0  # the items and variables of the rule so far; constant data is not counted
+        self.inside = 0  # lists and argument lists being read
         self.height = 0  # of the tree last read
 
     @property
@@ -89,8 +91,10 @@ class _Reader:
         return node
 
     def rule(self) -> Rule:
+        self.length = 0
         head = self.item("the head of a rule")
         if self.take("."):
+            self.check_length(head)
             return Rule(head, ":-", None, position=head.position)
         if self.token.kind != "aggregator":
             raise self.expected("'.' or an aggregator (+=, *=, min=, max=, log+=, :-, = or :=)")
@@ -104,10 +108,7 @@ class _Reader:
         if not self.take("."):
             hint = " (compare with ==, bind with `is`)" if self.token.text == "=" else ""
             raise self.expected(f"'.' to end the rule{hint}")
-        if len(conditions) > self.limits.max_rule_length:
-            raise rule_too_long(len(conditions), "conditions", head.position)
-        if len(conditions) > _SHALLOW:
-            _make_room(len(conditions))
+        self.check_length(head)
         if value is None and conditions == [Call("true")]:
             conditions = []
         return Rule(head, aggregator, value, tuple(conditions), position=head.position)
@@ -128,6 +129,18 @@ class _Reader:
             nodes.append(self.expression())
             height = max(height, self.height)
         self.height = height
+        return nodes
+
+    def check_length(self, head: Call) -> None:
+        if self.length > self.limits.max_rule_length:
+            raise rule_too_long(self.length, "items and variables", head.position)
+        if self.length > _SHALLOW:
+            _make_room(self.length)
+
+    def arguments(self) -> list[Node]:
+        self.inside += 1
+        nodes = self.sequence()
+        self.inside -= 1
         return nodes
 
     def check_nesting(self, depth: int) -> None:
@@ -165,8 +178,10 @@ class _Reader:
         if kind in ("name", "quoted"):
             self.advance()
             if kind == "name" and is_variable(text):
+                self.length += 1
                 return Variable(text, position=position)
-            args = self.sequence() if self.take("(") else []
+            self.length += not self.inside
+            args = self.arguments() if self.take("(") else []
             if args and not self.take(")"):
                 raise self.expected("',' or ')'")
             return Call(text, tuple(args), position=position)
@@ -189,7 +204,7 @@ class _Reader:
     def rest_of_list(self, position: Position) -> ListOf:
         if self.take("]"):
             return ListOf((), position=position)
-        items = self.sequence()
+        items = self.arguments()
         height = self.height
         tail = self.expression() if self.take("|") else None
         self.height = max(height, self.height)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from dyna_lite import arithmetic
 from dyna_lite.errors import DynaError, DynaWarning, Position, Source, shorten
@@ -106,7 +107,7 @@ class Builder:
             raise self.error("this weight is out of range", offset) from None
 
     def undefined(self) -> list[Nonterminal]:
-        defined = {lhs for lhs, _ in self.rules}
+        defined = set(map(itemgetter(0), self.rules))
         return [symbol for symbol in self.places if symbol not in defined and not isinstance(symbol, str)]
 
     def finish(self, usual_starts: tuple[str, ...] = (), first_is_start: bool = False) -> Loaded:

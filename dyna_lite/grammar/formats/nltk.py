@@ -24,7 +24,12 @@ _STRAYS = {
     **dict.fromkeys(("->", "-->", "\u2192"), "a second arrow; put each rule on a line of its own"),
     "[": "this bracket is not closed on its line",
 }
-_PLAIN_NAME = re.compile(r"\w[\w/^<>+$.@-]*")
+_PLAIN_NAME, _PLAIN_WORD = r"\w[\w/^<>+$.@-]*+", r"""'[^\s']++'|"[^\s"]++\""""
+# Any line, and its parts if it is plain: `A -> 'a' [0.5]` or `A -> B 'c' [0.5]`, with single spaces.
+_LINE = re.compile(
+    rf"(({_PLAIN_NAME}) ->(?: ({_PLAIN_WORD})|((?: (?:{_PLAIN_NAME}|{_PLAIN_WORD}))*+)) \[([0-9.e-]++)\](?:\n|\Z)"
+    r"|[^\n]*+\n|[^\n]++)"
+)
 _STRAY_WEIGHT = r"\(?[0-9]*[.,][0-9]+(?:[eE][+-]?[0-9]+)?\)?"
 
 
@@ -47,43 +52,32 @@ class _Reader:
         self.lhs: Nonterminal | None = None  # of the last rule, which a line that begins with | continues
 
     def read(self) -> None:
-        """Large files are made of plain lines, `A -> B 'c' [0.5]`, which are much quicker to split than to match."""
-        builder, add = self.builder, self.builder.add
-        symbols: dict[str, Symbol] = {}
+        """Large files are made of plain lines, which need one match each, and no call if their symbols are known."""
+        builder, rules, stand_ins = self.builder, self.builder.rules, self.builder.remarks.words
+        symbols = _Symbols(builder)
+        heads: dict[str, Nonterminal] = {}
         weights: dict[str, Number] = {}
-        known = symbols.get
         end = resume = 0
-        for line in self.text.split("\n"):
-            offset, end = end, end + len(line) + 1
-            if offset < resume or not (tokens := line.split()):
+        for line, head, word, body, number in _LINE.findall(self.text):
+            offset, end = end, end + len(line)
+            if offset < resume:
                 continue
-            if len(tokens) > 3 and tokens[1] == "->" and (last := tokens[-1])[0] == "[" and last[-1] == "]":
-                lhs = known(tokens[0])
-                rhs = tuple(map(known, tokens[2:-1]))
-                if lhs is None or None in rhs:
-                    self._learn(tokens, symbols, line, offset)
-                    lhs, rhs = known(tokens[0]), tuple(map(known, tokens[2:-1]))
-                if type(lhs) is Nonterminal and None not in rhs and (last in weights or "]" not in last[:-1]):
-                    if (weight := weights.get(last)) is None:
-                        weight = weights[last] = builder.weight(last[1:-1], offset + line.rindex(last) + 1)
-                    add(lhs, rhs, weight, offset)  # type: ignore[arg-type]
-                    self.lhs = lhs
-                    continue
-            resume = self.read_line(offset)
-
-    def _learn(self, tokens: list[str], symbols: dict[str, Symbol], line: str, offset: int) -> None:
-        """Enter the new symbols of a line, up to the first token that could mean something else."""
-        column = 0
-        for token in (tokens[0], *tokens[2:-1]):
-            if token in symbols:
+            if not head:
+                resume = end if line.isspace() else self.read_line(offset)
                 continue
-            if token[0] == "'" == token[-1] and len(token) > 2 and "'" not in (word := token[1:-1]):
-                symbols[token] = self.builder.word(word)
-            elif _PLAIN_NAME.fullmatch(token):
-                column = _whole_token(line, token, column)
-                symbols[token] = self.builder.nonterminal(token, offset + column)
+            if (lhs := heads.get(head)) is None:
+                lhs = heads[head] = builder.nonterminal(head, offset)
+            if word and not stand_ins:
+                rhs: tuple[Symbol, ...] = (word[1:-1],)
             else:
-                return
+                symbols.line, symbols.offset = line, offset
+                rhs = tuple(map(symbols.__getitem__, (word or body).split()))
+            self.lhs, sides = lhs, (lhs, rhs)
+            if number in weights and sides not in rules and len(rhs) <= builder.longest:
+                rules[sides] = weights[number]
+            else:
+                weights[number] = builder.weight(number, offset + line.rindex("[") + 1)
+                builder.add(lhs, rhs, weights[number], offset)
 
     def read_line(self, offset: int) -> int:
         """Any line, with those that continue it. Returns the offset after them."""
@@ -139,13 +133,18 @@ class _Reader:
         return following is not None and following.lastgroup == "stray"
 
 
-def _whole_token(line: str, token: str, start: int) -> int:
-    """Where it stands between spaces, and not inside a longer token."""
-    while True:
-        start = line.index(token, start)
-        if (start == 0 or line[start - 1].isspace()) and line[start + len(token)].isspace():
-            return start
-        start += 1
+class _Symbols(dict[str, Symbol]):
+    """By their spelling in plain lines. A new one is entered as it is met in `line`."""
+
+    def __init__(self, builder: Builder) -> None:
+        self.builder, self.line, self.offset = builder, "", 0
+
+    def __missing__(self, token: str) -> Symbol:
+        if token[0] in "'\"":
+            self[token] = self.builder.word(token[1:-1])
+        else:
+            self[token] = self.builder.nonterminal(token, self.offset + self.line.index(f" {token} ") + 1)
+        return self[token]
 
 
 def _settle_undefined(builder: Builder) -> None:

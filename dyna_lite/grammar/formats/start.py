@@ -1,6 +1,7 @@
 """Which symbol is the start, and why."""
 
 from collections.abc import Collection, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from dyna_lite.errors import DynaError
@@ -34,7 +35,7 @@ def asked_start(defined: Collection[Nonterminal]) -> Start | None:
 def choose_start(
     productions: Sequence[Production], declared: Start | None, usual: Sequence[str], first_is_start: bool
 ) -> Start:
-    defined = {production[0] for production in productions}
+    defined = set(map(itemgetter(0), productions))
     if given := asked_start(defined) or declared:
         return given
     for name in usual:
