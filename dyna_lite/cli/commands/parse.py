@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -12,7 +12,7 @@ from typer import Option
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
-from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
+from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
 from dyna_lite.engine.engine import Backend
 from dyna_lite.errors import DynaError
 from dyna_lite.files import replacing
@@ -63,7 +63,7 @@ def parse(
         return answer_each(sentences(texts, input_path), "parsing", parsing)
     parts: list[Any] = []
     with redirect_stdout(StringIO()):  # the sentences have no lines of their own
-        answer_each(sentences(texts, input_path), "parsing", parsing, parts.append)
+        answer_each(sentences(texts, input_path), "parsing", parsing, keep=parts.append)
     return _write(_document(form, parts), output)
 
 
@@ -99,7 +99,7 @@ class _Parsing:
         fields["tree"] = result.tree and str(result.tree)
         if self.k or self.sample:
             fields["kbest" if self.k else "samples"] = [{"logprob": t.logprob, "tree": str(t.tree)} for t in trees]
-        return as_json(fields | ({"failure": asdict(result.failure)} if result.failure else {}))
+        return as_json(fields | failure_field(result.failure))
 
     def _figures(self, result: Parse, trees: Sequence[ScoredTree]) -> list[tuple[str, Tree | None]]:
         name = "tree {}, " if self.k else "sample {}, " if self.sample else ""
