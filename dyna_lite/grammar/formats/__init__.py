@@ -32,7 +32,6 @@ _ALIASES = {"cfg": "nltk", "pcfg": "nltk"}
 _OUR_EXTENSIONS = {*_READERS, *_ALIASES, "", "txt", "gram", "grammar", "rules", "lt"}
 _MENDS = {"nltk": "if it is a word, put it in quotes", "earleyx": "if it is a word, put _ before it"}
 _MOST_DOUBTS = 5
-_UNSAID = {"format": None, "start": None, "lexicon": None}
 
 
 def read_grammar(text: str, *, normalize: bool = False, format: str | None = None, start: str | None = None) -> Grammar:
@@ -43,7 +42,7 @@ def read_grammar(text: str, *, normalize: bool = False, format: str | None = Non
         if format:
             raise DynaError(f"cannot read a string as {format}; the formats for strings are {', '.join(_READERS)}")
         name = "nltk"
-    with reading(**{**_UNSAID, "start": start}):
+    with reading(start=start, lexicon=None):
         return _announced(_finished(_read(source, name), normalize))
 
 
@@ -126,9 +125,13 @@ def _read_counts(source: Source, extension: str) -> Loaded:
 
 
 def _read_by_plugin(read: Callable[[Path], Grammar], path: StrPath, name: str) -> Loaded:
-    with reading(**_UNSAID):
-        grammar = read(Path(path))
+    """A reader may obey `start` itself, and must if it splits a symbol into several."""
+    grammar = read(Path(path))
     if start := asked_start(grammar.by_lhs):
+        name_asked = start.symbol.name
+        is_split = any(label == name_asked != symbol.name for symbol, label in grammar.labels.items())
+        if is_split and start.symbol != grammar.start:
+            raise DynaError(f"{name_asked} depends on its context in {path}; make it the start symbol in the file")
         return Loaded(replace(grammar, start=start.symbol), start.reason, name)
     return Loaded(grammar, f"by the rules of the format {name}", name)
 
