@@ -1,7 +1,7 @@
 """A program to tables of facts and strata of clauses."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -134,6 +134,8 @@ def _stratify(clauses: list[Clause]) -> tuple[Stratum, ...]:
     for clause in clauses:
         by_head[clause.head].append(clause)
     needs = {head: [goal.functor for clause in own for goal in clause.goals] for head, own in by_head.items()}
+    for functor, host in _twins(by_head):
+        needs[host] = [*needs[host], functor]
     return tuple(
         Stratum(
             tuple(functors),
@@ -142,3 +144,16 @@ def _stratify(clauses: list[Clause]) -> tuple[Stratum, ...]:
         )
         for functors in components(needs)
     )
+
+
+def _twins(by_head: Mapping[Functor, list[Clause]]) -> Iterator[tuple[Functor, Functor]]:
+    """A functor whose one rule has the body of a recursive rule joins that stratum, so that both can share a join."""
+    recursive = {
+        (clause.goals, clause.constraints): head
+        for head, own in by_head.items()
+        for clause in own
+        if any(goal.functor == head for goal in clause.goals)
+    }
+    for head, (clause, *others) in by_head.items():
+        if not others and (host := recursive.get((clause.goals, clause.constraints))):
+            yield head, host

@@ -91,10 +91,14 @@ def _nested_axes(
     functors: Sequence[Functor], edges: list[Edge], profiles: Mapping[Functor, Profile]
 ) -> tuple[tuple[Axis, ...], list[Edge]]:
     """Where the functors share no further axis, their groups take turns, each along axes of its own."""
+    read = [functor for functor in functors if any(edge.goal.functor == functor for edge in edges)]
+    if 0 < len(read) < len(functors):  # what nothing here reads can wait to the end
+        axes, inner = _nested_axes(read, [edge for edge in edges if edge.head in read], profiles)
+        return (Axis(1, {}, {functor: 1 for functor in functors if functor not in read}), *axes), inner
     axes, edges = find_axes(functors, edges, profiles)
     groups, rank = _ranked(functors, edges)
     own_axes: list[Axis] = []
-    inner: list[Edge] = []
+    inner = []
     for group in groups if len(groups) > 1 else ():
         found, rest = find_axes(group, [e for e in edges if e.head in group and e.goal.functor in group], profiles)
         own_axes += found
@@ -111,12 +115,18 @@ def find_axes(
     while edges:
         # Of equals max() keeps the first: ascending on a late column, which reads a sentence left to right.
         candidates = [axis for sign in (1, -1) for axis in _monotone_axes(sign, whole, edges)]
-        best = max(candidates, key=lambda axis: _progress(axis, edges), default=None)
-        if best is None or not any(_progress(best, edges)):
+        useful = [axis for axis in candidates if any(_progress(axis, edges))]
+        if not useful:
             break
+        best = max(useful, key=lambda axis: (_is_uniform(axis), _progress(axis, edges)))
         axes.append(best)
         edges = [replace(edge, known=known) for edge in edges if (known := _level_with(best, edge)).possible]
     return tuple(axes), edges
+
+
+def _is_uniform(axis: Axis) -> bool:
+    """Whether it takes the same argument of every functor, counting from the last, as their author probably meant."""
+    return len({functor.arity - column for functor, column in axis.columns.items()}) == 1
 
 
 def _ends(axis: Axis, edge: Edge) -> tuple[Operand, Operand]:

@@ -165,7 +165,8 @@ class ClauseTypes:
 
     @property
     def can_fire(self) -> bool:
-        return self.differences.possible and all(self.kinds)
+        is_barred = Condition(Constant(FALSE)) in self.clause.constraints
+        return self.differences.possible and all(self.kinds) and not is_barred
 
     def head_profile(self) -> Profile:
         clause = self.clause

@@ -72,6 +72,7 @@ class Join:
         return self._started(checks)
 
     def _started(self, checks: list[Step]) -> "Join":
+        self.known = dict.fromkeys(self.known, -1)
         self.steps += checks
         self.runs_once = False
         return self
@@ -101,6 +102,9 @@ class Join:
     def _knows(self, *expressions: Expression) -> bool:
         return all(slot in self.known for slot in slots(*expressions))
 
+    def _known_after(self, expression: Expression) -> int:
+        return max((self.known[slot] for slot in slots(expression)), default=-1)
+
     def _receive(self, operands: Sequence[Operand], kinds: Sequence[Kind]) -> tuple[tuple[Slot, ...], list[Step]]:
         """Slots for arriving terms, and the steps that hold them against `operands`."""
         received = []
@@ -128,7 +132,13 @@ class Join:
                 yield from self._known_paths(arg, Path(path.column, (*path.descents, descent)))
 
     def _lookup(self, goal: Goal) -> dict[Path, Operand]:
-        return dict(pair for column, arg in enumerate(goal.args) for pair in self._known_paths(arg, Path(column)))
+        """What is known soonest comes first, since an index varies its last key fastest. One that exists is reused."""
+        known = dict(pair for column, arg in enumerate(goal.args) for pair in self._known_paths(arg, Path(column)))
+        soonest = sorted(known, key=lambda path: self._known_after(known[path]))
+        made = (
+            each.paths for each in self.setting.indexes if each.functor == goal.functor and {*each.paths} == {*known}
+        )
+        return {path: known[path] for path in next(made, soonest)}
 
     def _cost(self, goal: Goal) -> tuple[int, ...]:
         """Look-ups first, and last the scans that nothing narrows. A chart holds far more symbols at one position than
@@ -215,17 +225,14 @@ class Join:
         if not isinstance(value, Apply) or value.operator not in ("*", "+") or not self._is_safe(value):
             return value
 
-        def known_after(part: Expression) -> int:
-            return max((self.known[slot] for slot in slots(part)), default=-1)
-
-        so_far, *rest = sorted(_chain(value, value.operator), key=known_after)
+        so_far, *rest = sorted(_chain(value, value.operator), key=self._known_after)
         hoisted: list[tuple[int, Step]] = []
         for part in rest:
             so_far = Apply(value.operator, (so_far, part))
-            later = (n for n, step in enumerate(self.steps) if n > known_after(part) and isinstance(step, Scan))
+            later = (n for n, step in enumerate(self.steps) if n > self._known_after(part) and isinstance(step, Scan))
             if (place := next(later, None)) is not None:
                 slot = self._fresh()
-                hoisted.append((place, Assign(slot, so_far, as_key=False)))
+                hoisted.append((place, Assign(slot, so_far, as_key=False, is_hoisted=True)))
                 so_far = slot
         for place, step in reversed(hoisted):
             self.steps.insert(place, step)

@@ -56,6 +56,7 @@ class Assign:
     slot: Slot
     expression: Expression
     as_key: bool
+    is_hoisted: bool = False  # a part of the kernel's value, which no other step reads
 
 
 @dataclass(frozen=True)

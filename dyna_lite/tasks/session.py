@@ -15,6 +15,7 @@ from dyna_lite.files import normalize
 from dyna_lite.grammar.expectations import expectations_of
 from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar, trimmed
+from dyna_lite.settings import check_sentence_length
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.failure import Failure, diagnose
@@ -26,7 +27,9 @@ GOAL = Item(Functor("goal", 0), ())
 
 
 def words_of(sentence: Sentence) -> tuple[str, ...]:
-    return tuple(normalize(sentence).split() if isinstance(sentence, str) else map(normalize, sentence))
+    words = tuple(normalize(sentence).split() if isinstance(sentence, str) else map(normalize, sentence))
+    check_sentence_length(len(words))
+    return words
 
 
 def require_grammar(grammar: Grammar) -> Grammar:

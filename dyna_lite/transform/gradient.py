@@ -40,7 +40,8 @@ def with_adjoints(
     for number, rule in enumerate(program.rules):
         if rule.head.functor in active and rule.value is not None:
             rules += _backward(_with_named_wildcards(rule), number, active, defined)
-    return Program((*program.rules, *rules))
+    revisited = dict.fromkeys(rule for rule in rules if rule.aggregator == ":-")
+    return Program((*program.rules, *revisited, *(rule for rule in rules if rule not in revisited)))
 
 
 def _value_edges(program: Program, defined: Collection[Functor]) -> Iterator[tuple[Functor, Functor]]:
@@ -158,6 +159,9 @@ def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Col
     fires = (*(_op("is", variable, item) for item, variable in variables.items()), *rule.conditions)
     # A comparison has no slope, but the items in it must still exist for the rule to fire.
     fires += tuple(_op("is", Variable("_"), part) for part in _opaque_parts(looked_up(value), defined))
+    if len(siblings := [item for item in items if item.functor == head.functor]) > 1:
+        fires += (_revisit(siblings[-1]),)
+        yield from _revisiting(head.functor)
     share: Node = _adjoint(head)
     if rule.aggregator == "log+=":
         fires += (_op(">", head, Literal(-math.inf)),)
@@ -179,6 +183,21 @@ def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Col
         if item.functor in active:
             conditions = (*fires, *map(looked_up, when))
             yield Rule(_adjoint(item), "+=", _op("*", share, looked_up(slope)), conditions, position=rule.position)
+
+
+def _revisit(item: Call) -> Call:
+    return Call(f"$revisit {item.name}", item.args)
+
+
+def _revisiting(functor: Functor) -> Iterator[Rule]:
+    """Put each item on the adjoints' agenda, where it comes after its parents.
+
+    A rule that joins two of them is then triggered by a child, as it is going forward, and reuses those loops and indexes.
+    From the parent it would try every rule at every split, which costs four times as much on a sparse grammar.
+    """
+    item = Call(functor.name, tuple(Variable(f"A{column}") for column in range(functor.arity)))
+    yield Rule(_revisit(item), ":-", None, (item,))
+    yield Rule(_revisit(item), ":-", None, (_adjoint(item), Call("false")))  # never fires; it joins the two strata
 
 
 def _computes(node: Call | Operation, defined: Collection[Functor]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from dyna_lite.analysis.types import Profile
 from dyna_lite.engine.kernel import Index
 from dyna_lite.engine.native.storage import Container, Pool, Range, Table, TableShape, Vector, Words, cells_for
-from dyna_lite.engine.native.words import ATOMS, Format, Sort, Terms
+from dyna_lite.engine.native.words import Format, Sort, Terms
 from dyna_lite.engine.outcome import Unfit
 from dyna_lite.engine.relation import History, Relation
 from dyna_lite.terms import Functor, Key, Term
@@ -18,6 +18,7 @@ from dyna_lite.terms import Functor, Key, Term
 UNKNOWN: Range = (-math.inf, math.inf)
 MAX_DIRECT_CELLS = 2**24
 _ALWAYS_DIRECT_CELLS = 2**20
+_FEW_ROWS = 200
 
 
 class Runtime:
@@ -35,18 +36,12 @@ def new_table(
     payload: int,
     capacity: int,
     room: float,
-    outermost: int,
+    nesting: Sequence[int] | None = None,
     tidy: bool = False,
 ) -> Table:
-    """Addressed directly if that takes at most `room` cells. `tidy` is whether the code zeroes what it used.
-
-    An evaluation works at one value of key `outermost` for a long while, and its inner loops tend to run over
-    positions, so that key varies slowest and other integers fastest.
-    """
-    nesting = None
-    if cells_for(ranges) <= room:
-        nesting = tuple(sorted(range(len(ranges)), key=lambda key: (key != outermost, ranges[key][1] < ATOMS)))
-    return Table(pool, name, TableShape(len(ranges), payload, nesting, nesting is None or not tidy), ranges, capacity)
+    """Addressed directly if that takes at most `room` cells. `tidy` is whether the code zeroes what it used."""
+    direct = tuple(nesting or range(len(ranges))) if cells_for(ranges) <= room else None
+    return Table(pool, name, TableShape(len(ranges), payload, direct, direct is None or not tidy), ranges, capacity)
 
 
 class Buckets(NamedTuple):
@@ -63,18 +58,11 @@ class Buckets(NamedTuple):
 
 
 def new_buckets(
-    pool: Pool,
-    index: Index,
-    ranges: Sequence[Range],
-    format_: Format,
-    capacities: tuple[int, int],
-    room: float,
-    outer_column: int = -1,
+    pool: Pool, index: Index, ranges: Sequence[Range], format_: Format, capacities: tuple[int, int], room: float
 ) -> Buckets:
     keys = [UNKNOWN if path.descents else ranges[path.column] for path in index.paths]
-    outermost = next((number for number, path in enumerate(index.paths) if path.column == outer_column), -1)
     free = len(index.free_columns)
-    directory = new_table(pool, index, keys, 1 if free else format_.width, capacities[0], room, outermost)
+    directory = new_table(pool, index, keys, 1 if free else format_.width, capacities[0], room)
     return Buckets(directory, Vector(pool, index, free + format_.width, capacities[1] if free else 0))
 
 
@@ -190,7 +178,10 @@ def columns_of(runtime: Runtime, functor: Functor, relation: Relation) -> Column
             words[:, number] = list(map(encoded.__getitem__, column))
         words[:, functor.arity :] = runtime.terms.encode_values(values, format_)
         rows = Vector(runtime.pool, functor, words.shape[1], len(words))
-        rows.extend(words)
+        # Sorted, neighbours in a bucket lead to the same look-ups, which the processor then predicts.
+        rows.extend(
+            words[np.lexsort(words[:, : functor.arity].T)] if len(words) > _FEW_ROWS and functor.arity else words
+        )
         relation.prepared["native"] = Columns(runtime, relation.profile, rows, format_)
     columns: Columns = relation.prepared["native"]
     return columns

@@ -12,7 +12,7 @@ from dyna_lite.engine.native.containers import claim, length, pop, read, write
 from dyna_lite.engine.native.data import Datum
 from dyna_lite.engine.native.ir import FLAG, REAL, Value
 from dyna_lite.engine.native.items import AGENDA, QUEUE, QUEUED, Items
-from dyna_lite.engine.native.loops import Given, firings
+from dyna_lite.engine.native.loops import Given, by_loops, firings, shared_firings
 from dyna_lite.engine.native.storage import Field
 from dyna_lite.engine.native.unit import Routine, Status, Unit
 from dyna_lite.engine.native.words import ABSENT, EXACT_BELOW, Sort
@@ -27,8 +27,7 @@ _SOME_ZEROED, _NO_MORE_ZEROING = 1, 2
 def write_evaluation(unit: Unit, plan: Plan) -> None:
     """Export `seed`, and `run`, which can be called again after it pauses."""
     f = unit.export("seed")
-    for kernel in plan.seeds:
-        _fire(f, plan, kernel, None, within=False)
+    _fire(f, plan, plan.seeds, None, within=False)
     f = unit.export("run")
     open_rank = f.state("open rank")  # counted from 1
     with f.loop() as done:
@@ -47,20 +46,22 @@ def _for_open_group(f: Routine, plan: Plan, stage: Callable[..., None]) -> None:
             f.invoke((stage.__name__, rank), (), partial(stage, plan=plan, group=group))
 
 
-def _fire(f: Routine, plan: Plan, kernel: Kernel, given: Given | None, within: bool) -> None:
-    head = Items(f, plan, kernel.clause.head)
-    count = f.variable(0)
-    with firings(f, plan, kernel, given) as nest:
-        args = nest.words(kernel.clause.args)
-        if kernel.value is None:
-            head.mark(args, head.cell(args), within)
-        else:
-            count.increase()
-            if within:
-                head.contribute_within(args, nest.contribution())
-            else:
-                head.contribute(args, nest.contribution(), plan.stratum.clauses.index(kernel.clause))
-    f.state("firings").increase(count.load())
+def _fire(f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None, within: bool) -> None:
+    for alike in by_loops(kernels):
+        count = f.variable(0)
+        with shared_firings(f, plan, alike, given) as nests:
+            for nest in nests:
+                clause = nest.kernel.clause
+                head, args = Items(f, plan, clause.head), nest.words(clause.args)
+                with f.attempt():
+                    if nest.kernel.value is None:
+                        head.mark(args, head.cell(args), within)
+                    elif within:
+                        head.contribute_within(args, nest.contribution())
+                    else:
+                        head.contribute(args, nest.contribution(), plan.stratum.clauses.index(clause))
+            count.increase(sum(kernel.value is not None for kernel in alike))
+        f.state("firings").increase(count.load())
 
 
 def _take_level(f: Routine, plan: Plan) -> Value:
@@ -169,8 +170,7 @@ def _close(f: Routine, plan: Plan, group: Group) -> None:
                 if group.update is not Update.ONCE:
                     items.clear(items.cell(given.args))
                     f.require(given.change[0].differs(ABSENT))
-                for kernel in kernels:
-                    _fire(f, plan, kernel, given, within=False)
+                _fire(f, plan, kernels, given, within=False)
 
 
 def _visit(f: Routine, plan: Plan, functor: Functor, number: Value) -> None:
@@ -210,7 +210,7 @@ def _propagate(items: Items, row: Value) -> None:
     for kernel in plan.triggers[items.functor].within:
         runs = {Visit.FIRST: is_first, Visit.LATER: ~is_first, Visit.EVERY: f.of(True, FLAG)}[kernel.visit]
         with f.when(runs):
-            _fire(f, plan, kernel, Given(items.functor, args, change, old), within=True)
+            _fire(f, plan, [kernel], Given(items.functor, args, change, old), within=True)
 
 
 def _revised(items: Items, old: Datum, change: Datum) -> Sequence[Value]:
@@ -282,8 +282,7 @@ def _mark_from(f: Routine, plan: Plan, functor: Functor, number: Value) -> None:
         row = items.row(f.arguments[0])
         given = Given(functor, items.args(row), items.value(row))
         with f.when(given.change[0].differs(ABSENT)):
-            for kernel in plan.triggers[functor].within:
-                _fire(f, plan, kernel, given, within=True)
+            _fire(f, plan, plan.triggers[functor].within, given, within=True)
 
     f.invoke(("mark", functor), [number], mark)
 

@@ -29,7 +29,7 @@ from dyna_lite.engine.native.ranges import column_ranges
 from dyna_lite.engine.native.recorder import Gatherer, level_firings
 from dyna_lite.engine.native.storage import Container, Field, Table, Vector
 from dyna_lite.engine.native.unit import Status
-from dyna_lite.engine.native.words import ABSENT, Format, bits_real, real_bits
+from dyna_lite.engine.native.words import ABSENT, ATOMS, Format, bits_real, real_bits
 from dyna_lite.engine.outcome import Unfit
 from dyna_lite.engine.plan import Plan
 from dyna_lite.engine.relation import Relation
@@ -103,16 +103,18 @@ class Evaluation:
             layout, ranges = Layout.of(plan, functor, self._format(functor)), self.ranges[functor][:-1]
             keys = [axis.key(functor, ranges) for axis in plan.order.axes]
             outer = next((axis.columns[functor] for axis in plan.order.axes if functor in axis.columns), -1)
+            # Work stays at one value of the first axis for long, and inner loops tend to run over other positions.
+            nesting = sorted(range(functor.arity), key=lambda column: (column != outer, ranges[column][1] < ATOMS))
             own["rows", functor] = Vector(pool, functor, layout.width, self._capacity(("rows", functor)))
-            for name, bounds, payload, outermost in (
-                (("pending", functor), ranges, layout.pending, outer),
-                (("levels", functor), [(key, key) if isinstance(key, int) else key for key in keys], 1, 0),
+            for name, bounds, payload, order in (
+                (("pending", functor), ranges, layout.pending, nesting),
+                (("levels", functor), [(key, key) if isinstance(key, int) else key for key in keys], 1, None),
             ):
-                own[name] = new_table(pool, name, bounds, payload, self._capacity(name), room, outermost, tidy=True)
+                own[name] = new_table(pool, name, bounds, payload, self._capacity(name), room, order, tidy=True)
             for index in plan.indexes:
                 if index.functor == functor:
                     sizes = (self._capacity(("directory", index)), self._capacity(("entries", index)))
-                    own |= new_buckets(pool, index, ranges, self._format(functor), sizes, room, outer).named(index)
+                    own |= new_buckets(pool, index, ranges, self._format(functor), sizes, room).named(index)
 
     def _attempt(self) -> Status:
         self._allocate()

@@ -1,5 +1,6 @@
 """Code for one kernel: its steps as nested loops and tests."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
@@ -96,11 +97,38 @@ class Nest:
                 slots[goal.value] = data.choose(is_trigger, old, slots[goal.value])
 
 
+def _shared_steps(kernel: Kernel) -> list[Step]:
+    return [step for step in kernel.steps if not (isinstance(step, Assign) and step.is_hoisted)]
+
+
+def by_loops(kernels: Sequence[Kernel]) -> list[list[Kernel]]:
+    """Kernels that differ only in what they contribute can share one loop nest."""
+    groups: dict[str, list[Kernel]] = {}
+    for kernel in kernels:  # keyed by text, since 1 equals 1.0
+        groups.setdefault(repr((kernel.given, kernel.change, _shared_steps(kernel))), []).append(kernel)
+    return list(groups.values())
+
+
+@contextmanager
+def shared_firings(
+    f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None, settling: bool = True
+) -> Iterator[list[Nest]]:
+    """The body runs for each firing. `settling` is whether the stratum is still being evaluated."""
+    leader, *_ = nests = [Nest(f, plan, kernel, given, settling) for kernel in kernels]
+    remaining = [deque(kernel.steps) for kernel in kernels]
+    with f.attempt(), ExitStack() as loops:
+        for step in _shared_steps(leader.kernel):
+            for nest, steps in zip(nests, remaining, strict=True):
+                while (own := steps.popleft()) != step:
+                    nest.enter(own, loops)
+            before = leader.slots.copy()
+            leader.enter(step, loops)
+            for nest in nests[1:]:
+                nest.slots |= {slot: datum for slot, datum in leader.slots.items() if datum is not before.get(slot)}
+        yield nests
+
+
 @contextmanager
 def firings(f: Routine, plan: Plan, kernel: Kernel, given: Given | None, settling: bool = True) -> Iterator[Nest]:
-    """The body runs for each firing. `settling` is whether the stratum is still being evaluated."""
-    nest = Nest(f, plan, kernel, given, settling)
-    with f.attempt(), ExitStack() as loops:
-        for step in kernel.steps:
-            nest.enter(step, loops)
+    with shared_firings(f, plan, [kernel], given, settling) as (nest,):
         yield nest

@@ -1,8 +1,9 @@
 """Bounding the words that a stratum's columns can hold, so that its relations can be addressed directly."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from dyna_lite.analysis.clauses import Constant, Equation, Expression, Operand, Slot
+from dyna_lite.analysis.clauses import Constant, Equation, Operand
 from dyna_lite.analysis.types import ClauseTypes
 from dyna_lite.engine.native.columns import UNKNOWN
 from dyna_lite.engine.native.storage import Range
@@ -13,19 +14,35 @@ from dyna_lite.terms import Functor
 Ranges = Mapping[Functor, Sequence[Range]]  # for each column, and last for the value
 
 
+class _Bound(NamedTuple):
+    """A head's argument lies within `own`, and within each source column's range moved by two offsets."""
+
+    own: Range
+    sources: list[tuple[Functor, int, float, float]]
+
+    def given(self, ranges: Ranges) -> Range:
+        low, high = self.own
+        for functor, column, least, most in self.sources:
+            source = ranges[functor][column]
+            low, high = max(low, source[0] + least), min(high, source[1] + most)
+        return low, high
+
+
 def column_ranges(plan: Plan, inputs: Ranges, terms: Terms) -> Ranges:
     """A bound that keeps moving jumps to the next one that some rule imposes whatever the stratum holds."""
+    if "bounds" not in plan.prepared:
+        plan.prepared["bounds"] = [(t.clause, [_bound(t, arg, terms) for arg in t.clause.args]) for t in plan.live]
+    clauses = plan.prepared["bounds"]
     anything = {**inputs, **{functor: [UNKNOWN] * (functor.arity + 1) for functor in plan.functors}}
-    imposed = [_head_ranges(typed, anything, terms) for typed in plan.live]
-    stops = {bound for head in imposed for pair in head for bound in pair} | set(UNKNOWN)
+    stops = {*UNKNOWN, *(end for _, bounds in clauses for bound in bounds for end in bound.given(anything))}
     ranges = dict(inputs)
     while True:
         before = ranges.copy()
-        for typed in plan.live:
-            if all(goal.functor in ranges for goal in typed.clause.goals):
-                head = _head_ranges(typed, ranges, terms)
-                known = ranges.get(typed.clause.head, head)
-                ranges[typed.clause.head] = [_widen(old, new, stops) for old, new in zip(known, head, strict=True)]
+        for clause, bounds in clauses:
+            if all(goal.functor in ranges for goal in clause.goals):
+                head = [*(bound.given(ranges) for bound in bounds), UNKNOWN]
+                known = ranges.get(clause.head, head)
+                ranges[clause.head] = [_widen(old, new, stops) for old, new in zip(known, head, strict=True)]
         if ranges == before:
             return ranges
 
@@ -36,26 +53,21 @@ def _widen(old: Range, new: Range, stops: set[float]) -> Range:
     return low, high
 
 
-def _head_ranges(typed: ClauseTypes, ranges: Ranges, terms: Terms) -> list[Range]:
-    known: dict[Expression, Range] = {}
+def _bound(typed: ClauseTypes, arg: Operand, terms: Terms) -> _Bound:
+    if isinstance(arg, Constant):
+        return _Bound((terms.encode(arg.value), terms.encode(arg.value)), [])
 
-    def restrict(operand: Operand, low: float, high: float) -> None:
-        old = known.get(operand, UNKNOWN)
-        known[operand] = (max(old[0], low), min(old[1], high))
+    def offsets(source: Operand) -> Range:
+        if source == arg or Equation(arg, source) in typed.clause.constraints:
+            return 0, 0
+        if not typed.are_integers(arg, source):
+            return UNKNOWN
+        return typed.differences.gap(source, arg), -typed.differences.gap(arg, source)
 
-    for goal in typed.clause.goals:
-        for operand, bounds in zip((*goal.args, goal.value), ranges[goal.functor], strict=True):
-            if isinstance(operand, Slot):
-                restrict(operand, *bounds)
-    for constraint in typed.clause.constraints:
-        if isinstance(constraint, Equation) and isinstance(constraint.target, Slot):
-            restrict(constraint.target, *known.get(constraint.expression, UNKNOWN))
-    others = [(Constant(0), (0, 0)), *known.items()]
-    for arg in typed.clause.args:
-        if isinstance(arg, Constant):
-            restrict(arg, terms.encode(arg.value), terms.encode(arg.value))
-        elif typed.are_integers(arg):
-            for other, (low, high) in others:
-                ahead, behind = typed.differences.gap(other, arg), typed.differences.gap(arg, other)
-                restrict(arg, low + ahead, high - behind)
-    return [*(known.get(arg, UNKNOWN) for arg in typed.clause.args), UNKNOWN]
+    sources = [
+        (goal.functor, column, *found)
+        for goal in typed.clause.goals
+        for column, operand in enumerate((*goal.args, goal.value))
+        if not isinstance(operand, Constant) and (found := offsets(operand)) != UNKNOWN
+    ]
+    return _Bound(offsets(Constant(0)), sources)
