@@ -48,6 +48,13 @@ class Cases:
             self.initial.append(weight)
         self._count = len(self.initial)
 
+    def of_words_alone(self) -> dict[int, float]:
+        """The weights of the productions without nonterminals, each of which stays one case."""
+        phrasal = {each for own in self._patterns.skeleton[self.symbol].children.values() for each in own}
+        return {
+            production: self.initial[own[0][0]] for production, own in self.current.items() if production not in phrasal
+        }
+
     def resolve(self, step: Step) -> None:
         self._patterns.step = step
         done, tested = Round(step), step.tested

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, Protocol, TypeAlias
 
 from dyna_lite.errors import DynaError, LimitError
@@ -17,7 +18,7 @@ from slg.constraints import Filter, Step
 from slg.skeleton import Skeleton
 from slg.syntax import Rhs
 
-MAX_PIECES = 4_000_000
+MAX_PIECES = 8_000_000
 PHRASE_COST = 5  # in pieces: a production with split children takes that much more memory than a word
 SMALLEST = 1e-280
 
@@ -88,7 +89,7 @@ class Patterns:
         if not key[1]:
             return NOTHING
         self.spend(len(key[1]))
-        if min(entry[2] for entry in key[1]) < SMALLEST:
+        if min(map(itemgetter(2), key[1])) < SMALLEST:
             raise self.too_small()
         return self._known.setdefault(key, Pattern(key[1], self.step))
 
@@ -133,15 +134,21 @@ class Patterns:
     def _filter(self, symbol: str, pattern: Pattern | None, path: Rhs, by: Filter) -> Pattern | None:
         key = symbol, pattern, path, by
         if key not in self._filtered:
-            entries = []
-            for entry in self.spelled_out(symbol, pattern).entries:
-                production, kids, weight = entry
-                if path:
-                    if (own := self.filtered(symbol, production, kids, path, by)) is not None:
-                        entries.append((production, own, weight))
-                elif factor := by.listed.get(production, by.others):
-                    entries.append(entry if factor == 1 else (production, kids, weight * factor))
-            self._filtered[key] = self.make(symbol, entries)
+            entries = self.spelled_out(symbol, pattern).entries
+            if path:
+                found = [
+                    (production, own, weight)
+                    for production, kids, weight in entries
+                    if (own := self.filtered(symbol, production, kids, path, by)) is not None
+                ]
+            else:
+                listed, others = by.listed, by.others
+                found = [
+                    entry if factor == 1 else (entry[0], entry[1], entry[2] * factor)
+                    for entry in entries
+                    if (factor := listed.get(entry[0], others))
+                ]
+            self._filtered[key] = self.make(symbol, found)
         return self._filtered[key]
 
     def overlaps(self, symbol: str, entries: Iterable[Entry], pattern: Pattern) -> Iterator[Entry]:

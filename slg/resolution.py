@@ -1,6 +1,5 @@
 """From a grammar with constraints to a plain stochastic grammar."""
 
-import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,7 +7,7 @@ from itertools import count, filterfalse
 from typing import NamedTuple
 
 from dyna_lite.errors import DynaError, DynaWarning, LimitError, Source
-from dyna_lite.grammar.minimize import without_equivalent_symbols
+from dyna_lite.grammar.minimize import MAX_PRODUCTIONS, collector_paused, without_equivalent_symbols
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
 from slg.cases import Cases
 from slg.conflicts import REFUSE, report_conflicts
@@ -18,6 +17,8 @@ from slg.patterns import SMALLEST, Entry, Patterns
 from slg.reader import read_description
 from slg.skeleton import Skeleton, reachable, skeleton_of
 from slg.strengths import Strengths
+
+_SMALL = 50_000  # productions
 
 
 class Resolved(NamedTuple):
@@ -31,7 +32,8 @@ def resolve(source: Source, sensitivity: int = REFUSE, on_step: Callable[[str], 
     every_step = steps_of(description, skeleton)
     steps = {symbol: every_step[symbol] for symbol in reachable(skeleton)}
     report_conflicts([step for own in steps.values() for step in own], sensitivity)
-    grammar = _split_grammar(skeleton, steps, on_step) if any(steps.values()) else _plain_grammar(skeleton)
+    with collector_paused():
+        grammar = _split_grammar(skeleton, steps, on_step) if any(steps.values()) else _plain_grammar(skeleton)
     symbols = {symbol for choices in skeleton.values() for rhs in choices.sides for symbol in rhs}
     return Resolved(grammar, frozenset(symbols - skeleton.keys()))
 
@@ -56,17 +58,24 @@ def _split_grammar(skeleton: Skeleton, steps: dict[str, list[Step]], on_step: Ca
                 on_step(f"{step}: {sum(map(len, cases[symbol].current.values()))} cases")
     strengths = Strengths(patterns, cases)
     _report_over_constrained(skeleton, steps, strengths)
-    grammar = _grammar_of(skeleton, strengths)
-    # Joining cases saves productions, but can cost symbols that were shared, so both are tried.
+    # Joining cases saves productions, but can cost symbols that were shared, so the smaller of the two is kept.
+    candidates = [strengths]
     with suppress(LimitError):
         joined = {
-            symbol: Cases(patterns, symbol, patterns.compacted(symbol, strengths.productions(number)))
+            symbol: Cases(patterns, symbol, patterns.compacted(symbol, strengths.entries(number)))
             for number, symbol in enumerate(steps)
         }
         if sum(len(own.initial) for own in joined.values()) < strengths.case_count():
-            other = _grammar_of(skeleton, Strengths(patterns, joined))
-            grammar = min(grammar, other, key=lambda each: len(each.nonterminals) + len(each.productions))
-    return grammar
+            candidates.append(Strengths(patterns, joined))
+    best = min(candidates, key=lambda each: each.sizes().total())
+    sizes = best.sizes()
+    if sizes.total() > MAX_PRODUCTIONS and (step := next((step for step, _ in sizes.most_common() if step), None)):
+        cause = f"the resolved grammar would have more than {MAX_PRODUCTIONS:,} productions, most of all from {step}"
+        raise LimitError(cause, step.position)
+    # Merging can change which is smaller, and for small grammars it is cheap to find out.
+    candidates = [each for each in candidates if each is best or each.sizes().total() < _SMALL]
+    grammars = (without_equivalent_symbols(_grammar_of(skeleton, each)) for each in candidates)
+    return min(grammars, key=lambda each: len(each.nonterminals) + len(each.productions))
 
 
 def _unconstrained(patterns: Patterns, symbol: str) -> list[Entry]:
@@ -92,44 +101,25 @@ def _report_over_constrained(skeleton: Skeleton, steps: dict[str, list[Step]], s
 
 
 def _grammar_of(skeleton: Skeleton, strengths: Strengths) -> Grammar:
-    """The sub-symbols that the start symbol reaches, named for now by their numbers."""
-    symbols, reached, productions = {0: Nonterminal("0")}, [0], []
-    for number in reached:
-        name = strengths.sub_symbols[number][0]
-        for production, kids, weight in strengths.productions(number):
-            sides = skeleton[name].sides[production]
-            rhs: tuple[Symbol, ...] = sides
-            if children := strengths.children(name, production, kids):
-                for child in children:
-                    if child not in symbols:
-                        symbols[child] = Nonterminal(str(child))
-                        reached.append(child)
-                below = iter(children)
-                rhs = tuple([symbols[next(below)] if each in skeleton else each for each in sides])
-                weight *= math.prod([strengths.of[child] for child in children])
-            productions.append(Production(symbols[number], rhs, weight / strengths.of[number]))
-    labels = {symbol: strengths.sub_symbols[number][0] for number, symbol in symbols.items()}
-    whole = {symbol for number, symbol in symbols.items() if not strengths.sub_symbols[number][1]}
-    # Of equivalent symbols the first is kept, and it should be the one with the user's name.
-    productions.sort(key=lambda production: production.lhs not in whole)
-    return _named(without_equivalent_symbols(Grammar(symbols[0], tuple(productions), True, labels)), skeleton, whole)
-
-
-def _named(grammar: Grammar, skeleton: Skeleton, whole: set[Nonterminal]) -> Grammar:
-    """The sub-symbols of NP are NP-1, NP-2 and so on, and follow it in the order of the user's definitions."""
-    parts: dict[str, list[Nonterminal]] = {name: [] for name in skeleton}
-    for symbol in grammar.by_lhs:
-        parts[str(grammar.label(symbol))].append(symbol)
-    taken = {*skeleton, *grammar.words}
-    names: dict[Symbol, Nonterminal] = {}
-    for name, symbols in parts.items():
+    """The sub-symbols of NP are NP-1, NP-2 and so on. They follow it, so that NP is kept where one is its equal."""
+    parts: dict[str, list[int]] = {name: [] for name in skeleton}
+    for number in sorted(strengths.reached()):
+        parts[strengths.sub_symbols[number][0]].append(number)
+    taken = {symbol for choices in skeleton.values() for rhs in choices.sides for symbol in rhs} | skeleton.keys()
+    symbols: dict[int, Nonterminal] = {}
+    for name, numbers in parts.items():
         unused = filterfalse(taken.__contains__, (f"{name}-{number}" for number in count(1)))
-        names |= {symbol: Nonterminal(name if symbol in whole else next(unused)) for symbol in symbols}
-    productions = tuple(
-        Production(names[lhs], tuple([names.get(each, each) for each in rhs]), weight)
-        for symbols in parts.values()
-        for symbol in symbols
-        for lhs, rhs, weight in grammar.by_lhs[symbol]
-    )
-    labels = {names[symbol]: label for symbol, label in grammar.labels.items() if symbol not in whole}
-    return Grammar(names[grammar.start], productions, True, labels)
+        symbols |= {each: Nonterminal(next(unused) if strengths.sub_symbols[each][1] else name) for each in numbers}
+    productions, labels = [], {}
+    for number, lhs in symbols.items():
+        name, pattern = strengths.sub_symbols[number]
+        sides = skeleton[name].sides
+        if pattern:
+            labels[lhs] = name
+        for production, children, probability in strengths.productions(number):
+            rhs: tuple[Symbol, ...] = sides[production]
+            if children:
+                below = iter(children)
+                rhs = tuple([symbols[next(below)] if each in skeleton else each for each in rhs])
+            productions.append(Production(lhs, rhs, probability))
+    return Grammar(symbols[0], tuple(productions), True, labels)

@@ -4,12 +4,14 @@ Each depends on the other, one level down. Recursive constraints make that a sys
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from dyna_lite.errors import DynaError
 from dyna_lite.graphs import components, derivable
 from slg.cases import Cases, Piece, Round
+from slg.constraints import Step
 from slg.patterns import PHRASE_COST, SMALLEST, Entry, Kids, Pattern, Patterns
 
 _TOLERANCE = 1e-15
@@ -25,6 +27,7 @@ class _Row(NamedTuple):
     """A production of a sub-symbol."""
 
     case: int
+    production: int
     weight: float
     children: tuple[int, ...]
 
@@ -42,7 +45,9 @@ class Strengths:
                 for _, _, production, kids in (*done.before, *done.after):
                     self.children(symbol, production, kids)
         # Productions of words alone are the bulk of a grammar, and no constraint reweights them, so they are summed.
+        self._words = {symbol: own.of_words_alone() for symbol, own in cases.items()}
         self._lexical: list[float] = []
+        self._word_counts: list[int] = []
         self._rows: list[list[_Row]] = []
         for symbol, pattern in self.sub_symbols:
             self._add_rows(symbol, pattern)
@@ -53,12 +58,41 @@ class Strengths:
         self._totals = dict.fromkeys(cases, 1.0)
         self._solve()
 
-    def productions(self, number: int) -> Iterator[Entry]:
-        """Those that have a tree. A weight, times the children's strengths, is a share of this strength."""
-        symbol, pattern = self.sub_symbols[number]
-        for case, (production, kids, weight) in self._expansion(symbol, pattern):
+    def entries(self, number: int) -> Iterator[Entry]:
+        """The cases of a whole symbol that have a tree, with their weights."""
+        symbol = self.sub_symbols[number][0]
+        for case, (production, kids, _) in self._expansion(symbol, None):
             if all(self.of[child] for child in self.children(symbol, production, kids)):
-                yield production, kids, weight * self._weights[symbol][case] / self._totals[symbol]
+                yield production, kids, self._weights[symbol][case] / self._totals[symbol]
+
+    def productions(self, number: int) -> list[tuple[int, tuple[int, ...], float]]:
+        """Of a sub-symbol that has a tree: each with its children and its probability, in the user's order."""
+        symbol, pattern = self.sub_symbols[number]
+        weights, total = self._weights[symbol], self._totals[symbol] * self.of[number]
+        found = [(production, (), share / total) for production, share in self._word_shares(symbol, pattern)]
+        phrases = [
+            (production, children, weights[case] * weight * strength / total)
+            for case, production, weight, children in self._rows[number]
+            if (strength := self._product(children))
+        ]
+        return sorted([*found, *phrases])
+
+    def reached(self) -> list[int]:
+        """The sub-symbols in the start symbol's trees."""
+        found, seen = [0], {0}
+        for number in found:
+            below = {child for row in self._rows[number] if self._product(row.children) for child in row.children}
+            found += below - seen
+            seen |= below
+        return found
+
+    def sizes(self) -> Counter[Step | None]:
+        """How many productions are reached, by the step that made their sub-symbol."""
+        sizes: Counter[Step | None] = Counter()
+        for number in self.reached():
+            self._blame(*self.sub_symbols[number])
+            sizes[self._patterns.step] += len(self._rows[number]) + self._word_counts[number]
+        return sizes
 
     def case_count(self) -> int:
         return sum(len(each) for cases in self._cases.values() for each in cases.current.values())
@@ -77,27 +111,36 @@ class Strengths:
         return self._numbers[sub_symbol]
 
     def _expansion(self, symbol: str, pattern: Pattern | None) -> Iterator[tuple[int, Entry]]:
+        """A pattern's productions of words alone are left to `_word_shares`."""
         current, sides = self._cases[symbol].current, self._skeleton[symbol].sides
+        words = self._words[symbol] if pattern else {}
         for entry in self._patterns.spelled_out(symbol, pattern).entries:
             production, kids, weight = entry
+            if production in words:
+                continue
             for case, own in current.get(production, ()):
                 if not any(own):
                     yield case, entry
                 elif (both := self._patterns.both(sides[production], own, kids)) is not None:
                     yield case, (production, both, weight)
 
+    def _word_shares(self, symbol: str, pattern: Pattern | None) -> list[tuple[int, float]]:
+        words, entries = self._words[symbol], self._patterns.spelled_out(symbol, pattern).entries
+        return [(production, words[production] * weight) for production, _, weight in entries if production in words]
+
     def _add_rows(self, symbol: str, pattern: Pattern | None) -> None:
         self._blame(symbol, pattern)
-        initial, lexical, rows = self._cases[symbol].initial, 0.0, []
-        for case, (production, kids, weight) in self._expansion(symbol, pattern):
-            if children := self.children(symbol, production, kids):
-                self._patterns.spend(PHRASE_COST if pattern else 0)
-                rows.append(_Row(case, weight, children))
-            elif (share := initial[case] * weight) < SMALLEST:
-                raise self._patterns.too_small()
-            else:
-                lexical += share
-        self._lexical.append(lexical)
+        shares = [share for _, share in self._word_shares(symbol, pattern)]
+        if min(shares, default=1) < SMALLEST:
+            raise self._patterns.too_small()
+        rows = [
+            _Row(case, production, weight, children)
+            for case, (production, kids, weight) in self._expansion(symbol, pattern)
+            if (children := self.children(symbol, production, kids))
+        ]
+        self._patterns.spend(PHRASE_COST * len(rows) if pattern else 0)
+        self._lexical.append(math.fsum(shares))
+        self._word_counts.append(len(shares))
         self._rows.append(rows)
 
     def _blame(self, symbol: str, pattern: Pattern | None) -> None:
@@ -142,7 +185,7 @@ class Strengths:
             for done in self._cases[symbol].rounds:
                 self._weights[symbol] += self._reweighted(symbol, done)
         weights = self._weights[symbol]
-        shares = [weights[case] * weight * self._product(children) for case, weight, children in self._rows[number]]
+        shares = [weights[case] * weight * self._product(children) for case, _, weight, children in self._rows[number]]
         total = self._lexical[number] + math.fsum(shares)
         if not SMALLEST < total < 1 / SMALLEST:
             raise self._patterns.too_small()

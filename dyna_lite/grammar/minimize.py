@@ -1,9 +1,11 @@
 """Making a grammar smaller while every sentence keeps its weight (Rohde 1999, section 4)."""
 
+import gc
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 
 from dyna_lite.arithmetic import add, divide, multiply, subtract
 from dyna_lite.errors import DivergenceError, LimitError
@@ -33,10 +35,23 @@ def minimized(grammar: Grammar, aggressive: bool = False) -> Grammar:
     `aggressive` also removes unit rules and merges symbols with different labels, which changes the trees.
     A grammar without weights is taken to have equally likely alternatives.
     """
-    grammar = without_empty_rules(grammar)
-    if aggressive:
-        grammar = without_unit_rules(grammar)
-    return without_equivalent_symbols(grammar, across_labels=aggressive)
+    with collector_paused():
+        grammar = without_empty_rules(grammar)
+        if aggressive:
+            grammar = without_unit_rules(grammar)
+        return without_equivalent_symbols(grammar, across_labels=aggressive)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Rules form no cycles, and looking for some among millions of them would take a third of the time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def is_normalized(grammar: Grammar) -> bool:
@@ -154,13 +169,19 @@ def without_equivalent_symbols(grammar: Grammar, across_labels: bool = False) ->
     first: dict[int, Nonterminal] = {}
     in_order = (grammar.start, *grammar.by_lhs, *grammar.nonterminals)
     kept: dict[Symbol, Symbol] = {symbol: first.setdefault(block_of[symbol], symbol) for symbol in in_order}
-    productions = merge_duplicates(
-        Production(lhs, tuple([kept.get(symbol, symbol) for symbol in rhs]), weight)
-        for lhs, rhs, weight in grammar.productions
-        if kept[lhs] is lhs
-    )
+    if len(first) == len(kept):
+        return grammar
+    merged = {symbol for symbol, survivor in kept.items() if symbol is not survivor}
+    productions: list[Production] = []
+    for lhs, own in grammar.by_lhs.items():
+        if lhs in merged:
+            continue
+        if all(merged.isdisjoint(each.rhs) for each in own):
+            productions += own
+        else:
+            productions += merge_duplicates(Production(lhs, tuple(map(kept.get, rhs, rhs)), w) for _, rhs, w in own)
     labels = {symbol: grammar.labels[symbol] for symbol in first.values() if symbol in grammar.labels}
-    return replace(grammar, productions=productions, labels=labels)
+    return replace(grammar, productions=tuple(productions), labels=labels)
 
 
 def _blocks(grammar: Grammar, across_labels: bool) -> dict[Symbol, int]:
@@ -174,17 +195,17 @@ def _blocks(grammar: Grammar, across_labels: bool) -> dict[Symbol, int]:
     for block in block_of.values():
         sizes[block] += 1
     users: dict[Symbol, set[Nonterminal]] = defaultdict(set)
-    for lhs, rhs, _ in grammar.productions:
-        for symbol in rhs:
-            if symbol in block_of:
-                users[symbol].add(lhs)
+    for lhs, own in grammar.by_lhs.items():
+        for symbol in block_of.keys() & {symbol for _, rhs, _ in own for symbol in rhs}:
+            users[symbol].add(lhs)
+    rounded = cache(_rounded)
 
     def signature(symbol: Nonterminal) -> Hashable:
-        sums: dict[tuple[Symbol | int, ...], Number] = {}
+        sums: dict[Hashable, Number] = {}
         for _, rhs, weight in grammar.by_lhs.get(symbol, ()):
-            blocks = tuple([block_of.get(each, each) for each in rhs])
+            blocks = tuple(map(block_of.get, rhs, rhs))
             sums[blocks] = add(sums[blocks], weight) if blocks in sums else weight
-        return frozenset((blocks, _rounded(weight)) for blocks, weight in sums.items())
+        return frozenset(zip(sums, map(rounded, sums.values()), strict=True))
 
     unsure = set(grammar.nonterminals)
     while unsure:
@@ -208,4 +229,4 @@ def _blocks(grammar: Grammar, across_labels: bool) -> dict[Symbol, int]:
 
 def _rounded(weight: Number) -> Hashable:
     """Weights that differ by rounding error count as equal."""
-    return f"{weight:.12e}" if isinstance(weight, float) else weight
+    return float(f"{weight:.12e}") if isinstance(weight, float) else weight
