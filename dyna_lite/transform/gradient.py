@@ -192,7 +192,7 @@ def _revisit(item: Call) -> Call:
 def _revisiting(functor: Functor) -> Iterator[Rule]:
     """Put each item on the adjoints' agenda, where it comes after its parents.
 
-    A rule that joins two of them is then triggered by a child, as it is going forward, and reuses those loops and indexes.
+    A rule that joins two of them is then triggered by a child, as it is going forward, and reuses those indexes.
     From the parent it would try every rule at every split, which costs four times as much on a sparse grammar.
     """
     item = Call(functor.name, tuple(Variable(f"A{column}") for column in range(functor.arity)))

@@ -51,6 +51,11 @@ MEANINGS = {
         "n([a|_])",
         {"n([a,b])": 2},
     ),
+    "a look-up whose last argument is known first": (
+        "a(1). b(1,2). c(2,1) = 5. c(1,2) = 7. x += c(J,I) for a(I), b(I,J).",
+        "x",
+        {"x": 5},
+    ),
     "counting down": ("f(5) += 1. f(N-1) += 2 * f(N) for N > 0.", "f(0)", {"f(0)": 32}),
     "a query reads names": ("k = 2. f(1,1) = 1. f(2,2) = 2. f(2,3) = 3.", "f(k,k+1)", {"f(2,3)": 3}),
     "a query repeats a variable": ("f(1,1) = 1. f(2,3) = 3. g(X,Y) = f(X,Y).", "g(X,X)", {"g(1,1)": 1}),

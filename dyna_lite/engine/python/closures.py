@@ -6,7 +6,7 @@ from typing import Any
 
 from dyna_lite.analysis.clauses import Apply, Clause, Constant, Expression, Operand, Slot
 from dyna_lite.arithmetic import NUMBER_TYPES, OPERATORS, Undefined
-from dyna_lite.engine.kernel import Assign, Firing, Kernel, Narrow, Pack, Revert, Scan, Step, Test, Unpack
+from dyna_lite.engine.kernel import Assign, Firing, Kernel, Narrow, Pack, Path, Revert, Scan, Step, Test, Unpack
 from dyna_lite.engine.python.store import Buckets, Store
 from dyna_lite.terms import FALSE, Functor, Item, Key, Struct, Term, as_key
 
@@ -156,6 +156,7 @@ def _scan(step: Scan, rest: Action, host: Host) -> Action:
     store, key_of, value_slot = host.stores[step.index.functor], _key(step.key), step.value.number
     binds = [(slot.number, column) for slot, column in zip(step.slots, step.index.free_columns, strict=True)]
     if not binds:
+        key_of = _key([step.key[step.index.paths.index(Path(column))] for column in range(len(step.key))])
 
         def probe(slots: Slots) -> None:
             slots[value_slot] = store.values.get(key_of(slots))
