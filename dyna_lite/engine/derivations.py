@@ -27,6 +27,7 @@ class Derivation:
     value: Term
     firing: Firing | None  # None for a fact
     children: tuple["Derivation", ...] = ()  # in the order of the body
+    filling: tuple[Slot, ...] = ()  # for each child, the slot of the body item's value
     signature: Hashable = None
 
     def walk(self) -> Iterator["Derivation"]:

@@ -210,7 +210,7 @@ class KBest:
                 return
             node.signatures.add(signature)
         firing = edge.firing if edge.firing.clause.rule else None
-        node.found.append(Derivation(node.item, value, firing, children, signature))
+        node.found.append(Derivation(node.item, value, firing, children, tuple(edge.tails), signature))
 
     def _unblocked(self, blocked: _Node) -> _Node:
         """Where dropping a repeat leaves items waiting for one another: one whose best candidate nothing can beat."""

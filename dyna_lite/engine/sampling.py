@@ -28,6 +28,7 @@ class _Draw(NamedTuple):
     firing: Firing
     formula: Expression
     tails: list[tuple[Item, bool]]  # each with whether its value is a log
+    filling: list[Slot]
 
 
 class Sampler:
@@ -63,10 +64,10 @@ class Sampler:
             draws.append(self._draw(item, firings[_pick(bounds, rng)], is_log, rng))
             stack += reversed(draws[-1].tails)
         built: list[Derivation] = []
-        for item, firing, formula, tails in reversed(draws):
+        for item, firing, formula, tails, filling in reversed(draws):
             children = tuple([built.pop() for _ in tails])
             value = evaluate(formula, [child.value for child in children])
-            built.append(Derivation(item, value, firing if firing.clause.rule else None, children))
+            built.append(Derivation(item, value, firing if firing.clause.rule else None, children, tuple(filling)))
         self._allowance.release(len(draws))
         return built[0]
 
@@ -85,7 +86,7 @@ class Sampler:
 
     def _draw(self, item: Item, firing: Firing, is_log: bool, rng: Random) -> _Draw:
         operands = {s: each for s, each in self._forest.operands(firing).items() if self._forest.aggregator(each)}
-        draw = _Draw(item, firing, Constant(firing.value), [])
+        draw = _Draw(item, firing, Constant(firing.value), [], [])
         return draw._replace(formula=self._product(self._forest.formula(firing.clause), is_log, draw, operands, rng))
 
     def _product(
@@ -101,6 +102,7 @@ class Sampler:
             case Slot() if formula in operands:
                 if self._forest.aggregator(operands[formula]) in ("log+=" if is_log else "+=", *SINGLE_VALUED):
                     draw.tails.append((operands[formula], is_log))
+                    draw.filling.append(formula)
                     return Slot(len(draw.tails) - 1)
             case Apply(operator, args) if not operands.keys().isdisjoint(slots(formula)):
                 if operator == ("+" if is_log else "*"):

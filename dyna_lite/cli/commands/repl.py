@@ -1,0 +1,66 @@
+"""`dyna repl`."""
+
+import sys
+from contextlib import suppress
+from importlib import import_module
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import dyna_lite
+from dyna_lite.cli import options
+from dyna_lite.cli.corpus import sentences
+from dyna_lite.cli.shell import Shell
+from dyna_lite.tasks.session import words_of
+from dyna_lite.tasks.workspace import Inputs, Workspace
+
+
+def repl(
+    programs: Annotated[list[str] | None, Argument(metavar="[PROGRAM...]", help="Rules to begin with.")] = None,
+    grammar_path: Annotated[Path | None, Option("--grammar", "-g", help="A grammar to give as facts.")] = None,
+    sentence: Annotated[str | None, Option("--sentence", "-s", help="A sentence to give as facts.")] = None,
+    normalize: options.Normalize = False,
+    backend: options.BackendOption = options.Backend.auto,
+    max_items: options.MaxItems = options.DEFAULTS.max_items,
+    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
+    max_time: options.MaxTime = options.DEFAULTS.max_time,
+) -> None:
+    """Add and retract rules, query and explain items, and step the agenda."""
+    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
+    rules = dyna_lite.load_program(*programs or ()).rules
+    grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
+    inputs = Inputs(rules, grammar, None if sentence is None else words_of(sentence))
+    shell = Shell(Workspace(inputs, backend.literal, limits), normalize)
+    if sys.stdin and sys.stdin.isatty():
+        return _converse(shell)
+    for line in sentences(None, None):
+        shell.feed(line.text, int(line.place.rpartition(":")[2]))
+        if shell.has_quit:
+            break
+    shell.finish()
+    raise Exit(int(shell.has_failed))
+
+
+def _converse(shell: Shell) -> None:
+    with suppress(ImportError):
+        import_module("readline")  # gives `input` a history, and editing
+    print("Type a rule, or a pattern to see its items. :help lists the commands; Ctrl-D leaves.")
+    for number in count(1):
+        try:
+            line = input("  ... " if shell.is_in_rule else "dyna> ")
+            if line.strip():
+                shell.feed(line, number)
+            else:
+                shell.finish()
+        except KeyboardInterrupt:
+            shell.abandon_rule()
+            print("\n% interrupted")
+        except UnicodeError:
+            print("error: this line is not in the terminal's encoding", file=sys.stderr)
+        except EOFError:
+            return print()
+        if shell.has_quit:
+            break
+    return None

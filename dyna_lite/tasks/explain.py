@@ -1,0 +1,104 @@
+"""Why an item has its value."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from random import Random
+
+from dyna_lite.analysis.lint import lint
+from dyna_lite.analysis.lower import Lowered
+from dyna_lite.engine.chart import Chart
+from dyna_lite.engine.derivations import Derivation
+from dyna_lite.engine.engine import Backend
+from dyna_lite.engine.kbest import KBest
+from dyna_lite.engine.limits import Limits
+from dyna_lite.engine.sampling import Sampler
+from dyna_lite.errors import DynaError
+from dyna_lite.grammar.model import Grammar
+from dyna_lite.syntax.printer import show_item
+from dyna_lite.syntax.reader import read_pattern
+from dyna_lite.syntax.tree import Call, Program
+from dyna_lite.tasks.explainer import Explainer
+from dyna_lite.tasks.session import Sentence, Session, words_of
+from dyna_lite.tasks.views.explanation import Explanation
+from dyna_lite.terms import Item, Term
+
+
+def explain(
+    program: Program,
+    queries: str | Sequence[str] = "goal",
+    *,
+    grammar: Grammar | None = None,
+    sentence: Sentence | None = None,
+    depth: int | None = None,
+    ways: int | None = None,
+    k: int | None = None,
+    sample: int | None = None,
+    seed: int | None = None,
+    backend: Backend = "auto",
+    limits: Limits | None = None,
+) -> Explanation:
+    """The rules and values behind the items that match `queries`, to `depth` rules down, with `ways` firings an item.
+
+    With `k` it shows each item's best derivations instead, and with `sample` random ones.
+    """
+    if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
+        raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
+    patterns = [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
+    session = _session(program, grammar, sentence is not None, backend, limits)
+    chart = session.run(None if sentence is None else words_of(sentence))
+    return explain_chart(program, session.engine.lowered, chart, patterns, depth, ways, k, sample, seed, limits)
+
+
+def explain_chart(
+    program: Program,
+    lowered: Lowered,
+    chart: Chart,
+    patterns: Sequence[Call],
+    depth: int | None = None,
+    ways: int | None = None,
+    k: int | None = None,
+    sample: int | None = None,
+    seed: int | None = None,
+    limits: Limits | None = None,
+) -> Explanation:
+    for name, number, least in (("depth", depth, 0), ("ways", ways, 1), ("k", k, 1), ("sample", sample, 1)):
+        if number is not None and (not isinstance(number, int) or number < least):
+            raise DynaError(f"{name} must be a whole number, {least} or more, not {number!r}")
+    if sum(map(bool, (ways, k, sample))) > 1:
+        raise DynaError("choose one of --ways, --k and --sample")
+    if seed is not None and not sample:
+        raise DynaError("--seed is for --sample")
+    explainer = Explainer(program, lowered, chart, depth, ways)
+    matches = [matching(chart, pattern) for pattern in patterns]
+    absent = [explainer.absent(pattern) for pattern, found in zip(patterns, matches, strict=True) if not found]
+    items = {item: value for found in matches for item, value in found.items()}
+    if not (k or sample):
+        return Explanation(explainer.nodes, explainer.add_items(items.items()), absent)
+    roots: list[int] = []
+    for item in items:
+        derivations: Iterator[Derivation]
+        if k:
+            derivations = KBest(chart, limits=limits).derivations(item)
+        else:
+            derivations = Sampler(chart, limits).derivations(item, Random(None if seed is None else str(seed)))
+        found = [explainer.add_derivation(each) for _, each in zip(range(k or sample or 0), derivations, strict=False)]
+        if not found:
+            raise DynaError(f"cannot sample {show_item(item)}: its derivations have no weight")
+        roots += found
+    return Explanation(explainer.nodes, roots, absent)
+
+
+def matching(chart: Chart, pattern: Call) -> dict[Item, Term]:
+    return chart.query(pattern) if pattern.functor in chart.defined else {}
+
+
+@lru_cache(maxsize=1)
+def _session(
+    program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
+) -> Session:
+    """Of the rules as written: an optimised program would have items that the user does not know."""
+    session = Session(program, grammar, takes_sentences, backend, limits)
+    for warning in lint(program, session.engine.lowered.defined):
+        warnings.warn(warning, stacklevel=3)
+    return session
