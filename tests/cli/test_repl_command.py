@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from dyna_lite import load_program, run
+from dyna_lite import load_program
 from dyna_lite.cli.shell import Shell
 from dyna_lite.tasks.workspace import Inputs, Workspace
 from tests.support import DYNA, EXAMPLES, dyna
@@ -29,12 +29,23 @@ def test_a_change_shows_what_it_moved(say):
     assert say("a = 1.", "b += % twice", "  2 * a.", "% nothing") == ["b = 2"]
     assert say("b += 1.") == ["b = 3  (was 2)"]
     assert say(":retract 1") == ["% retracted a = 1.", "b = 1  (was 3)"]
-    assert say(":undo", "b", "? b.", "?- a", "bb") == ["b = 3  (was 1)", "b = 3", "b = 3", "a = 1", "% no value for bb; did you mean b/0?"]
+    assert say(":undo", "b", "? b.", "?- a", "bb") == [
+        "b = 3  (was 1)",
+        "b = 3",
+        "b = 3",
+        "a = 1",
+        "% no value for bb; did you mean b/0?",
+    ]
 
 
 def test_stepping(say):
     say("a = 1. b = a + 1. c = b + 1.")
-    assert say(":agenda", ":step", ":step 5") == ["b  2", "pop b = 2", "pop c = 3", "% the agenda is empty; :restart begins again"]
+    assert say(":agenda", ":step", ":step 5") == [
+        "b  2",
+        "pop b = 2",
+        "pop c = 3",
+        "% the agenda is empty; :restart begins again",
+    ]
 
 
 def test_files(say, tmp_path):
@@ -45,7 +56,8 @@ def test_files(say, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "line", [":", ":re", ":step x", ":step 0", ":best", ":load", ":load missing", ":retract", ":undo", "a = = 1.", "? 1", "X"]
+    "line",
+    [":", ":re", ":step x", ":step 0", ":best", ":load", ":load missing", ":retract", ":undo", "a = = 1.", "? 1", "X"],
 )
 def test_a_mistake_gets_a_message(say, line):
     assert say(line)[0].startswith("error: ")

@@ -36,7 +36,9 @@ def test_the_ways_of_random_programs_come_to_their_values(seed):
     text = "\n".join(layers)
     graph = explain(read_program(text), patterns, depth=99, ways=9999, backend="python").to_dict()
     nodes = graph["nodes"]
-    assert {nodes[root]["item"]: nodes[root]["value"] for root in graph["roots"]} == pytest.approx(results(text, *patterns))
+    assert {nodes[root]["item"]: nodes[root]["value"] for root in graph["roots"]} == pytest.approx(
+        results(text, *patterns)
+    )
     lines = text.splitlines()
     for node in nodes:
         assert AGGREGATE[node["aggregator"]]([way["value"] for way in node["ways"]]) == pytest.approx(node["value"])
@@ -62,7 +64,12 @@ def test_a_sum_lists_its_terms_by_size_and_each_fact_as_written(backend):
 
 def test_internal_items_stay_out_of_sight():
     text = "w(a) += 1.\nw(b) += 2.\nw(X) += bonus.\nbonus = 10."
-    assert tree(text, "w(a)") == ["w(a) = 11  [sum of 2]", "├─ 10  [rule 3]", "│  └─ bonus = 10  [fact, p:4]", "└─ 1  [fact, p:1]"]
+    assert tree(text, "w(a)") == [
+        "w(a) = 11  [sum of 2]",
+        "├─ 10  [rule 3]",
+        "│  └─ bonus = 10  [fact, p:4]",
+        "└─ 1  [fact, p:1]",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,11 @@ def test_the_way_that_gives_the_value(text, first_line):
 
 
 def test_a_cycle_is_opened_once():
-    assert tree("goal += 1. goal += goal * 0.75.")[:3] == ["goal = 4  [sum of 2]", "├─ 3  [rule 2]", "│  └─ goal = 4  [see above]"]
+    assert tree("goal += 1. goal += goal * 0.75.")[:3] == [
+        "goal = 4  [sum of 2]",
+        "├─ 3  [rule 2]",
+        "│  └─ goal = 4  [see above]",
+    ]
 
 
 def test_depth():
@@ -104,14 +115,14 @@ def test_a_long_derivation_is_cut_unless_asked_for():
 
 
 def test_an_item_without_a_value():
-    assert tree("goal += f(1). goal += edge(1). f(2) = 1.", "goal", "f(1)", "f(1,2)") == [
+    assert tree("goal += f(1). goal += edge(1). f(2) = 1.", "goal", "f(1)", "gaol") == [
         "goal has no value",
         "  rule 1 does not fire for it: goal += f(1).",
         "  rule 2 never fires, since no item of edge/1 has a value: goal += edge(1).",
         "f(1) has no value",
         "  no fact of f/1 matches",
-        "f(1,2) has no value",
-        "  nothing defines f/2; did you mean f/1?",
+        "gaol has no value",
+        "  nothing defines gaol/0; did you mean goal/0?",
     ]
 
 

@@ -40,14 +40,22 @@ def test_after_each_change_values_and_back_pointers_are_a_fresh_runs(seed):
         assert repl.program.rules == fresh.rules
         for pattern in patterns:
             assert repl.query(pattern) == pytest.approx(run(fresh, queries=pattern, backend="python").results)
-        assert without_places(repl.explain(patterns[0])) == without_places(explain(fresh, patterns[0], backend="python"))
+        assert without_places(repl.explain(patterns[0])) == without_places(
+            explain(fresh, patterns[0], backend="python")
+        )
 
 
 def test_items_that_only_support_each_other_go_with_their_support():
     repl = Repl(PATHS + "e(0,1) = 1. e(1,2) = 0. e(2,1) = 0. e(0,2) = 5.")
     repl.retract("e(0,1) = 1.")
     assert repl.query("d(_)") == {"d(0)": 0, "d(1)": 5, "d(2)": 5}
-    assert [node["item"] for node in repl.explain("d(1)").to_dict()["nodes"]] == ["d(1)", "d(2)", "e(2,1)", "d(0)", "e(0,2)"]
+    assert [node["item"] for node in repl.explain("d(1)").to_dict()["nodes"]] == [
+        "d(1)",
+        "d(2)",
+        "e(2,1)",
+        "d(0)",
+        "e(0,2)",
+    ]
     repl.retract("e(0,_)")
     assert repl.query("d(_)") == {"d(0)": 0}
 
@@ -143,7 +151,9 @@ def test_each_step_pops_the_head_of_the_agenda_and_the_last_values_are_the_runs(
         step = repl.step()
         assert (step.item, step.value) == next(iter(waiting.items())) and step.old == last.get(step.item)
         last[step.item] = step.value
-    assert last == pytest.approx({item: v for pattern in (*patterns, "last") for item, v in repl.query(pattern).items()})
+    assert last == pytest.approx(
+        {item: v for pattern in (*patterns, "last") for item, v in repl.query(pattern).items()}
+    )
 
 
 def test_time_spent_between_steps_does_not_count(monkeypatch):
