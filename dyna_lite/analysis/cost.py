@@ -20,7 +20,7 @@ from dyna_lite.analysis.clauses import (
     solve_for,
 )
 from dyna_lite.analysis.sizes import MAX_DEPTH, ONE, Columns, Domain, NamedSizes, Size, Sizes, product
-from dyna_lite.analysis.survey import Survey
+from dyna_lite.analysis.survey import Survey, checked
 from dyna_lite.syntax.tree import Program, Rule
 from dyna_lite.terms import Functor
 
@@ -248,7 +248,7 @@ class Cost:
 
 def cost(program: Program) -> Cost:
     """Upper bounds on the firings and the items of each rule, as polynomials in named sizes."""
-    survey = Survey(program)
+    survey = Survey(checked(program))
     names = NamedSizes(survey)
     estimator = Estimator(survey, names)
     clauses = {id(clause.rule): clause for f, own in survey.clauses.items() if f in survey.derived for clause in own}

@@ -1,18 +1,21 @@
 """What a program expects of a grammar and a sentence: which facts, in which shape, in which semiring."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.lint import items_read
-from dyna_lite.syntax.tree import Call, ListOf, Node, Operation, Program, Rule, Variable, children, walk
+from dyna_lite.errors import DynaError
+from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable, children, walk
 from dyna_lite.terms import TRUE, Functor, Number, Term
 
 SHORT_RULE, BINARY_RULE = Functor("rewrite", 2), Functor("rewrite", 3)
 UNARY_RULE, EMPTY_RULE = Functor("unary", 2), Functor("empty", 1)
 START, WORD, LENGTH = Functor("start_symbol", 0), Functor("word", 3), Functor("sentence_length", 0)
 RULE_FUNCTORS = (SHORT_RULE, BINARY_RULE, UNARY_RULE, EMPTY_RULE)
+DECLARATION = Functor("dyna_input", 2)  # states what a transformed program's rules no longer show
+_OPTIONAL_RULES = {str(functor): functor for functor in (BINARY_RULE, UNARY_RULE, EMPTY_RULE)}
 
 
 class Scale(Enum):
@@ -46,6 +49,20 @@ class Expectations:
     def is_given(self, functor: Functor) -> bool:
         return functor in self.reads and functor not in self.defined
 
+    @property
+    def settings(self) -> dict[str, str]:
+        """All that decides which facts the program gets, in the words of a declaration."""
+        found = {"words": self.word_scale.name.lower()} if self.is_given(WORD) else {}
+        if not any(map(self.is_given, RULE_FUNCTORS)):
+            return found
+        shape = [name for name, functor in _OPTIONAL_RULES.items() if self.is_given(functor)]
+        shape += ["words"] * self.bare_words + [f"list/{length}" for length in sorted(self.list_lengths & {1, 2})]
+        return found | {
+            "rules": self.rule_scale.name.lower(),
+            "combine": self.aggregator,
+            "shape": "lists" if self.whole_lists else " ".join(shape),
+        }
+
 
 def expectations_of(program: Program) -> Expectations:
     defined = frozenset(rule.head.functor for rule in program.rules)
@@ -60,7 +77,41 @@ def expectations_of(program: Program) -> Expectations:
     rule_scale, aggregator = _semiring(program, RULE_FUNCTORS)
     word_scale, _ = _semiring(program, (WORD,))
     bare_words = any(not isinstance(side, ListOf) for side in sides)
-    return Expectations(defined, reads, rule_scale, word_scale, aggregator, whole_lists, lengths, bare_words)
+    expects = Expectations(defined, reads, rule_scale, word_scale, aggregator, whole_lists, lengths, bare_words)
+    for rule in program.rules if DECLARATION in defined else ():
+        if rule.head.functor == DECLARATION:
+            expects = _declared(expects, rule)
+    return expects
+
+
+def _declared(expects: Expectations, rule: Rule) -> Expectations:
+    scales = {scale.name.lower(): scale for scale in Scale}
+    shapes = {*_OPTIONAL_RULES, "lists", "words", "list/1", "list/2"}
+    match rule.head.args:
+        case Literal("rules"), Literal(str(name)) if name in scales:
+            return replace(expects, rule_scale=scales[name])
+        case Literal("words"), Literal(str(name)) if name in scales:
+            return replace(expects, word_scale=scales[name])
+        case Literal("combine"), Literal(str(aggregator)) if aggregator in ("+=", "max=", "min="):
+            return replace(expects, aggregator=aggregator)
+        case Literal("shape"), Literal(str(text)) if shapes.issuperset(shape := text.split()):
+            return replace(
+                expects,
+                reads=expects.reads | {_OPTIONAL_RULES[name] for name in shape if name in _OPTIONAL_RULES},
+                whole_lists="lists" in shape,
+                list_lengths=frozenset(length for length in (1, 2) if f"list/{length}" in shape),
+                bare_words="words" in shape,
+            )
+    cause = 'dyna_input/2 is reserved; it takes "rules", "words", "combine" or "shape", and a setting for that'
+    raise DynaError(cause, rule.position)
+
+
+def declaring(program: Program, wanted: Mapping[str, str]) -> Program:
+    """The program with a declaration for each of the `wanted` settings that its rules would not get."""
+    rules = tuple(rule for rule in program.rules if rule.head.functor != DECLARATION)
+    found = expectations_of(Program(rules)).settings
+    missed = [(key, value) for key, value in wanted.items() if found.get(key, value) != value]
+    return Program((*(Rule(Call(DECLARATION.name, tuple(map(Literal, pair))), ":-", None) for pair in missed), *rules))
 
 
 def _uses(program: Program, functors: Collection[Functor]) -> Iterator[tuple[Rule, Node | None]]:

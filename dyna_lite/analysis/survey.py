@@ -18,7 +18,7 @@ from dyna_lite.analysis.expectations import (
 )
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated
-from dyna_lite.analysis.lower import Stratum
+from dyna_lite.analysis.lower import Stratum, lower
 from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.types import ClauseTypes, Kind, Profile, infer, measure
 from dyna_lite.errors import DynaError
@@ -145,6 +145,20 @@ class Survey:
             for goal in clause.goals
         )
         return Profile((Kind.ANY,) * functor.arity, Kind.NUMBER if is_number else Kind.ANY, UNBOUNDED, frozenset())
+
+
+def checked(program: Program) -> Program:
+    """Refuses what no facts or query could make right, in the words that running it would."""
+    if not isinstance(program, Program):
+        raise DynaError(f"expected a Program from load_program or read_program, not a {type(program).__name__}")
+    kinds = {(rule.head.functor, rule.aggregator, rule.value == Call("true")): rule for rule in program.rules}
+    skeletons = []
+    for (functor, aggregator, is_true), rule in kinds.items():
+        head = Call(functor.name, (Literal(0),) * functor.arity)
+        value = None if aggregator == ":-" else Call("true") if is_true else Call("$input")
+        skeletons.append(Rule(head, aggregator, value, (Call("$input"),), position=rule.position))
+    lower(Program(tuple(skeletons)))
+    return program
 
 
 def closed(flat: Flattener) -> Clause:

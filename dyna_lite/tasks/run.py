@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, lru_cache
 
+from dyna_lite.analysis.expectations import declaring
 from dyna_lite.analysis.lint import lint, suggest
+from dyna_lite.analysis.survey import checked
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError, DynaWarning
 from dyna_lite.grammar.expectations import LENGTH, RULE_FUNCTORS, WORD, expectations_of
+from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.syntax.printer import show_item, show_term
 from dyna_lite.syntax.reader import read_pattern
@@ -81,6 +84,15 @@ def wants_sentences(program: Program) -> bool:
     return expects.is_given(WORD) or expects.is_given(LENGTH)
 
 
+def optimized_for(program: Program, grammar: Grammar) -> Program:
+    """What `run` would evaluate on this grammar."""
+    expects = expectations_of(checked(program))
+    translation = Translation(expects, grammar)
+    if not wants_sentences(program):
+        translation.without_sentences()
+    return declaring(optimized(program, translation.fixed, translation.varying), expects.settings)
+
+
 class OptimizingSession(Session):
     """Runs the rules as written, or a cheaper program on the same facts."""
 
@@ -113,8 +125,7 @@ class OptimizingSession(Session):
         return chart
 
 
-@lru_cache(maxsize=4)
-def _session(
+def new_session(
     program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
 ) -> OptimizingSession:
     session = OptimizingSession(program, grammar, takes_sentences, backend, limits)
@@ -123,3 +134,6 @@ def _session(
     if grammar and expectations_of(program).reads.isdisjoint(RULE_FUNCTORS):
         warnings.warn(DynaWarning("the program never reads the grammar's rewrite facts"), stacklevel=3)
     return session
+
+
+_session = lru_cache(maxsize=4)(new_session)

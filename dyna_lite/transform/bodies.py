@@ -1,6 +1,6 @@
 """A rule's body as a product of factors under conditions, and what can be proved of its parts."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -10,14 +10,17 @@ from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.survey import Survey, closed
 from dyna_lite.analysis.types import ClauseTypes, Kind
 from dyna_lite.errors import DynaError
-from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule, Variable, walk
 from dyna_lite.terms import Functor
 
 # The operations that distribute over each aggregator, the usual one first.
 PRODUCTS = {"+=": ("*",), "log+=": ("+",), "min=": ("+", "*", "max"), "max=": ("*", "+", "min"), ":-": ()}
 IDEMPOTENT = ("min=", "max=", ":-")
-PARTIAL = ("/", "**", "log", "sqrt", "exp", "quotient")
+_PARTIAL = ("/", "**", "log", "sqrt", "exp", "quotient")
+NOT_A_SEMIRING_CYCLE = "the rule is in a cycle that is not a sum of products, and could settle on another answer"
 _ON_ANY_TERM = ("==", "!=", "number")
+
+Path = tuple[tuple[Call | Operation, int], ...]
 
 
 class Declined(DynaError):
@@ -36,7 +39,7 @@ class Body:
         if rule.aggregator == "=" and survey.aggregator(rule.head.functor) == ":-":
             rule = replace(rule, aggregator=":-", value=None)
         for product in PRODUCTS.get(rule.aggregator, ()):
-            if rule.value and len(factors := _chain(rule.value, product, survey.defined)) > 1:
+            if rule.value and len(factors := factors_of(rule.value, product, survey.defined)) > 1:
                 return cls(rule, product, tuple(factors), rule.conditions)
         return cls(rule, None, () if rule.value is None else (rule.value,), rule.conditions)
 
@@ -48,12 +51,12 @@ class Body:
         return replace(self.rule, value=multiplied(self.factors, self.product), conditions=self.conditions)
 
 
-def _chain(node: Node, product: str, defined: Collection[Functor]) -> list[Node]:
+def factors_of(node: Node, product: str, defined: Collection[Functor]) -> list[Node]:
     match node:
         case Operation(name, (_, _) as args) if name == product:
-            return [factor for arg in args for factor in _chain(arg, product, defined)]
+            return [factor for arg in args for factor in factors_of(arg, product, defined)]
         case Call(name, (_, _, *_) as args) if name == product and name.isalpha() and node.functor not in defined:
-            return [factor for arg in args for factor in _chain(arg, product, defined)]
+            return [factor for arg in args for factor in factors_of(arg, product, defined)]
     return [node]
 
 
@@ -75,6 +78,18 @@ def is_item(node: Node, survey: Survey) -> bool:
         return False
     items = survey.flat_body([node]).items
     return bool(items) and items[-1] is node
+
+
+def has_value(item: Call, survey: Survey) -> Node:
+    """A condition that holds wherever the item has a value, even `false`."""
+    return Operation("is", (Variable("_"), item)) if Kind.FALSE in survey.profile(item.functor).value else item
+
+
+def outer_items(nodes: Iterable[Node], survey: Survey) -> list[Call]:
+    """The items that these conditions or expressions read, but for those inside another's arguments."""
+    items = survey.flat_body(nodes).items
+    inner = {id(node) for item in items for node in walk(*item.args)}
+    return [item for item in items if id(item) not in inner]
 
 
 def matched_variables(flat: Flattener) -> set[str]:
@@ -107,7 +122,7 @@ def cannot_fail(rule: Rule, survey: Survey) -> bool:
 def _is_total(expression: Expression, typed: ClauseTypes) -> bool:
     if not isinstance(expression, Apply):
         return True
-    if expression.operator in PARTIAL:
+    if expression.operator in _PARTIAL:
         divisor = expression.args[-1]
         if expression.operator != "/" or not isinstance(divisor, Constant) or divisor.value == 0:
             return False
@@ -143,26 +158,54 @@ def fragile_variables(rule: Rule, survey: Survey) -> set[str]:
     }
 
 
+def expression_paths(node: Node, survey: Survey, path: Path = ()) -> Iterator[tuple[Call, Path]]:
+    """Each item that stands in an expression, with the operations above it and the operand taken at each."""
+    if isinstance(node, Call) and is_item(node, survey):
+        yield node, path
+    elif isinstance(node, Call) or (isinstance(node, Operation) and node.operator not in ("&", "\\")):
+        for side, arg in enumerate(node.args):
+            if side or not (isinstance(node, Operation) and node.operator == "is"):
+                yield from expression_paths(arg, survey, (*path, (node, side)))
+
+
+def products_above(path: Path, aggregator: str, survey: Survey) -> set[str] | None:
+    """The products that an item's value goes through, if everything above it distributes over the aggregator."""
+    found = set()
+    for node, side in path:
+        name = node.name if isinstance(node, Call) else node.operator
+        if len(node.args) == 1 and name == "-" and aggregator == "+=":
+            continue
+        product = {"-": "+", "/": "*"}.get(name, name) if side == 0 and len(node.args) == 2 else name
+        others = node.args[:side] + node.args[side + 1 :]
+        if product not in PRODUCTS.get(aggregator, ()) or not distributes(aggregator, product, others, survey):
+            return None
+        found.add(product)
+    return found
+
+
 def is_semiring_cycle(members: Collection[Functor], survey: Survey) -> bool:
-    """Whether the functors read one another only as factors of one semiring, or as bare conditions.
+    """Whether the functors read one another only in products of one semiring, or as bare conditions.
 
     Such a cycle has one answer, however its work is divided or ordered.
     """
-    products = set()
+    products: set[tuple[str, str]] = set()
     for functor in members:
-        aggregator = survey.aggregator(functor)
-        if aggregator not in PRODUCTS:
+        if (aggregator := survey.aggregator(functor)) not in PRODUCTS:
             return False
-        for body in (Body.of(clause.rule, survey) for clause in survey.clauses.get(functor, ()) if clause.rule):
-            for number, part in enumerate(body.parts):
-                inside = [item for item in survey.flat_body([part]).items if item.functor in members]
-                if inside and inside != [part]:
+        for clause in survey.clauses.get(functor, ()):
+            assert clause.rule
+            rule = clause.rule
+            paths = (
+                [each for each in expression_paths(rule.value, survey) if each[0].functor in members]
+                if rule.value
+                else []
+            )
+            bare = [each for each in rule.conditions if isinstance(each, Call) and each.functor in members]
+            if len(paths) + len(bare) != sum(goal.functor in members for goal in clause.goals):
+                return False
+            for item, path in paths:
+                found = products_above(path, aggregator, survey)
+                if found is None or survey.aggregator(item.functor) != aggregator:
                     return False
-                if inside and number < len(body.factors):
-                    others = body.factors[:number] + body.factors[number + 1 :]
-                    if survey.aggregator(inside[0].functor) != aggregator:
-                        return False
-                    if not distributes(body.rule.aggregator, body.product, others, survey):
-                        return False
-                    products |= {(aggregator, body.product)} if body.product else set()
+                products |= {(aggregator, product) for product in found}
     return len(products) == len(dict(products))

@@ -5,20 +5,23 @@ from dataclasses import dataclass, replace
 
 from dyna_lite.analysis.survey import Survey
 from dyna_lite.syntax.printer import show_node
-from dyna_lite.syntax.tree import Call, Node, Operation, Rule, Variable
+from dyna_lite.syntax.tree import Call, Node, Operation, Program, Rule, Variable
 from dyna_lite.transform.bodies import (
     IDEMPOTENT,
+    NOT_A_SEMIRING_CYCLE,
     PRODUCTS,
     Body,
     Declined,
     cannot_fail,
     distributes,
+    factors_of,
     is_closed,
+    is_semiring_cycle,
     matched_variables,
     multiplied,
     one,
 )
-from dyna_lite.transform.nodes import variables
+from dyna_lite.transform.nodes import Names, variables
 
 
 @dataclass(frozen=True)
@@ -81,3 +84,35 @@ def check_fold(body: Body, chosen: Collection[int], survey: Survey) -> None:
     others = [factor for number, factor in enumerate(body.factors) if number not in chosen]
     if definition.value and not distributes(rule.aggregator, body.product, others, survey):
         raise declined(f"{rule.aggregator} needs the other factors not to be negative; give their facts too")
+
+
+def fold_parts(program: Program, parts: Sequence[Node]) -> Program:
+    """Fold these factors and conditions in every rule that has them all, as written."""
+    survey, names = Survey(program), Names.beside(program)
+    rules: list[Rule] = []
+    for rule in program.rules:
+        body = Body.of(rule, survey) if rule.body else None
+        chosen = body and _numbers_of(parts, body)
+        if not (body and chosen):
+            rules.append(rule)
+            continue
+        check_fold(body, chosen, survey)
+        if (cycle := survey.cycle(rule.head.functor)) and not is_semiring_cycle(cycle, survey):
+            raise Declined(f"cannot fold: {NOT_A_SEMIRING_CYCLE}", rule.position)
+        step = folded(body, chosen, names.like(f"{rule.head.name}_part"))
+        rules += [step.definition, step.rest.as_rule()]
+    if len(rules) == len(program.rules):
+        wanted = ", ".join(map(show_node, parts))
+        raise Declined(f"no rule has {wanted} among its factors and conditions; spell them as the rule does")
+    return Program(tuple(rules))
+
+
+def _numbers_of(parts: Sequence[Node], body: Body) -> list[int]:
+    unused = dict(enumerate(body.parts))
+    # The factors may also be given as the product that they form.
+    for part in (each for given in parts for each in factors_of(given, body.product or "", ())):
+        number = next((number for number, other in unused.items() if other == part), None)
+        if number is None:
+            return []
+        del unused[number]
+    return [number for number in range(len(body.parts)) if number not in unused]

@@ -1,10 +1,11 @@
 """Variables, names and substitution, on rules as written."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, count
 
-from dyna_lite.syntax.tree import Call, ListOf, Node, Operation, Program, Rule, Variable, walk
+from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable, children, walk
+from dyna_lite.terms import CONS, NIL, Functor
 
 ARITHMETIC = ("+", "-", "*")  # the operators that compute in an argument
 
@@ -22,10 +23,51 @@ def mapped(node: Node, change: Callable[[Node], Node | None]) -> Node:
         case Call(_, args) | Operation(_, args) if args:
             return replace(node, args=tuple(mapped(arg, change) for arg in args))
         case ListOf(items, tail):
-            return replace(
-                node, items=tuple(mapped(item, change) for item in items), tail=tail and mapped(tail, change)
-            )
+            items, tail = tuple(mapped(item, change) for item in items), tail and mapped(tail, change)
+            if isinstance(tail, ListOf):
+                items, tail = items + tail.items, tail.tail
+            return replace(node, items=items, tail=tail)
     return node
+
+
+def structure(node: Node, defined: Container[Functor]) -> tuple[Functor, tuple[Node, ...]] | None:
+    """An argument that is an atom or a compound term, taken apart. None for a variable, a literal or a computation."""
+    match node:
+        case ListOf((first, *rest), tail):
+            return Functor(CONS, 2), (first, ListOf(tuple(rest), tail) if rest or tail is None else tail)
+        case ListOf():
+            return Functor(NIL.name, 0), ()
+        case Call(_, args) if args or node.functor not in defined:
+            return node.functor, args
+        case Operation(operator, args) if operator not in (*ARITHMETIC, "&"):
+            return Functor(operator, len(args)), args
+    return None
+
+
+def data_nodes(node: Node, defined: Container[Functor]) -> Iterator[Node]:
+    """An argument and all its parts, without looking inside computations."""
+    stack = [node]
+    while stack:
+        yield (node := stack.pop())
+        if isinstance(node, ListOf) or structure(node, defined):
+            stack += children(node)
+
+
+def computations(node: Node, defined: Container[Functor]) -> list[Node]:
+    """The parts of an argument that are not plain data: arithmetic, defined names and quotations."""
+    parts = data_nodes(node, defined)
+    return [part for part in parts if not isinstance(part, Variable | Literal) and not structure(part, defined)]
+
+
+def offset(node: Node) -> tuple[str, int] | None:
+    """A variable plus an integer, if the node is one."""
+    match node:
+        case Variable(name):
+            return name, 0
+        case Operation("+", (Literal(int(amount)), other)) | Operation("+" | "-", (other, Literal(int(amount)))):
+            if inner := offset(other):
+                return inner[0], inner[1] + (amount if node.operator == "+" else -amount)
+    return None
 
 
 def mapped_rule(rule: Rule, change: Callable[[Node], Node | None]) -> Rule:
@@ -39,6 +81,11 @@ def mapped_rule(rule: Rule, change: Callable[[Node], Node | None]) -> Rule:
 
 def substituting(bindings: Mapping[str, Node]) -> Callable[[Node], Node | None]:
     return lambda node: bindings.get(node.name) if isinstance(node, Variable) else None
+
+
+def with_named_wildcards(rule: Rule) -> Rule:
+    names = Names(variables(rule.head, *rule.body))
+    return mapped_rule(rule, lambda node: Variable(names.like("_Any")) if node == Variable("_") else None)
 
 
 def tidied(rule: Rule) -> Rule:

@@ -1,25 +1,29 @@
 """The search for the cheapest folds and join orders."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from dyna_lite.analysis.clauses import Clause
 from dyna_lite.analysis.cost import Estimator
-from dyna_lite.analysis.order import infer_order
+from dyna_lite.analysis.lower import Stratum
+from dyna_lite.analysis.order import Order, infer_order
 from dyna_lite.analysis.sizes import MeasuredSizes, NamedSizes
 from dyna_lite.analysis.survey import Survey, Tables, closed
 from dyna_lite.analysis.types import infer
-from dyna_lite.syntax.tree import Call, Node, Program, Rule, Variable, walk
+from dyna_lite.graphs import components
+from dyna_lite.syntax.tree import Call, Program, Rule, walk
 from dyna_lite.terms import Functor
 from dyna_lite.transform.bodies import PRODUCTS, Body, Declined, cannot_fail, is_item, is_semiring_cycle
 from dyna_lite.transform.folding import check_fold, folded, shared_variables
-from dyna_lite.transform.nodes import Names, mapped, variables
+from dyna_lite.transform.nodes import Names, variables, with_named_wildcards
 
 _BEAM = 24  # plans kept at each step, divided by the number of parts
 _MOST_PARTS = 16
 _LEAST_GAIN = 1.5  # the estimates are rough, so a near tie leaves the rule as written
 _ITEM_COST = 25.0  # to store, queue and index an item, in firings
-_LEAST_WORK = 2000.0  # firings; below this there is nothing to save
+_LEAST_WORK = 1000.0  # firings, times the square of the number of parts: below this, the search costs more
 
 _Group = frozenset[int]  # numbers of a body's parts
 
@@ -31,7 +35,9 @@ def optimized(
     if not any(map(_may_gain, program.rules)):
         return program
     optimizer = _Optimizer(Survey(program, supplied, varying))
-    rules = tuple(new for rule in program.rules for new in optimizer.rewritten(rule, reorder))
+    changes = [(rule, optimizer.rewritten(rule, reorder)) for rule in program.rules]
+    refused = optimizer.spoiled_cycles(changes)
+    rules = tuple(new for rule, own in changes for new in ([rule] if rule.head.functor in refused else own))
     return program if rules == program.rules else Program(rules)
 
 
@@ -64,16 +70,22 @@ class _Optimizer:
         if not _may_gain(rule) or len((body := Body.of(rule, self.survey)).parts) > _MOST_PARTS:
             return [rule]
         search = _Search(body, self.estimator, _ITEM_COST if self.is_measured else 1.0)
-        if self.is_measured and search.total(search.start) < _LEAST_WORK:
+        if self.is_measured and search.total(search.start) < _LEAST_WORK * len(body.parts) ** 2:
             return [rule]
         cycle = self.survey.cycle(rule.head.functor)
-        folds = search.best_folds()
-        # Other cycles can have several fixed points, and a fold could lead the engine to a different one.
-        if folds and (not cycle or is_semiring_cycle(cycle, self.survey)):
-            rules = self._apply(body, folds)
-            if not (cycle and self.is_measured) or self._keeps_order(rule, rules):
-                return rules
+        if folds := search.best_folds():
+            return self._apply(body, folds)
         return [search.reordered() if reorder and not cycle else rule]
+
+    def spoiled_cycles(self, changes: Sequence[tuple[Rule, list[Rule]]]) -> set[Functor]:
+        """The functors whose folds must be given up."""
+        spoiled: set[Functor] = set()
+        for members in dict.fromkeys(tuple(self.survey.cycle(rule.head.functor)) for rule, own in changes if own[1:]):
+            rules = [new for rule, own in changes if rule.head.functor in members for new in own]
+            # Other cycles can have several fixed points, and a fold could lead the engine to a different one.
+            if members and not (is_semiring_cycle(members, self.survey) and self._keeps_order(members, rules)):
+                spoiled.update(members)
+        return spoiled
 
     def _apply(self, body: Body, folds: Sequence[_Group]) -> list[Rule]:
         origins = {id(part): frozenset({number}) for number, part in enumerate(body.parts)}
@@ -86,25 +98,22 @@ class _Optimizer:
             body = step.rest
         return [*rules, body.as_rule()]
 
-    def _keeps_order(self, rule: Rule, rules: Sequence[Rule]) -> bool:
+    def _keeps_order(self, members: Sequence[Functor], rules: Sequence[Rule]) -> bool:
         """A new item that lacks a position can leave the agenda unordered, which costs more than any fold saves."""
-        survey, head = self.survey, rule.head.functor
-        members = survey.cycle(head)
-        before = survey.stratum(members)
-        added = [closed(survey.flat(each)) for each in rules]
-        after = replace(
-            before,
-            functors=(*members, *(clause.head for clause in added[:-1])),
-            clauses=(*(clause for clause in before.clauses if clause.rule is not rule), *added),
-        )
-        profiles, _ = infer(after, survey.profiles)
-        needs = {c.head for c in added[:-1] if any(goal.functor in after.functors for goal in c.goals)}
-        orders = []
-        for stratum in (before, replace(after, functors=(*members, *(f for f in after.functors if f in needs)))):
-            functors = [functor for functor in stratum.functors if functor in profiles]
-            live = [typed for typed in infer(stratum, profiles)[1] if typed.clause.head in functors]
-            orders.append(infer_order(functors, live, profiles, True))
-        return not orders[1].inner or (bool(orders[0].inner) and len(orders[1].axes) >= len(orders[0].axes))
+        if not self.is_measured:
+            return True
+        clauses = tuple(closed(self.survey.flat(rule)) for rule in rules)
+        needs: defaultdict[Functor, list[Functor]] = defaultdict(list)
+        for clause in clauses:
+            needs[clause.head] += [goal.functor for goal in clause.goals]
+        larger = next(each for each in components(needs) if members[0] in each)
+        before, after = self._order(members, self.survey.stratum(members).clauses), self._order(larger, clauses)
+        return not after.inner or (bool(before.inner) and len(after.axes) >= len(before.axes))
+
+    def _order(self, members: Sequence[Functor], clauses: tuple[Clause, ...]) -> Order:
+        profiles, live = infer(Stratum(tuple(members), clauses, ()), self.survey.profiles)
+        functors = [functor for functor in members if functor in profiles]
+        return infer_order(functors, [typed for typed in live if typed.clause.head in functors], profiles, True)
 
 
 class _Search:
@@ -114,8 +123,7 @@ class _Search:
         self.body, self.estimator, self.survey, self.item_cost = body, estimator, estimator.survey, item_cost
         self.everything = frozenset(range(len(body.parts)))
         self.start = _Plan((), frozenset(frozenset({number}) for number in self.everything), 0.0)
-        # Each `_` is a variable of its own, which the estimates must count.
-        self.parts = _with_named_wildcards(body.parts)
+        self.parts = Body.of(with_named_wildcards(body.rule), self.survey).parts
         self._counts: dict[tuple[_Group, frozenset[str]], float] = {}
         self._validity: dict[_Group, bool] = {}
 
@@ -159,14 +167,14 @@ class _Search:
                     spent = plan.spent + self._count(merged, met) + self.item_cost * items
                     yield _Plan((*plan.folds, merged), (plan.groups - groups) | {merged}, spent)
 
-    def _rank(self, plan: _Plan) -> tuple[float, float, int, int]:
+    def _rank(self, plan: _Plan) -> tuple[float, int, int]:
         """Of equal plans, the one that folds less of the cycle, and later parts: for CKY, the right child."""
         recursive = sum(
             any(self.survey.cycle(item.functor) for item in walk(self.parts[number]) if isinstance(item, Call))
             for group in plan.folds
             for number in group
         )
-        return float(f"{self.total(plan):.3g}"), float(f"{plan.spent:.3g}"), recursive, -sum(map(max, plan.folds))
+        return _rounded(self.total(plan)), recursive, -sum(map(max, plan.folds))
 
     def best_folds(self) -> tuple[_Group, ...]:
         best, ceiling = self.start, self.total(self.start) / _LEAST_GAIN
@@ -174,16 +182,12 @@ class _Search:
         while beam:
             found = [plan for each in beam for plan in self._extensions(each) if plan.spent < ceiling]
             distinct: dict[frozenset[_Group], _Plan] = {}
-            for plan in sorted(found, key=self._rank):
-                if (
-                    len(distinct) < _BEAM / len(self.parts)
-                    and self.total(plan) < ceiling * _LEAST_GAIN * 2
-                    and self._is_valid(plan.folds[-1])
-                ):
+            for plan in sorted(found, key=lambda plan: (_rounded(plan.spent), len(plan.groups))):
+                if len(distinct) < _BEAM / len(self.parts) and self._is_valid(plan.folds[-1]):
                     distinct.setdefault(plan.groups, plan)
             beam = list(distinct.values())
-            if beam and self.total(beam[0]) < min(ceiling, self.total(best) * 0.99):
-                best = beam[0]
+            if beam and self.total(leader := min(beam, key=self._rank)) < ceiling:
+                best, ceiling = leader, 0.99 * self.total(leader)
         return best.folds
 
     def reordered(self) -> Rule:
@@ -210,6 +214,5 @@ class _Search:
         return self._count(frozenset(numbers), frozenset(variables(*(self.parts[number] for number in numbers))))
 
 
-def _with_named_wildcards(parts: Sequence[Node]) -> list[Node]:
-    names = Names(["_", *variables(*parts)])
-    return [mapped(part, lambda node: Variable(names.like("_")) if node == Variable("_") else None) for part in parts]
+def _rounded(cost: float) -> float:
+    return float(f"{cost:.6g}")

@@ -64,7 +64,7 @@ def _as_json(result: Run, stats: bool) -> str:
 
 
 def _as_text(result: Run, patterns: list[str], stats: bool) -> str:
-    lines = [f"{item} = {_show(value)}" for item, value in result.results.items()]
+    lines = [f"{item} = {show_value(value)}" for item, value in result.results.items()]
     lines = lines or [f"% no value for {', '.join(patterns)}"]
     if result.sentence is not None:
         lines.insert(0, f"% {result.sentence}")
@@ -73,7 +73,7 @@ def _as_text(result: Run, patterns: list[str], stats: bool) -> str:
     return "\n".join(lines)
 
 
-def _show(value: Value) -> str:
+def show_value(value: Value) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return value if isinstance(value, str) else for_people(value)

@@ -1,0 +1,110 @@
+"""`dyna compare`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import dyna_lite
+from dyna_lite.cli import options
+from dyna_lite.cli.commands.run import show_value
+from dyna_lite.cli.console import as_json
+from dyna_lite.cli.corpus import sentences
+from dyna_lite.cli.progress import Progress
+from dyna_lite.engine.limits import MEGABYTE
+from dyna_lite.errors import DynaError
+from dyna_lite.tasks import compare as task
+from dyna_lite.tasks.comparison_plot import check_plot, save_plot
+from dyna_lite.tasks.run import Value, wants_sentences
+
+_SHOWN = 5
+
+
+def compare(
+    names: Annotated[list[str], Argument(metavar="PROGRAM...", help="The variants: files, or names in the library.")],
+    grammar_path: Annotated[Path | None, Option("--grammar", "-g", help="A grammar to give as facts.")] = None,
+    texts: options.Sentences = None,
+    input_path: options.Input = None,
+    facts: Annotated[list[str] | None, Option("--facts", help="A file of facts or rules to add to each.")] = None,
+    queries: Annotated[list[str] | None, Option("--query", "-q", help="Items to compare. Default: goal.")] = None,
+    optimize: Annotated[bool, Option(help="Optimise each variant, as `dyna run` does.")] = False,
+    plot: Annotated[Path | None, Option("--plot", help="Also draw the growth, as .png, .svg or .pdf.")] = None,
+    json: options.Json = False,
+    normalize: options.Normalize = False,
+    backend: options.BackendOption = options.Backend.auto,
+    max_items: options.MaxItems = options.DEFAULTS.max_items,
+    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
+    max_time: options.MaxTime = options.DEFAULTS.max_time,
+) -> None:
+    """Run variants of a program on the same input: do they agree, and what does each cost?"""
+    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
+    if plot:
+        check_plot(plot)
+    programs: dict[str, dyna_lite.Program] = {}
+    for number, name in enumerate(names, 1):
+        programs[f"{name} ({number})" if name in programs else name] = dyna_lite.load_program(name, *facts or ())
+    grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
+    has_sentences = texts or input_path or any(map(wants_sentences, programs.values()))
+    if plot and not has_sentences:
+        raise DynaError("--plot shows growth with the length of the sentence, and these programs read none")
+    corpus = [line.text for line in sentences(texts, input_path)] if has_sentences else None
+    with Progress("comparing"):
+        comparison = task.compare(
+            programs,
+            grammar=grammar,
+            sentences=corpus,
+            queries=queries or ["goal"],
+            backend=backend.literal,
+            limits=limits,
+            optimize=optimize,
+        )
+    print("\n".join(_as_json(comparison) if json else _as_table(comparison)), flush=True)
+    if plot:
+        save_plot(comparison, plot)
+    if not comparison.agree:
+        raise DynaError(_complaint(comparison))
+
+
+def _agrees(variant: task.Variant, comparison: task.Comparison) -> bool:
+    return all(each.name != variant.name for each in comparison.disagreements)
+
+
+def _as_json(comparison: task.Comparison) -> list[str]:
+    return [
+        as_json({"name": each.name, "agrees": _agrees(each, comparison), **asdict(each)})
+        for each in comparison.variants
+    ]
+
+
+def _as_table(comparison: task.Comparison) -> list[str]:
+    rows = [("program", "agrees", "items", "firings", "exponent", "seconds", "MB", "back end")]
+    rows += [
+        (
+            each.name,
+            "yes" if _agrees(each, comparison) else "NO",
+            f"{each.items:,}",
+            f"{each.firings:,}",
+            "-" if each.exponent is None else f"{each.exponent:.2f}",
+            f"{each.seconds:.4f}",
+            f"{each.bytes / MEGABYTE:.2f}",
+            each.backend,
+        )
+        for each in comparison.variants
+    ]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
+
+
+def _complaint(comparison: task.Comparison) -> str:
+    def show(value: Value | None) -> str:
+        return "no value" if value is None else show_value(value)
+
+    first, found = comparison.variants[0].name, comparison.disagreements
+    lines = [
+        f"  {each.item} is {show(each.expected)} in {first} but {show(each.found)} in {each.name}"
+        + ("" if each.sentence is None else f', for "{each.sentence}"')
+        for each in found[:_SHOWN]
+    ]
+    more = [f"  and {len(found) - _SHOWN:,} more"] if len(found) > _SHOWN else []
+    return "\n".join(["the programs disagree", *lines, *more])

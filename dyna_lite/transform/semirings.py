@@ -1,0 +1,215 @@
+"""Which semiring a program is written in, and the same program in another."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from dyna_lite import arithmetic
+from dyna_lite.analysis.clauses import Constant
+from dyna_lite.analysis.expectations import DECLARATION, RULE_FUNCTORS, WORD, Scale, declaring
+from dyna_lite.analysis.survey import Survey
+from dyna_lite.analysis.types import Kind
+from dyna_lite.errors import DynaError
+from dyna_lite.syntax.printer import show_failure, show_node
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule
+from dyna_lite.terms import Functor, Number
+from dyna_lite.transform.bodies import PRODUCTS, Body, Declined, has_value, is_item, multiplied, one, outer_items
+
+
+class Semiring(NamedTuple):
+    aggregator: str
+    product: str  # "," for Boolean programs
+
+
+BOOLEAN = Semiring(":-", ",")
+SEMIRINGS = {
+    "inside": Semiring("+=", "*"),
+    "viterbi": Semiring("max=", "*"),
+    "min-cost": Semiring("min=", "+"),
+    "max-plus": Semiring("max=", "+"),
+    "log": Semiring("log+=", "+"),
+    "boolean": BOOLEAN,
+}
+
+
+def semiring_named(name: str) -> Semiring:
+    if name not in SEMIRINGS:
+        raise DynaError(f"unknown semiring {name!r}; choose from {', '.join(SEMIRINGS)}")
+    return SEMIRINGS[name]
+
+
+def semiring_of(program: Program) -> Semiring:
+    """Raises a DynaError that shows the rule at fault if the program is in no one semiring."""
+    return _Reading(Survey(program)).semiring
+
+
+def with_semiring(program: Program, target: Semiring, convert: bool = True) -> Program:
+    """The same derivations, combined in another way. In a weighted program, `:-` rules stay as filters.
+
+    With `convert`, the numbers in the program change scale as a grammar's do: a weight w is the cost -log(w).
+    Without, they stay as written, for a caller that reads them in its own way.
+    """
+    if target != BOOLEAN and (
+        target.product not in ("*", "+") or target.product not in PRODUCTS.get(target.aggregator, ())
+    ):
+        raise DynaError(f"{target.aggregator} with {target.product} is not a semiring that a program can be put in")
+    survey = Survey(program)
+    reading = _Reading(survey)
+    if reading.semiring == target:
+        return program
+    if reading.semiring.product.isalpha() and convert and target != BOOLEAN:
+        raise Declined(f"the numbers of a program with {reading.semiring.product} as its product are not weights")
+    change = _Change(reading, target, convert)
+    settings, scale = survey.expects.settings, _scale(target).name.lower()
+    if WORD in reading.weights:
+        settings["words"] = scale
+    if not reading.weights.isdisjoint(RULE_FUNCTORS):
+        settings |= {"rules": scale, "combine": _combining(target)}
+    return declaring(Program(tuple(map(change.rule, program.rules))), settings)
+
+
+def _scale(semiring: Semiring) -> Scale:
+    if semiring.product == "+":
+        return Scale.COST if semiring.aggregator == "min=" else Scale.LOG
+    return Scale.TRUTH if semiring == BOOLEAN else Scale.WEIGHT
+
+
+def _combining(semiring: Semiring) -> str:
+    """How the semiring's sum acts on plain weights."""
+    if semiring.aggregator in ("+=", "log+="):
+        return "+="
+    return "min=" if semiring == ("min=", "*") else "max="
+
+
+class _Reading:
+    """The functors that the semiring sums, and all those whose values are its weights."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey = survey
+        derived = [functor for functor in survey.rules if functor in survey.derived]
+        weighted = [functor for functor in derived if survey.aggregator(functor) in PRODUCTS.keys() - {":-"}]
+        self.summed = set(weighted or (functor for functor in derived if survey.aggregator(functor) == ":-"))
+        rules = [rule for rule in survey.program.rules if rule.head.functor in self.summed]
+        if not rules:
+            raise Declined("this program is in no semiring: no rule has +=, log+=, min=, max= or :-")
+        self.semiring = self._agreed(rules) if weighted else BOOLEAN
+        factors = {
+            f.functor for rule in rules for f in self.body(rule).factors if isinstance(f, Call) and is_item(f, survey)
+        }
+        self.summed |= {
+            functor for functor in factors if survey.aggregator(functor) == self.semiring.aggregator and weighted
+        }
+        self.weights = self.summed | factors
+        if not self.weights.isdisjoint(given := set(RULE_FUNCTORS) - survey.rules.keys()):
+            self.weights |= given  # a grammar's rules all arrive on one scale
+        for rule in survey.program.rules:
+            if rule.head.functor in survey.derived:
+                self._check_reads(rule)
+
+    def _agreed(self, rules: list[Rule]) -> Semiring:
+        aggregator, product = rules[0].aggregator, None
+        for rule in rules:
+            if rule.aggregator != aggregator:
+                raise _no_semiring(f"it sums with both {aggregator} and {rule.aggregator}", rule)
+            found = Body.of(rule, self.survey).product if self.survey.flat(rule).goals else None
+            if found and product and found != product:
+                raise _no_semiring(f"it multiplies with both {product} and {found}", rule)
+            product = product or found
+        return Semiring(aggregator, product or ("+" if aggregator == "log+=" else "*"))
+
+    def body(self, rule: Rule) -> Body:
+        """In a Boolean program, the items among the conditions are the factors."""
+        body = Body.of(rule, self.survey)
+        if self.semiring != BOOLEAN:
+            return (
+                body
+                if body.product in (None, self.semiring.product)
+                else Body(rule, None, rule.body[-1:], rule.conditions)
+            )
+        factors = tuple(part for part in body.conditions if self._can_weigh(part))
+        return Body(body.rule, None, factors, tuple(part for part in body.conditions if part not in factors))
+
+    def _can_weigh(self, node: Node) -> bool:
+        if not (isinstance(node, Call) and is_item(node, self.survey)):
+            return False
+        aggregator = self.survey.aggregator(node.functor)
+        return aggregator in (None, ":-") or self.survey.profile(node.functor).value in Kind.NUMBER
+
+    def _check_reads(self, rule: Rule) -> None:
+        bare = [*rule.conditions, *(self.body(rule).factors if rule.head.functor in self.summed else ())]
+        for item in self.survey.flat(rule).items:
+            if item.functor in self.weights and not any(item is part for part in bare):
+                raise _no_semiring(
+                    f"the value of {show_node(item)} is used here, but not as a factor of a product", item
+                )
+
+
+def _no_semiring(cause: str, place: Rule | Node) -> Declined:
+    return Declined(f"this program is in no one semiring: {cause}", place.position)
+
+
+class _Change:
+    def __init__(self, reading: _Reading, target: Semiring, convert: bool) -> None:
+        self.reading, self.survey, self.target = reading, reading.survey, target
+        source = Scale.WEIGHT if reading.semiring == BOOLEAN else _scale(reading.semiring)
+        self.scales = source, _scale(target) if convert else source
+
+    def rule(self, rule: Rule) -> Rule:
+        functor, target = rule.head.functor, self.target
+        if functor in self.reading.summed:
+            body = self.reading.body(rule)
+            if target == BOOLEAN:
+                return replace(rule, aggregator=":-", value=None, conditions=(*self._holding(body), *body.conditions))
+            factors = [factor if is_item(factor, self.survey) else self._converted(factor) for factor in body.factors]
+            value = multiplied(factors, target.product) or one(target.product)
+            return replace(rule, aggregator=target.aggregator, value=value, conditions=body.conditions)
+        if functor not in self.reading.weights or functor == DECLARATION or target == BOOLEAN:
+            return rule
+        if self.survey.aggregator(functor) == ":-" or rule.value is None:
+            return replace(rule, aggregator="=", value=one(target.product))
+        value = self._converted(rule.value)
+        is_plain_table = functor not in self.survey.clauses
+        if value is rule.value or rule.aggregator in ("=", ":=") or is_plain_table:
+            return replace(rule, value=value)
+        raise Declined(
+            f"cannot change the scale of {functor}, which is aggregated with {rule.aggregator}", rule.position
+        )
+
+    def _holding(self, body: Body) -> Iterator[Node]:
+        for item in outer_items(body.factors, self.survey):
+            yield item if item.functor in self.reading.weights else has_value(item, self.survey)
+
+    def _converted(self, node: Node) -> Node:
+        source, target = self.scales
+        if source is target:
+            return node
+        clause = self.survey.flat(Rule(Call("$weight"), "=", node)).clause
+        if isinstance(clause.value, Constant):
+            try:
+                return self._number(_rescaled(arithmetic.number(clause.value.value), source, target), node)
+            except arithmetic.Undefined as error:
+                raise Declined(f"this is not a weight: {show_failure(error)}", node.position) from None
+        if source is Scale.WEIGHT:
+            node = self._built_in("log", node, node)
+        if Scale.COST in self.scales:
+            node = Operation("-", (node,))
+        return self._built_in("exp", node, node) if target is Scale.WEIGHT else node
+
+    def _number(self, value: Number, place: Node) -> Node:
+        if value not in (math.inf, -math.inf):
+            return Literal(value)
+        return self._built_in("inf", place) if value > 0 else Operation("-", (self._built_in("inf", place),))
+
+    def _built_in(self, name: str, place: Node, *args: Node) -> Node:
+        if Functor(name, len(args)) in self.survey.defined:
+            raise Declined(f"cannot change the scale of this weight: the program redefines {name}", place.position)
+        return Call(name, args)
+
+
+def _rescaled(value: Number, source: Scale, target: Scale) -> Number:
+    if source is Scale.WEIGHT:
+        value = 0 if value == 1 else arithmetic.log(value)
+    if Scale.COST in (source, target):
+        value = arithmetic.negate(value)
+    return (1 if value == 0 else arithmetic.exp(value)) if target is Scale.WEIGHT else value
