@@ -10,6 +10,8 @@ from dyna_lite.grammar.formats.sums import NOTICEABLE, improper_sums
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, merge_duplicates
 from dyna_lite.grammar.tree import Tree, tree_from_events
 
+_CLOSE = object()
+
 
 def from_nltk(thing: Any) -> Grammar | Tree:
     """An `nltk.CFG` or `nltk.PCFG` as a Grammar, or an `nltk.Tree` as a Tree."""
@@ -80,8 +82,10 @@ def _events(root: Any) -> Iterator[tuple[str] | str | None]:
         top = stack.pop()
         if isinstance(top, list) and hasattr(top, "label"):
             yield (str(top.label()),)
-            stack += (None, *reversed(top))
-        elif top is None or isinstance(top, str):
+            stack += (_CLOSE, *reversed(top))
+        elif top is _CLOSE:
+            yield None
+        elif isinstance(top, str):
             yield top
         else:
             raise DynaError(f"a tree's leaves must be strings, and {top!r} is not one")

@@ -127,11 +127,10 @@ def _read_counts(source: Source, extension: str) -> Loaded:
 def _read_by_plugin(read: Callable[[Path], Grammar], path: StrPath, name: str) -> Loaded:
     """A reader may obey `start` itself, and must if it splits a symbol into several."""
     grammar = read(Path(path))
+    asked = current_reading().start
+    if asked != grammar.start.name and any(asked and label == asked != s.name for s, label in grammar.labels.items()):
+        raise DynaError(f"{asked} depends on its context in {path}; make it the start symbol in the file")
     if start := asked_start(grammar.by_lhs):
-        name_asked = start.symbol.name
-        is_split = any(label == name_asked != symbol.name for symbol, label in grammar.labels.items())
-        if is_split and start.symbol != grammar.start:
-            raise DynaError(f"{name_asked} depends on its context in {path}; make it the start symbol in the file")
         return Loaded(replace(grammar, start=start.symbol), start.reason, name)
     return Loaded(grammar, f"by the rules of the format {name}", name)
 

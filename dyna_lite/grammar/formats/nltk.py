@@ -62,7 +62,7 @@ class _Reader:
             offset, end = end, end + len(line)
             if offset < resume:
                 continue
-            if not head:
+            if not head or len(body) > builder.longest:  # or it could have too many symbols
                 resume = end if line.isspace() else self.read_line(offset)
                 continue
             if (lhs := heads.get(head)) is None:
@@ -73,7 +73,7 @@ class _Reader:
                 symbols.line, symbols.offset = line, offset
                 rhs = tuple(map(symbols.__getitem__, (word or body).split()))
             self.lhs, sides = lhs, (lhs, rhs)
-            if number in weights and sides not in rules and len(rhs) <= builder.longest:
+            if number in weights and sides not in rules:
                 rules[sides] = weights[number]
             else:
                 weights[number] = builder.weight(number, offset + line.rindex("[") + 1)

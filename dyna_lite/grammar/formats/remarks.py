@@ -87,5 +87,5 @@ def _plain(name: str) -> str:
         word = _NICKNAMES.get(character, unicodedata.name(character, f"U{ord(character):04X}")).replace(" ", "")
         return f"_{word}_" if word else "_"
 
-    plain = re.sub("__+", "_", "".join(map(spell, name))).strip("_")
+    plain = re.sub("__+", "_", "".join(map(spell, name.replace("->", " ARROW ")))).strip("_")
     return plain if re.match(r"\w", plain) else f"_{plain}"

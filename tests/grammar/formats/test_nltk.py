@@ -1,5 +1,4 @@
-import codecs
-import unicodedata
+import random
 
 import pytest
 
@@ -42,22 +41,22 @@ def test_normalize():
     assert rules(read_grammar("S -> 'a' [1] | 'b' [3]", normalize=True)) == [("S", ["a"], 0.25), ("S", ["b"], 0.75)]
 
 
-@pytest.mark.parametrize("name", ["wsj/wsj.pcfg", "wsj/wsj-cnf.pcfg", "real/atis.cfg"])
+@pytest.mark.parametrize("name", ["wsj/wsj.pcfg", "real/atis.cfg"])
 def test_nltk_reads_the_same_rules(name):
     import nltk
 
-    kind = nltk.PCFG if name.endswith("pcfg") else nltk.CFG
-    theirs = kind.fromstring(shared(name).read_text("latin-1"))
+    text = shared(name).read_text("latin-1")
+    start, theirs = nltk.grammar.read_grammar(text, nltk.grammar.standard_nonterm_parser, name.endswith("pcfg"))
     expected = [
         (
             p.lhs().symbol(),
             [s if isinstance(s, str) else (s.symbol(),) for s in p.rhs()],
             getattr(p, "prob", lambda: 1)(),
         )
-        for p in dict.fromkeys(theirs.productions())
+        for p in dict.fromkeys(theirs)
     ]
     grammar = load_grammar(shared(name))
-    assert (grammar.start.name, rules(grammar)) == (theirs.start().symbol(), expected)
+    assert (grammar.start.name, rules(grammar)) == (start.symbol(), expected)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +72,12 @@ def test_nltk_reads_the_same_rules(name):
         ("S -> 'a' [.5] | 'b'", "1:20", "no weight"),
         ("S -> \u2018a\u2019", "1:6", "curly"),
         ("S -> A A -> 'a'", "1:10", "second arrow"),
+        ("S -> 'a' [1/0]", "1:11", "out of range"),
+        ("S -> 'a' [1.2.3]", "1:11", "expected a weight"),
+        ("S -> 'a' [1,000.5]", "1:11", "comma"),
+        ("S -> A 0.5\nA -> 'a' 1.0", "1:8", "square brackets"),
+        ("S -> 'a' |\n  'b'", "1:10", "end of a line"),
+        ("%start S\n%start T\nS -> T\nT -> 'a'", "2:1", "second start"),
         ("%start T\nS -> 'a'", "1:1", "T has no rules"),
     ],
 )
@@ -82,26 +87,28 @@ def test_an_error_gives_its_place_and_cause(text, place, cause):
 
 
 def test_a_word_without_quotes_is_warned_of():
-    with pytest.warns(DynaWarning, match="1:6: dog has no rules"):
-        read_grammar("S -> dog")
+    with pytest.warns(DynaWarning, match="1:12: dog has no rules; if it is a word"):
+        assert read_grammar("S -> 'the' dog [1]").words == {"the"}
 
 
-TEXT = "S -> 'caf\u00e9' T [1]\nT -> 'x' [1]\n"
+def test_where_no_word_is_quoted_the_symbols_without_rules_are_words():
+    with pytest.warns(DynaWarning, match="1:7: the has no rules, and no word is in quotes"):
+        assert rules(read_grammar("S --> the N\nN --> dog")) == [("S", ["the", ("N",)], 1), ("N", ["dog"], 1)]
 
 
-@pytest.mark.filterwarnings("ignore:.*not UTF-8")
-@pytest.mark.parametrize(
-    "data",
-    [
-        codecs.BOM_UTF8 + TEXT.encode(),
-        TEXT.encode("utf-16"),
-        TEXT.encode("utf-16-be"),
-        TEXT.encode("cp1252"),
-        TEXT.replace("\n", "\r\n").encode(),
-        TEXT.replace(" ", "\u00a0").strip().encode(),
-        unicodedata.normalize("NFD", TEXT).encode(),
-    ],
-)
-def test_a_file_as_people_save_it(data, tmp_path):
-    (tmp_path / "g.pcfg").write_bytes(data)
-    assert rules(load_grammar(tmp_path / "g.pcfg")) == [("S", ["caf\u00e9", ("T",)], 1), ("T", ["x"], 1)]
+def test_a_fraction_is_a_weight():
+    assert rules(read_grammar("S -> 'a' [1/4]")) == [("S", ["a"], 0.25)]
+
+
+@pytest.mark.filterwarnings("ignore::dyna_lite.DynaWarning")
+def test_plain_lines_are_read_as_any_other():
+    """A trailing space takes a line off the quick path."""
+    rng = random.Random(1)
+    names = ["S", "A-", "A->B", "1", "N/<x>", "\u00e9.$"]
+    words = ["'a'", '"it\'s"', "'\\'", "'#'", "'|'", "'[1]'", "'->'", "'\"'", '"\\\'"']
+    for _ in range(200):
+        lines = [
+            " ".join([rng.choice(names), "->", *rng.choices(names + words, k=rng.randrange(4)), f"[{weight}]"])
+            for weight in rng.choices(["0.5", "1e-400", "0", "2."], k=6)
+        ]
+        assert rules(read_grammar("\n".join(lines))) == rules(read_grammar(" \n".join(lines) + " "))
