@@ -1,7 +1,9 @@
 """What every reader of a grammar file checks, whatever the notation."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
 from operator import itemgetter
 
 from dyna_lite import arithmetic
@@ -14,6 +16,7 @@ from dyna_lite.terms import Number
 
 REAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WEIGHT = re.compile(rf"\+?({REAL})(?:/({REAL}))?")
+_LARGEST_EXPONENT = 10**12  # leaves room to add and divide weights
 
 Sides = tuple[Nonterminal, tuple[Symbol, ...]]
 
@@ -79,11 +82,12 @@ class Builder:
 
     def weight(self, text: str, offset: int) -> Number:
         if match := _WEIGHT.fullmatch(text):
-            try:
+            with suppress(arithmetic.Undefined, ArithmeticError):
                 value = arithmetic.read_real(match[1])
-                return arithmetic.divide(value, arithmetic.read_real(match[2])) if match[2] else value
-            except (arithmetic.Undefined, ArithmeticError):
-                raise self.error("this weight is out of range", offset) from None
+                weight = arithmetic.divide(value, arithmetic.read_real(match[2])) if match[2] else value
+                if not isinstance(weight, Decimal) or abs(weight.adjusted()) <= _LARGEST_EXPONENT:
+                    return weight
+            raise self.error("this weight is out of range", offset)
         if "," in text and _WEIGHT.fullmatch(text.replace(",", "").replace(".", "")):
             cause = f"the weight {shorten(text, 40)} has a comma; write a decimal point, and no other separator"
             raise self.error(cause, offset)
@@ -97,14 +101,11 @@ class Builder:
             raise rule_too_long(len(rhs), "symbols", Position(self.source, offset))
         self._first_rule.setdefault(weight is not None, offset)
         sides = lhs, rhs
-        if sides not in self.rules:
-            self.rules[sides] = 1.0 if weight is None else weight
-            return
-        self._repeats += 1
-        try:
+        if sides in self.rules:
+            self._repeats += 1
             self.rules[sides] = arithmetic.add(self.rules[sides], weight or 0)
-        except arithmetic.Undefined:
-            raise self.error("this weight is out of range", offset) from None
+        else:
+            self.rules[sides] = 1.0 if weight is None else weight
 
     def undefined(self) -> list[Nonterminal]:
         defined = set(map(itemgetter(0), self.rules))

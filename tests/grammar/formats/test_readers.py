@@ -119,6 +119,7 @@ def test_a_doubtful_reading_is_warned_of(text, place, cause):
         ("1\tS\tA\n0,5\tA\ta", "2:1", "decimal point"),
         ("0,5 S -> a\n0,5 S -> b", "1:1", "decimal point"),
         ("ROOT->[_a] : 0,5", "1:14", "decimal point"),
+        ("1 S a\n9e999999999999999 S b", "2:1", "out of range"),
         ("-0.7 S -> a", "1:1", "negative"),
         ("weight\tleft\tright\n1\tS\ta\n1\tS\tb", "1:1", "expected a weight"),
         ("1 S a\n1 S b\n1", "3:1", "left side"),
