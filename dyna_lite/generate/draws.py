@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
 
-from dyna_lite.errors import DynaWarning, LimitError
+from dyna_lite.errors import DynaError, DynaWarning, LimitError
 from dyna_lite.grammar.model import Grammar, Production, Symbol
 from dyna_lite.grammar.tree import Tree, tree_from_events
 
@@ -14,6 +14,13 @@ LARGEST_TREE = 1_000_000  # nodes and words
 MOST_OVERSIZED = 20  # in a row
 
 Event = tuple[str | None] | str | None
+
+
+class NoSentence(DynaError):
+    """No sentence meets the conditions."""
+
+    def __init__(self, message: str = "the grammar has no such sentence", position: None = None) -> None:
+        super().__init__(message, position)
 
 
 class Drawn(NamedTuple):

@@ -1,0 +1,1 @@
+"""Grammars whose nonterminals have arguments: AGFLs, DCGs and NLTK's feature grammars."""

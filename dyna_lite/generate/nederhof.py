@@ -1,0 +1,128 @@
+"""Nederhof's generator (his Figures 5 and 8): a rule is chosen only if the analysis shows that it can be completed."""
+
+import heapq
+from collections import Counter, defaultdict
+from random import Random
+from typing import Any
+
+from dyna_lite.errors import DynaError, LimitError
+from dyna_lite.generate.draws import LARGEST_TREE, Drawn, Event, NoSentence
+from dyna_lite.generate.rules import DEFAULT_ROOM, Category, Guide, Rule, RuleSet
+from dyna_lite.grammar.tree import tree_from_events
+
+MOST_ATTEMPTS = 1000
+_AMPLE = 2000  # a tree with this many nodes is completed in the simplest way
+_BIAS = 3  # a rule that was used n times is chosen in proportion to 1 / (n + 1) ** _BIAS
+
+
+class NederhofSampler:
+    def __init__(self, grammar: RuleSet, max_depth: int | None) -> None:
+        self._grammar = grammar = grammar.reachable()
+        self._guide = grammar.guide(max_depth)
+        least, name = self._guide.least_depth, grammar.start.name
+        which = f"derivation from {name}" + " that uses the chosen rules" * bool(grammar.start.owes)
+        if least is None:
+            raise NoSentence(f"the grammar has no {which}")
+        if max_depth is not None and least > max_depth:
+            bound = "is" if self._guide.is_exact else "is at least"
+            raise NoSentence(f"no {which} has depth {max_depth} or less; the least depth {bound} {least}")
+        self._least, self.max_depth = least, least + DEFAULT_ROOM if max_depth is None else max_depth
+
+    def draw(self, key: int, count: int, trees: bool) -> Drawn:
+        random, drawn = Random(key), Drawn([], [])
+        chooser = _Chooser(self._grammar, random)
+        for _ in range(count):
+            events = self._derivation(chooser, random)
+            drawn.sentences.append(" ".join(event for event in events if isinstance(event, str)))
+            if trees:
+                drawn.trees.append(tree_from_events(events))
+        return drawn
+
+    def _derivation(self, chooser: "_Chooser", random: Random) -> list[Event]:
+        depth = self.max_depth
+        for _ in range(MOST_ATTEMPTS):
+            events: list[Event] = []
+            if self._attempt(events, depth, chooser, random):
+                return events
+            if len(events) > _AMPLE:
+                depth = (depth + self._least) // 2
+        raise DynaError(
+            f"{MOST_ATTEMPTS} attempts in a row failed: the arguments allow no sentence within depth {self.max_depth}, "
+            "or very few; try another --max-depth"
+        )
+
+    def _attempt(self, events: list[Event], max_depth: int, chooser: "_Chooser", random: Random) -> bool:
+        guide, start = self._guide, self._grammar.start
+        stack: list[tuple[Category, Any, int] | str | None] = [(start, guide.begin(max_depth, random), max_depth)]
+        while stack:
+            top = stack.pop()
+            if top is None or isinstance(top, str):
+                events.append(top)
+                continue
+            if len(events) > 5 * _AMPLE and not guide.is_exact:
+                return False
+            if len(events) > LARGEST_TREE:
+                raise LimitError(f"even the simplest way to complete a tree passes {LARGEST_TREE:,} nodes")
+            chosen = chooser.choose(guide, *top)
+            if chosen is None:
+                return False
+            rule, members = chosen
+            events.append((rule.label,))
+            depths = _member_depths(rule, [need for _, need in members], top[2] - rule.height, len(events), random)
+            goals = [(goal, depth) for (goal, _), depth in zip(members, depths, strict=True)]
+            stack.append(None)
+            stack += [each if isinstance(each, str) else (each.category, *goals.pop()) for each in reversed(rule.body)]
+        return True
+
+
+def _member_depths(rule: Rule, needs: list[int], most: int, size: int, random: Random) -> list[int]:
+    """Members that lead to chosen rules get all the depth, and the rest the least. Otherwise one member gets all."""
+    if size > _AMPLE:
+        return needs
+    if rule.head.category.owes:
+        return [most if call.category.owes else need for call, need in zip(rule.calls, needs, strict=True)]
+    head = int(random.random() * len(needs))
+    return [most if k == head else need + int(random.random() * (most - need + 1)) for k, need in enumerate(needs)]
+
+
+class _Chooser:
+    """Chooses among the rules that apply, with a bias toward those used least.
+
+    Each rule has a clock that rings after an exponential wait, and the first to ring is tried. That gives the same
+    choice as weighing all the rules, without looking at each entry of a large lexicon.
+    """
+
+    def __init__(self, grammar: RuleSet, random: Random) -> None:
+        self._rules, self._random = grammar.by_head, random
+        self._uses: Counter[Rule] = Counter()
+        self._clocks: dict[Category, list[list[tuple[float, int]]]] = {}
+
+    def _wait(self, rule: Rule) -> float:
+        return float(self._random.expovariate(1) * (1 + self._uses[rule.original or rule]) ** _BIAS)
+
+    def choose(
+        self, guide: Guide, category: Category, goal: Any, depth: int
+    ) -> tuple[Rule, list[tuple[Any, int]]] | None:
+        rules = self._rules.get(category, [])
+        if category not in self._clocks:
+            kinds = defaultdict(list)
+            for number, rule in enumerate(rules):
+                kinds[bool(rule.calls)].append((self._wait(rule), number))
+            self._clocks[category] = [sorted(clocks) for clocks in kinds.values()]
+        # Lexical entries come first half of the time, however many there are.
+        groups = self._clocks[category]
+        for clocks in groups[::-1] if groups[1:] and self._random.random() < 0.5 else groups:
+            tried, members, now = [], None, 0.0
+            while clocks and members is None:
+                now, number = heapq.heappop(clocks)
+                tried.append(number)
+                rule = rules[number]
+                members = guide.apply(rule, goal, depth - rule.height, self._random) if depth >= rule.height else None
+            if members is not None and len(tried) == 1:  # a last resort is not held against a rule
+                self._uses[rule.original or rule] += 1
+            now = now if clocks else 0.0
+            for number in tried:
+                heapq.heappush(clocks, (now + self._wait(rules[number]), number))
+            if members is not None:
+                return rule, members
+        return None
