@@ -5,6 +5,7 @@ import pytest
 
 from dyna_lite import DynaWarning, LimitError, load_grammar, read_grammar, score
 from dyna_lite.generate import generate
+from dyna_lite.grammar.totals import total_weights
 from tests.brute_force import all_sentences, random_grammar_text
 from tests.generate.statistics import fits
 from tests.support import EXAMPLES
@@ -22,8 +23,6 @@ def test_samples_fit_the_scores_and_not_a_nearby_grammar():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_grammars_with_empty_and_unary_rules_and_missing_mass(seed):
-    from dyna_lite.grammar.totals import total_weights
-
     grammar = read_grammar(random_grammar_text(random.Random(seed)))
     weights = {" ".join(words): math.exp(score(grammar, words).logprob) for words in all_sentences("ab", 3)}
     assert fits(list(generate(grammar, 10_000, seed=seed)), weights, total_weights(grammar)[grammar.start])
