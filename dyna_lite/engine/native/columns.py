@@ -9,6 +9,7 @@ import numpy as np
 
 from dyna_lite.analysis.types import Profile
 from dyna_lite.engine.kernel import Index
+from dyna_lite.engine.native.runs import Direction
 from dyna_lite.engine.native.storage import Container, Pool, Range, Table, TableShape, Vector, Words, cells_for
 from dyna_lite.engine.native.words import Format, Sort, Terms
 from dyna_lite.engine.outcome import Unfit
@@ -52,18 +53,28 @@ class Buckets(NamedTuple):
 
     directory: Table
     entries: Vector
+    runs: Direction | None  # if they are marked, in a last word of each entry
 
     def named(self, index: Index) -> dict[Hashable, Container]:
         return {("directory", index): self.directory, ("entries", index): self.entries}
 
 
 def new_buckets(
-    pool: Pool, index: Index, ranges: Sequence[Range], format_: Format, capacities: tuple[int, int], room: float
+    pool: Pool,
+    index: Index,
+    ranges: Sequence[Range],
+    format_: Format,
+    capacities: tuple[int, int],
+    room: float,
+    runs: Direction | None = None,
 ) -> Buckets:
     keys = [UNKNOWN if path.descents else ranges[path.column] for path in index.paths]
     free = len(index.free_columns)
     directory = new_table(pool, index, keys, 1 if free else format_.width, capacities[0], room)
-    return Buckets(directory, Vector(pool, index, free + format_.width, capacities[1] if free else 0))
+    runs = runs if format_ == Format(Sort.REAL) else None
+    return Buckets(
+        directory, Vector(pool, index, free + format_.width + bool(runs), capacities[1] if free else 0), runs
+    )
 
 
 class Columns(Relation):
@@ -90,18 +101,24 @@ class Columns(Relation):
             self._ranges = [*found, UNKNOWN][: self.arity + 1]
         return self._ranges
 
+    @property
+    def is_dense(self) -> bool:
+        return len(self) > _FEW_ROWS and self.arity > 1 and 2 * len(self) > cells_for(self.ranges[: self.arity])
+
     def detached(self) -> Relation:
         assert self.profile
         rows = Vector(Pool(), None, self.arity + self.format.width, len(self))
         rows.extend(self.rows.records[:, : rows.shape])
         return Columns(self.runtime, self.profile, rows, self.format)
 
-    def buckets(self, index: Index) -> Buckets:
+    def buckets(self, index: Index, runs: Direction | None) -> Buckets:
         """With room for every row. Compiled code fills it."""
         if index not in self.indexes:
             room = min(MAX_DIRECT_CELLS, max(_ALWAYS_DIRECT_CELLS, 64 * len(self)))
             capacities = (len(self), 4 * len(self))  # buckets double as they grow
-            self.indexes[index] = new_buckets(self.runtime.pool, index, self.ranges, self.format, capacities, room)
+            self.indexes[index] = new_buckets(
+                self.runtime.pool, index, self.ranges, self.format, capacities, room, runs
+            )
         return self.indexes[index]
 
     def select(self, fixed: Mapping[int, Term]) -> list[tuple[Key, Term]]:
@@ -142,7 +159,7 @@ class _GrowingColumns(Columns):
             self._room = max(2 * len(self), 1000)
             self.indexes.clear()
 
-    def buckets(self, index: Index) -> Buckets:
+    def buckets(self, index: Index, runs: Direction | None) -> Buckets:
         if index not in self.indexes:
             self.indexes[index] = new_buckets(Pool(), index, self.ranges, self.format, (self._room, 4 * self._room), 0)
         return self.indexes[index]

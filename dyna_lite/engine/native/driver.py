@@ -7,15 +7,15 @@ from functools import partial
 from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
 from dyna_lite.engine import convergence
 from dyna_lite.engine.kernel import Kernel, Visit
-from dyna_lite.engine.native import data, indexes, operators
+from dyna_lite.engine.native import data, indexes, operators, runs
 from dyna_lite.engine.native.containers import claim, length, pop, read, write
 from dyna_lite.engine.native.data import Datum
 from dyna_lite.engine.native.ir import FLAG, REAL, Value
 from dyna_lite.engine.native.items import AGENDA, QUEUE, QUEUED, Items
-from dyna_lite.engine.native.loops import Given, by_loops, firings, shared_firings
+from dyna_lite.engine.native.loops import Given, Nest, by_loops, firings, shared_firings
 from dyna_lite.engine.native.storage import Field
 from dyna_lite.engine.native.unit import Routine, Status, Unit
-from dyna_lite.engine.native.words import ABSENT, EXACT_BELOW, Sort
+from dyna_lite.engine.native.words import ABSENT, EXACT_BELOW, Format, Sort
 from dyna_lite.engine.plan import Plan
 from dyna_lite.terms import Functor
 
@@ -49,7 +49,8 @@ def _for_open_group(f: Routine, plan: Plan, stage: Callable[..., None]) -> None:
 def _fire(f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None, within: bool) -> None:
     for alike in by_loops(kernels):
         count = f.variable(0)
-        with shared_firings(f, plan, alike, given) as nests:
+        shortcut = partial(_run_shortcut, count=count) if not within and len(alike) == 1 else lambda _: None
+        with shared_firings(f, plan, alike, given, shortcut_for=shortcut) as nests:
             for nest in nests:
                 clause = nest.kernel.clause
                 head, args = Items(f, plan, clause.head), nest.words(clause.args)
@@ -64,6 +65,28 @@ def _fire(f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None
         f.state("firings").increase(count.load())
 
 
+def _run_shortcut(nest: Nest, count: Value) -> indexes.Shortcut | None:
+    f, clause, sweep = nest.f, nest.kernel.clause, runs.sweep_of(nest.plan, nest.kernel)
+    pending = ("pending", clause.head)
+    if not sweep or f.unit.shapes.get(("runs", sweep.scan.index)) != sweep.direction:
+        return None
+    factor = nest.slots[sweep.factor]
+    formats = {indexes.format_of(f, clause.head), Format(factor.sort, f.unit.wide)}
+    if formats != {Format(Sort.REAL)} or (f.unit.shapes[pending].nesting or [None])[-1] != sweep.head_column:
+        return None
+
+    def shortcut(entry: Value, size: Value) -> Value:
+        nest.slots |= {slot: Datum(Sort.TERM, entry[place]) for place, slot in enumerate(sweep.scan.slots)}
+        head = claim(f, pending, nest.words(clause.args))
+        last = head.number + (size - 1) * sweep.direction.step
+        f.fail_when(~last.below(f.fixed(pending, Field.CELLS)), Status.UNFIT)
+        taken = runs.take_run(f, sweep, clause.aggregator, entry, size, head.first, factor.value)
+        count.increase(taken)
+        return taken
+
+    return shortcut
+
+
 def _take_level(f: Routine, plan: Plan) -> Value:
     """Make the agenda's first level the one in hand, and give its rank. Each of its functors has an entry."""
     level = read(f.fixed(AGENDA, Field.ADDRESS), len(plan.order.axes) + 1)
@@ -76,7 +99,7 @@ def _take_level(f: Routine, plan: Plan) -> Value:
             items = Items(f, plan, functor)
             with f.when(number.equals(items.number)):
                 first = claim(f, ("levels", functor), keys).first
-                items.first_member.store(first.load())
+                items.take_members(first.load())
                 first.store(0)
         f.unless(length(f, AGENDA).differs(0), done)
         for word, following in zip(level, read(f.fixed(AGENDA, Field.ADDRESS), len(level)), strict=True):

@@ -11,7 +11,7 @@ from decimal import Decimal
 from dyna_lite.analysis.updates import SUMS
 from dyna_lite.engine import convergence
 from dyna_lite.engine.cycles import solve_level
-from dyna_lite.engine.kernel import Firing
+from dyna_lite.engine.kernel import Firing, Index
 from dyna_lite.engine.limits import Budget, Work
 from dyna_lite.engine.native.columns import (
     MAX_DIRECT_CELLS,
@@ -27,6 +27,7 @@ from dyna_lite.engine.native.items import AGENDA, QUEUE, Layout, queue_width
 from dyna_lite.engine.native.machine import Machine, Memory
 from dyna_lite.engine.native.ranges import column_ranges
 from dyna_lite.engine.native.recorder import Gatherer, level_firings
+from dyna_lite.engine.native.runs import sweeps_of
 from dyna_lite.engine.native.storage import Container, Field, Table, Vector
 from dyna_lite.engine.native.unit import Status
 from dyna_lite.engine.native.words import ABSENT, ATOMS, Format, bits_real, real_bits
@@ -48,6 +49,9 @@ class Evaluation:
         self.ranges = column_ranges(plan, {f: columns.ranges for f, columns in self.inputs.items()}, runtime.terms)
         self.capacities: dict[Hashable, int] = plan.prepared.setdefault("capacities", {})
         self.wide = any(columns.format.wide for columns in self.inputs.values())
+        self.sweeps = sweeps_of(plan) if any(columns.is_dense for columns in self.inputs.values()) else []
+        self.runs = {sweep.scan.index: sweep.direction for _, sweep in self.sweeps}
+        self.indexes: dict[Index, Buckets] = {}
         self.own: dict[Hashable, Container] = {}
         self.outputs: dict[Functor, Columns] = {}
         self.work = Work()
@@ -72,7 +76,7 @@ class Evaluation:
         for container in self.own.values():
             if isinstance(container, Table):
                 container.is_clean = True
-        self.own = {}
+        self.own, self.indexes = {}, {}
         return self.outputs
 
     def firings(self, head: Item, near_best: bool) -> list[Firing]:
@@ -96,7 +100,7 @@ class Evaluation:
         plan, pool = self.plan, self.runtime.pool
         room = min(MAX_DIRECT_CELLS, self.budget.bytes // 128 // max(len(plan.functors), 1))
         own: dict[Hashable, Container] = {}
-        self.own = own
+        self.own, self.indexes = own, {}
         for heap, width in ((AGENDA, len(plan.order.axes) + 2), (QUEUE, queue_width(plan))):
             own[heap] = Vector(pool, heap, width, self._capacity(heap))
         for functor in plan.functors:
@@ -104,7 +108,8 @@ class Evaluation:
             keys = [axis.key(functor, ranges) for axis in plan.order.axes]
             outer = next((axis.columns[functor] for axis in plan.order.axes if functor in axis.columns), -1)
             # Work stays at one value of the first axis for long, and inner loops tend to run over other positions.
-            nesting = sorted(range(functor.arity), key=lambda column: (column != outer, ranges[column][1] < ATOMS))
+            inner = next((s.head_column for kernel, s in self.sweeps if kernel.clause.head == functor), None)
+            nesting = sorted(range(functor.arity), key=lambda c: (c == inner, c != outer, ranges[c][1] < ATOMS))
             own["rows", functor] = Vector(pool, functor, layout.width, self._capacity(("rows", functor)))
             for name, bounds, payload, order in (
                 (("pending", functor), ranges, layout.pending, nesting),
@@ -114,12 +119,17 @@ class Evaluation:
             for index in plan.indexes:
                 if index.functor == functor:
                     sizes = (self._capacity(("directory", index)), self._capacity(("entries", index)))
-                    own |= new_buckets(pool, index, ranges, self._format(functor), sizes, room).named(index)
+                    self.indexes[index] = new_buckets(
+                        pool, index, ranges, self._format(functor), sizes, room, self.runs.get(index)
+                    )
+                    own |= self.indexes[index].named(index)
 
     def _attempt(self) -> Status:
         self._allocate()
         memory = Memory(self.wide)
-        memory.add_finished(self.inputs, self.plan.indexes)
+        memory.add_finished(self.inputs, self.plan.indexes, self.runs)
+        for index, buckets in self.indexes.items():
+            memory.add_index(index, buckets)
         memory.containers |= self.own
         memory.formats |= {functor: self._format(functor) for functor in self.plan.functors}
         machine = Machine(self.runtime, self.plan, memory, write_evaluation)
@@ -200,10 +210,8 @@ class Evaluation:
             rows.truncate(0)
             rows.extend(kept)
         columns = Columns(self.runtime, self.plan.profiles[functor], rows, self._format(functor), self.ranges[functor])
-        for index in self.plan.indexes:
+        for index, buckets in self.indexes.items():
             if index.functor == functor and not self.plan.recomputes(functor):
-                directory, entries = self.own["directory", index], self.own["entries", index]
-                assert isinstance(directory, Table) and isinstance(entries, Vector)
-                directory.descriptor[Field.FILLED] = len(rows)
-                columns.indexes[index] = Buckets(directory, entries)
+                buckets.directory.descriptor[Field.FILLED] = len(rows)
+                columns.indexes[index] = buckets
         return columns

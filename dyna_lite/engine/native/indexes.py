@@ -1,16 +1,20 @@
 """Code that fills, changes and scans the indexes of columns.py."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 from dyna_lite.engine.kernel import Index
 from dyna_lite.engine.native import nodes
 from dyna_lite.engine.native.containers import Cell, allocate, claim, find, length, read, record, track, write
 from dyna_lite.engine.native.ir import Value
+from dyna_lite.engine.native.runs import LANES, mark_run
 from dyna_lite.engine.native.storage import Field
 from dyna_lite.engine.native.unit import Routine
 from dyna_lite.engine.native.words import ABSENT, Format
 from dyna_lite.terms import Functor
+
+# Given a pointer to an entry and the length of the run that it begins, deals with some entries and says how many.
+Shortcut = Callable[[Value, Value], Value]
 
 # A bucket is one word: where it starts, above how many entries it has.
 _SIZE_BITS = 32
@@ -63,6 +67,8 @@ def insert(f: Routine, index: Index, args: Sequence[Value], value: Sequence[Valu
             with f.count(0, size * f.unit.shapes[entries]) as offset:
                 new[offset] = old[offset]
         write(record(f, entries, start.load() + size), [*(args[column] for column in index.free_columns), *value])
+        if direction := f.unit.shapes.get(("runs", index)):
+            mark_run(f, direction, record(f, entries, start.load() + size), len(index.free_columns), size.differs(0))
         cell.first.store(start.load() << _SIZE_BITS | size + 1)
         if place is not None:
             place.store(size)
@@ -91,7 +97,9 @@ def catch_up(f: Routine, index: Index) -> None:
 
 
 @contextmanager
-def scan(f: Routine, index: Index, key: Sequence[Value]) -> Iterator[tuple[list[Value], list[Value]]]:
+def scan(
+    f: Routine, index: Index, key: Sequence[Value], shortcut: Shortcut | None = None
+) -> Iterator[tuple[list[Value], list[Value]]]:
     """The body runs for each item under the key, with its free columns and the words of its value."""
     assert f.skip
     free, width = len(index.free_columns), format_of(f, index.functor).width
@@ -109,6 +117,16 @@ def scan(f: Routine, index: Index, key: Sequence[Value]) -> Iterator[tuple[list[
         source, start, size = ("entries", index), bucket >> _SIZE_BITS, bucket & _SIZE_MASK
     f.require(size.differs(0))
     f.poll()
-    with f.count(start, start + size) as number, f.attempt():
+    counter, stop = f.variable(start), start + size
+    with f.loop() as done:
+        number = counter.load()
+        f.unless(number < stop, done)
         entry = record(f, source, number)
-        yield read(entry, free), read(entry + free, width)
+        counter.store(number + 1)
+        with f.attempt():
+            if shortcut and ("runs", index) in f.unit.shapes:
+                with f.when(entry[free + 1] >= LANES):
+                    taken = shortcut(entry, entry[free + 1])
+                    counter.store(number + taken.at_least(1))
+                    f.require(taken.equals(0))
+            yield read(entry, free), read(entry + free, width)

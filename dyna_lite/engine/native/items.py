@@ -86,6 +86,18 @@ class Items:
         """Points to the first row of this functor in the level in hand, counted from 1."""
         return self.f.state("members", self.functor)
 
+    def take_members(self, newest: Value) -> None:
+        """Make a level's list the one in hand, turned round so that items are visited in the order of their making."""
+        f = self.f
+        following = f.variable(newest)
+        with f.loop() as done:
+            number = following.load()
+            f.unless(number.differs(0), done)
+            link = self.row(number - 1) + self.layout.link
+            following.store(link.load())
+            link.store(self.first_member.load())
+            self.first_member.store(number)
+
     @contextmanager
     def members(self) -> Iterator[tuple[Value, Value]]:
         """The number and the row of each item that the level has now."""

@@ -1,7 +1,7 @@
 """Code for one kernel: its steps as nested loops and tests."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
@@ -62,12 +62,12 @@ class Nest:
         assert self.kernel.value
         return data.coerce(self.f, self.evaluate(self.kernel.value), indexes.format_of(self.f, self.kernel.clause.head))
 
-    def enter(self, step: Step, loops: ExitStack) -> None:
+    def enter(self, step: Step, loops: ExitStack, shortcut: indexes.Shortcut | None = None) -> None:
         f, slots = self.f, self.slots
         assert f.skip
         match step:
             case Scan(index, key, targets, value):
-                columns, words = loops.enter_context(indexes.scan(f, index, self.words(key)))
+                columns, words = loops.enter_context(indexes.scan(f, index, self.words(key), shortcut))
                 if self.settling and index.functor in self.plan.functors and self.plan.recomputes(index.functor):
                     f.require(words[0].differs(ABSENT))  # a recomputed item can lose its value
                 self._bind(targets, columns, [self.plan.profiles[index.functor].columns[c] for c in index.free_columns])
@@ -111,7 +111,12 @@ def by_loops(kernels: Sequence[Kernel]) -> list[list[Kernel]]:
 
 @contextmanager
 def shared_firings(
-    f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None, settling: bool = True
+    f: Routine,
+    plan: Plan,
+    kernels: Sequence[Kernel],
+    given: Given | None,
+    settling: bool = True,
+    shortcut_for: Callable[[Nest], indexes.Shortcut | None] = lambda _: None,
 ) -> Iterator[list[Nest]]:
     """The body runs for each firing. `settling` is whether the stratum is still being evaluated."""
     leader, *_ = nests = [Nest(f, plan, kernel, given, settling) for kernel in kernels]
@@ -122,7 +127,7 @@ def shared_firings(
                 while (own := steps.popleft()) != step:
                     nest.enter(own, loops)
             before = leader.slots.copy()
-            leader.enter(step, loops)
+            leader.enter(step, loops, shortcut_for(leader) if step is leader.kernel.steps[-1] else None)
             for nest in nests[1:]:
                 nest.slots |= {slot: datum for slot, datum in leader.slots.items() if datum is not before.get(slot)}
         yield nests

@@ -9,7 +9,8 @@ import numpy as np
 from dyna_lite.engine.kernel import Index
 from dyna_lite.engine.limits import Budget
 from dyna_lite.engine.native import indexes, jit, nodes
-from dyna_lite.engine.native.columns import Columns, Runtime
+from dyna_lite.engine.native.columns import Buckets, Columns, Runtime
+from dyna_lite.engine.native.runs import Direction
 from dyna_lite.engine.native.storage import Container, address_of
 from dyna_lite.engine.native.unit import Status, Unit
 from dyna_lite.engine.native.words import Format
@@ -26,19 +27,28 @@ class Memory:
         self.wide = wide
         self.containers: dict[Hashable, Container] = {}
         self.formats: dict[Functor, Format] = {}
+        self.runs: dict[Index, Direction] = {}
         self.unfilled: list[Index] = []  # indexes on finished relations
 
-    def add_finished(self, relations: Mapping[Functor, Columns], wanted: Iterable[Index]) -> None:
+    def add_finished(
+        self, relations: Mapping[Functor, Columns], wanted: Iterable[Index], runs: Mapping[Index, Direction] = {}
+    ) -> None:
         for functor, columns in relations.items():
             self.containers["rows", functor] = columns.rows
             self.formats[functor] = columns.format
         for index in wanted:
             if index.functor in relations and index.paths:
-                self.containers |= relations[index.functor].buckets(index).named(index)
+                self.add_index(index, relations[index.functor].buckets(index, runs.get(index)))
                 self.unfilled.append(index)
+
+    def add_index(self, index: Index, buckets: Buckets) -> None:
+        self.containers |= buckets.named(index)
+        if buckets.runs:
+            self.runs[index] = buckets.runs
 
     def shapes(self) -> dict[Hashable, Any]:
         shapes: dict[Hashable, Any] = {name: container.shape for name, container in self.containers.items()}
+        shapes |= {("runs", index): direction for index, direction in self.runs.items()}
         return shapes | {("format", functor): format_ for functor, format_ in self.formats.items()}
 
 
