@@ -8,6 +8,7 @@ from typing import Literal, TypeVar
 from dyna_lite import arithmetic
 from dyna_lite.errors import DynaError, Position, Source, shorten
 from dyna_lite.grammar.formats.builder import REAL
+from dyna_lite.settings import current_reading, rule_too_long
 from dyna_lite.terms import Number
 from slg.lexer import BARE, END, QUOTED, Token, spelled, tokens
 from slg.syntax import Alternative, Application, Constraint, Definition, Description, Formula, Function, Name, Term
@@ -67,6 +68,8 @@ class _Reader:
         position, symbols = self._here(), self._symbols()
         if not symbols:
             raise self._unexpected('a production (the empty one is written "")')
+        if len(symbols) > current_reading().max_rule_length:
+            raise rule_too_long(len(symbols), "symbols", position)
         return Alternative(tuple(token.text for token in symbols if token.text), self._probability(), position)
 
     def _probability(self) -> Number | None:
