@@ -14,7 +14,7 @@ SAME = "f { a : x; b : y; }"
 
 
 def sentences(text, longest=8, **options):
-    return {" ".join(words): p for words, p in language(read_slg(text, **options), longest).items()}
+    return {" ".join(words): p for words, p in language(read_slg(text, **options), longest).items() if p}
 
 
 @pytest.mark.parametrize(
