@@ -24,10 +24,10 @@ def report_conflicts(steps: list[Step], sensitivity: int) -> None:
             by_goal[step.root, *link.goal].append(step)
     earlier = {step: [other for part in _stretches(step) for other in by_goal.get(part, ())] for step in weighted}
     for circle in components(earlier):
-        if sensitivity == SILENT or not (circle[1:] or circle[0] in earlier[circle[0]]):
+        if sensitivity == SILENT or len(circle) == 1:
             continue
         first, *others = sorted(circle, key=lambda step: step.position.offset)
-        rest = ", ".join(f"{step} (line {step.position.line})" for step in others[:5]) or "itself"
+        rest = ", ".join(f"{step} (line {step.position.line})" for step in others[:5])
         cause = f"{first} conflicts with {rest}: each sets the probabilities of a symbol on another's path, in a circle"
         if sensitivity == REFUSE:
             raise DynaError(f"{cause}; restructure the grammar, or accept it with slg -y 1", first.position)

@@ -5,28 +5,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from dyna_lite.errors import LimitError
-from dyna_lite.generate.draws import BLOCK_SIZE, block_key
-from dyna_lite.generate.plain import PlainSampler
-from dyna_lite.grammar.model import Grammar, Symbol
-from dyna_lite.grammar.totals import as_distribution
+from dyna_lite.generate.sampling import generate, generate_trees
+from dyna_lite.grammar.model import Grammar, Production, Symbol
 from dyna_lite.grammar.tree import Tree
 
 _MOST_DIGITS = 100_000
 
 
 def draw_sentences(grammar: Grammar, count: int, seed: int, most_words: int | None) -> Iterator[list[str]]:
-    return (tree.leaves() for tree in draw_trees(grammar, count, seed, most_words))
+    """Terminals may hold spaces, so the generator sees each as its number."""
+    words = {str(number): word for number, word in enumerate(sorted(grammar.words))}
+    codes: dict[Symbol, Symbol] = {word: code for code, word in words.items()}
+    productions = tuple(Production(lhs, tuple(map(codes.get, rhs, rhs)), w) for lhs, rhs, w in grammar.productions)
+    for sentence in generate(replace(grammar, productions=productions), count, seed=seed, max_length=most_words):
+        yield [words[code] for code in sentence.split()]
 
 
 def draw_trees(grammar: Grammar, count: int, seed: int, most_words: int | None) -> Iterator[Tree]:
-    sampler, block = PlainSampler(as_distribution(replace(grammar))[0]), 0
-    while count:
-        drawn = sampler.draw(block_key(seed, block), min(count, BLOCK_SIZE), True).trees
-        kept = [tree for tree in drawn if most_words is None or len(tree.leaves()) <= most_words]
-        yield from kept
-        count, block = count - len(kept), block + 1
-        if block > 100_000 and not kept:
-            raise LimitError(f"too few sentences have at most {most_words} words")
+    return generate_trees(grammar, count, seed=seed, max_length=most_words)
 
 
 def long_form(tree: Tree) -> str:

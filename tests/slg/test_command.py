@@ -113,10 +113,10 @@ def test_counting_trees(slg):
 
 def test_verbosity_and_sensitivity(slg):
     assert [len(slg(f"-v {level} -c g.slg").err.splitlines()) for level in range(4)] == [0, 1, 2, 3]
-    grammar = "A : B | A B | {f, A B, B}; B : x | y; f { x : x (.9) | y; }"
-    with pytest.raises(DynaError, match="conflicts with itself"):
+    grammar = "S : P B | x | {f, P A, B}; P : S A | {f, S B, A}; A | B : x | y; f { x : x (.9) | y; }"
+    with pytest.raises(DynaError, match="conflicts with"):
         slg("-c g.slg", grammar)
-    with pytest.warns(DynaWarning, match="conflicts with itself"):
+    with pytest.warns(DynaWarning, match="conflicts with"):
         slg("-y 1 -c g.slg", grammar)
     assert slg("-y 0 -c g.slg -l", grammar).out == "x\ny\n"
 

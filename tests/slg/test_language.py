@@ -76,7 +76,7 @@ CHAIN = "A : B | A B ({more}) | {{f, A B, B}}; B : x (.9) | y; f {{ {terms} }}"
 
 def test_a_recursive_constraint_is_a_markov_chain():
     text = CHAIN.format(more=0.5, terms="x : x (.1) | y; y : x (.5) | y;")
-    found = sentences(text, 4, sensitivity=0)
+    found = sentences(text, 4)
     assert found["x y x x"] == close(0.5**4 * 0.9 * 0.5 * 0.9 * 0.5)
 
 
