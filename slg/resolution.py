@@ -69,9 +69,9 @@ def _split_grammar(skeleton: Skeleton, steps: dict[str, list[Step]], on_step: Ca
             candidates.append(Strengths(patterns, joined))
     best = min(candidates, key=lambda each: each.sizes().total())
     sizes = best.sizes()
-    if sizes.total() > MAX_PRODUCTIONS and (step := next((step for step, _ in sizes.most_common() if step), None)):
-        cause = f"the resolved grammar would have more than {MAX_PRODUCTIONS:,} productions, most of all from {step}"
-        raise LimitError(cause, step.position)
+    if sizes.total() > MAX_PRODUCTIONS and (worst := next((step for step, _ in sizes.most_common() if step), None)):
+        cause = f"the resolved grammar would have more than {MAX_PRODUCTIONS:,} productions, most of all from {worst}"
+        raise LimitError(cause, worst.position)
     # Merging can change which is smaller, and for small grammars it is cheap to find out.
     candidates = [each for each in candidates if each is best or each.sizes().total() < _SMALL]
     grammars = (without_equivalent_symbols(_grammar_of(skeleton, each)) for each in candidates)
