@@ -1,0 +1,161 @@
+"""`dyna induce`."""
+
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import dyna_lite
+from dyna_lite.cli import options
+from dyna_lite.cli.console import as_json
+from dyna_lite.cli.progress import Progress
+from dyna_lite.errors import DynaError, DynaWarning
+from dyna_lite.files import decode, read_source
+from dyna_lite.grammar.formats.writing import save_grammar, writer_for
+from dyna_lite.induce import Learner, Settings, evaluate
+from dyna_lite.induce.learner import watch
+from dyna_lite.induce.report import Type, show_type
+from dyna_lite.induce.settings import PROSE, READING, RULES, TYPES
+from dyna_lite.induce.text import read_sentences
+
+_EVALUATION = "Evaluation"
+
+Corpora = Annotated[
+    list[Path] | None, Argument(metavar="[CORPUS]...", help="Text files, a sentence a line; - is standard input.")
+]
+Output = Annotated[
+    Path | None,
+    Option("--output", "-o", help="The grammar file. Default: standard output, if nothing else goes there."),
+]
+StateFile = Annotated[Path | None, Option("--state", help="Go on from this file, if it exists, and save to it.")]
+ShowTypes = Annotated[bool, Option("--types", help="Show the types, with their expressions and contexts.")]
+Examples = Annotated[int, Option("--examples", min=0, help="Members on a line of --types; 0 shows all.")]
+Prose = Annotated[
+    bool, Option("--prose", help="Running text: sentences end at . ! ? ; and may span lines.", rich_help_panel=READING)
+]
+Reference = Annotated[Path | None, Option("--reference", help="The true grammar.", rich_help_panel=_EVALUATION)]
+HeldOut = Annotated[Path | None, Option("--held-out", help="Text for bits per word.", rich_help_panel=_EVALUATION)]
+Samples = Annotated[int, Option("--samples", min=1, help="Sentences from each grammar.", rich_help_panel=_EVALUATION)]
+Seed = Annotated[int, Option("--seed", help="For those samples; learning needs none.", rich_help_panel=_EVALUATION)]
+
+
+def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """An option for each setting. One that is not given arrives as None, so that a saved state's value can stand."""
+    parameters = list(inspect.signature(command).parameters.values())[:-1]
+    for each in fields(Settings):
+        kind: Any = each.type
+        flag = each.name.replace("_", "-")
+        is_switch = kind in (bool, bool | None)
+        option = Option(
+            f"--{flag}/--no-{flag}" if is_switch else f"--{flag}",
+            help=each.metadata["help"]
+            + ("" if is_switch or each.default in ("", None) else f" Default: {each.default}."),
+            show_default=False,
+            rich_help_panel=each.metadata["group"],
+        )
+        annotation = Annotated[kind | None, option]
+        parameters.append(
+            inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return command
+
+
+@_with_settings
+def induce(
+    corpora: Corpora = None,
+    output: Output = None,
+    state: StateFile = None,
+    types: ShowTypes = False,
+    examples: Examples = 8,
+    json: options.Json = False,
+    prose: Prose = False,
+    reference: Reference = None,
+    held_out: HeldOut = None,
+    samples: Samples = 1000,
+    seed: Seed = 0,
+    **settings: Any,
+) -> None:
+    """Learn a weighted grammar from plain text.
+
+    Example: dyna induce corpus.txt -o learned.pcfg --reference true.pcfg
+    """
+    write = writer_for(output or "-")
+    output = None if str(output) == "-" else output
+    _check_targets([path for path in (output, state) if path], [*(corpora or ()), reference, held_out])
+    is_resumed = state is not None and state.exists()
+    learner = Learner.load(state) if state and is_resumed else Learner()
+    given = (PROSE if prose else {}) | {name: value for name, value in settings.items() if value is not None}
+    learner.settings = _changed(learner.settings, given)
+    truth = dyna_lite.load_grammar(reference) if reference else None
+    unseen = list(read_sentences(_text(held_out), learner.settings)) if held_out else None
+    learner.add(map(_text, corpora or ([] if is_resumed else [Path("-")])))
+    watch(learner, _stage)
+    grammar = learner.grammar()
+    if output:
+        save_grammar(grammar, output)
+    elif not (types or json or reference or held_out):
+        sys.stdout.write(write(grammar))
+    if types:
+        for each in learner.types():
+            print(as_json(_type_fields(each)) if json else show_type(each, examples))
+    report: dict[str, Any] = {"rules": len(grammar.productions), "nonterminals": len(grammar.by_lhs)}
+    if truth or unseen is not None:
+        with Progress("evaluating"):
+            report |= asdict(evaluate(grammar, truth, held_out=unseen, samples=samples, seed=seed))
+    if json:
+        print(as_json(report))
+    elif reference or held_out:
+        print("\n".join(_row(name, value) for name, value in report.items() if value is not None))
+    if state:  # last, so that a command that failed can be run again without counting its text twice
+        sys.stdout.flush()
+        learner.save(state)
+
+
+def _check_targets(targets: list[Path], inputs: list[Path | None]) -> None:
+    """Before the long work, not after it."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in targets:
+        if path.resolve() in taken:
+            raise DynaError(f"cannot write {path}: the command uses that file for something else")
+        if path.is_dir() or not path.parent.is_dir():
+            raise DynaError(f"cannot write {path}: {'it is a' if path.is_dir() else 'there is no such'} directory")
+        taken.add(path.resolve())
+
+
+def _changed(settings: Settings, given: dict[str, Any]) -> Settings:
+    settings = replace(settings, **given)
+    idle = [each.name for each in fields(Settings) if each.name in given and each.metadata["group"] in (TYPES, RULES)]
+    if idle and not settings.plain:
+        warnings.warn(DynaWarning(f"--{idle[0].replace('_', '-')} has no effect without --plain"), stacklevel=2)
+    return settings
+
+
+def _text(path: Path) -> str:
+    if str(path) != "-":
+        return read_source(path).text
+    if sys.stdin is None or sys.stdin.isatty():
+        raise DynaError("give a corpus: a text file, or text on standard input")
+    return decode(sys.stdin.buffer.read(), "<stdin>").text
+
+
+@contextmanager
+def _stage(name: str, steps: int) -> Iterator[Callable[[int], None]]:
+    with Progress(name, steps) as progress:
+        yield progress.advance
+
+
+def _type_fields(type_: Type) -> dict[str, Any]:
+    members = {"expressions": type_.expressions._asdict(), "contexts": type_.contexts._asdict()}
+    return {"type": type_.name, "in_grammar": type_.in_grammar, **members}
+
+
+def _row(name: str, value: float) -> str:
+    return f"{name.replace('_', ' '):<24}{value if isinstance(value, int) else format(value, '.3f')}"

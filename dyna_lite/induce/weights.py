@@ -1,0 +1,93 @@
+"""Turning learned rules into an ordinary grammar, with weights fitted by EM."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, normalized, trimmed
+from dyna_lite.induce.rulebook import START, Rulebook, is_phrase, sides
+from dyna_lite.induce.rules import Rule
+from dyna_lite.induce.stages import Stage
+from dyna_lite.induce.text import Words
+from dyna_lite.tasks.train import Expectation, steps
+from dyna_lite.tasks.workers import workers
+
+SENTENCE = Nonterminal("S")
+
+_PASSAGE, _BREAK = Nonterminal("Passage"), " "  # no word holds a space
+_PASSAGE_WORDS = 150
+
+
+def type_name(number: int) -> str:
+    return f"T{number}" if number else SENTENCE.name
+
+
+def fitted(grammar: Grammar, corpus: Mapping[Words, int], iterations: int, stage: Stage) -> Grammar:
+    """Short sentences cost the engine more to start on than to parse, so it gets several at a time, as one passage.
+
+    No rule of the grammar reaches across the break between two sentences, so the expected counts are the same.
+    """
+    rules = (Production(_PASSAGE, (_BREAK,), 0.5), Production(_PASSAGE, (_PASSAGE, grammar.start, _BREAK), 0.5))
+    wrapped = Grammar(_PASSAGE, (*normalized(grammar).productions, *rules))
+    passages = _passages(corpus)
+    with (
+        stage("fitting weights", iterations * len(passages)) as advance,
+        workers(Expectation(wrapped, "auto", None)) as expect,
+    ):
+        for step in steps(wrapped, passages, range(iterations), "em", expect, advance):
+            assert not step.unparsed, "learning keeps every sentence derivable"
+            wrapped = step.grammar
+    return trimmed(replace(wrapped, start=grammar.start))
+
+
+def _passages(corpus: Mapping[Words, int]) -> list[Words]:
+    """Sentences that are equally common share a passage, which is then repeated that often."""
+    passages: list[tuple[list[str], int]] = []
+    for sentence in sorted(corpus, key=lambda sentence: (corpus[sentence], sentence)):
+        if not passages or passages[-1][1] != corpus[sentence] or len(passages[-1][0] + [*sentence]) > _PASSAGE_WORDS:
+            passages.append(([_BREAK], corpus[sentence]))
+        passages[-1][0].extend((*sentence, _BREAK))
+    return [words for passage, count in passages for words in [tuple(passage)] * count]
+
+
+def from_types(rules: Sequence[Rule]) -> Grammar:
+    def symbol(each: int | str) -> Symbol:
+        return each if isinstance(each, str) else Nonterminal(type_name(each))
+
+    return Grammar(
+        SENTENCE, tuple(Production(Nonterminal(type_name(lhs)), tuple(map(symbol, rhs)), 1.0) for lhs, rhs in rules)
+    )
+
+
+def from_rulebook(book: Rulebook) -> Grammar:
+    """Its words are the symbols of the word classes. Phrases are numbered in the order in which they are met."""
+    own = defaultdict(list)
+    for rule in book.commonest_first:
+        own[rule[0]].append(rule)
+    by_symbol = {sides(rules[0])[0]: rules for rules in own.values()}
+    names, order, productions = {START: SENTENCE}, [START], []
+    for lhs in order:
+        for rule in by_symbol[lhs]:
+            rhs = sides(rule)[1]
+            for symbol in rhs:
+                if is_phrase(symbol) and symbol not in names:
+                    names[symbol] = Nonterminal(f"P{len(order)}")
+                    order.append(symbol)
+            productions.append(Production(names[lhs], tuple(names.get(s, s) for s in rhs), float(book.counts[rule])))
+    return Grammar(SENTENCE, tuple(productions))
+
+
+def with_words(grammar: Grammar, classes: Mapping[str, str], corpus: Mapping[Words, int]) -> Grammar:
+    """Each word has one class, so its relative frequency there is what EM would give it."""
+    frequency: Counter[str] = Counter()
+    for sentence, count in corpus.items():
+        for word in sentence:
+            frequency[word] += count
+    names = {symbol: Nonterminal(f"W{n}") for n, symbol in enumerate(sorted(set(classes.values())), 1)}
+    phrasal = [
+        Production(lhs, tuple(names[s] if isinstance(s, str) else s for s in rhs), weight)
+        for lhs, rhs, weight in grammar.productions
+    ]
+    words = sorted(frequency, key=lambda word: (classes[word], -frequency[word], word))
+    lexical = [Production(names[classes[word]], (word,), float(frequency[word])) for word in words]
+    return normalized(replace(grammar, productions=(*phrasal, *lexical)))

@@ -1,0 +1,55 @@
+import json
+import math
+import os
+
+import pytest
+
+from dyna_lite import load_grammar, score
+from tests.induce.corpora import random_corpus
+from tests.support import dyna, dyna_json
+
+FIRST, SECOND = "Ada runs\nAda sits\nBo runs\nBo sits\n", "Cy runs\nCy sits\nZoë's <b> runs\n"
+
+
+def test_learning_goes_on_from_a_state_with_its_settings(tmp_path):
+    state, out = tmp_path / "state.json", tmp_path / "out.pcfg"
+    (tmp_path / "first.txt").write_text(FIRST, encoding="utf-16")
+    assert dyna("induce", tmp_path / "first.txt", "--plain", "--state", state, "-o", out).returncode == 0
+    *types, report = dyna_json(
+        "induce", "-", "--state", state, "-o", out, "--types", "--reference", _truth(tmp_path), stdin=SECOND
+    )
+    assert json.loads(state.read_text())["settings"]["plain"] is True
+    assert ["runs", "sits"] in [each["expressions"]["characteristic"] for each in types]
+    assert report["recall"] == 1 and 0 < report["precision"] < 1
+    assert all(score(load_grammar(out), line).logprob > -math.inf for line in (FIRST + SECOND).splitlines())
+
+
+def _truth(tmp_path):
+    (tmp_path / "truth.cfg").write_text("S -> 'Ada' 'runs' | 'Cy' 'sits'")
+    return tmp_path / "truth.cfg"
+
+
+@pytest.mark.parametrize("method", ["--plain", "--no-plain"])
+def test_the_output_does_not_depend_on_hashing(method):
+    text = "\n".join(map(" ".join, random_corpus(3, 200)))
+    first, second = (
+        dyna("induce", method, "--effort", 1, "--iterations", 0, stdin=text, env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in "12"
+    )
+    assert first.stdout == second.stdout and first.stdout.startswith("S -> ")
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        (["-o", "corpus.txt"], "uses that file for something else"),
+        (["--state", "other.txt"], "other.txt:1:1: this is not a saved induction state"),
+        (["--state", "new.json", "-o", "missing/out.pcfg"], "no such directory"),
+    ],
+)
+def test_mistakes_lose_nothing(arguments, message, tmp_path):
+    for name in ("corpus.txt", "other.txt"):
+        (tmp_path / name).write_text(FIRST)
+    done = dyna("induce", "corpus.txt", *arguments, cwd=tmp_path)
+    assert done.returncode == 1 and message in done.stderr and "Traceback" not in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == [FIRST, FIRST]

@@ -1,0 +1,128 @@
+import json
+import math
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from dyna_lite import DynaError, read_grammar, score, train
+from dyna_lite.induce import Learner, Settings, evaluate, induce
+from dyna_lite.induce.stages import quietly
+from dyna_lite.induce.weights import fitted
+from tests.brute_force import language
+from tests.induce.corpora import random_corpus, random_settings
+
+SAMPLE = Path(__file__).parent / "state-1.json"
+SQUARE = [f"{name} {verb}" for name in ("Ada", "Bo", "Cy") for verb in ("runs", "sits")]
+
+
+def texts(seed, size=40):
+    return list(map(" ".join, random_corpus(seed, size)))
+
+
+@pytest.mark.parametrize("plain", [True, False])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_grammar_generates_every_training_sentence(seed, plain):
+    grammar = induce(texts(seed), replace(random_settings(seed), plain=plain, effort=1, iterations=int(seed < 3)))
+    assert all(score(grammar, sentence).logprob > -math.inf for sentence in set(texts(seed)))
+    assert [sum(each.weight for each in own) for own in grammar.by_lhs.values()] == pytest.approx(
+        [1] * len(grammar.by_lhs)
+    )
+
+
+@pytest.mark.parametrize("plain", [True, False])
+@pytest.mark.parametrize("text", ["a", "a a a a a a", "S T1 W1 P1 (.) ' \" \\ # | ->"])
+def test_tiny_corpora_are_learned_by_heart(text, plain):
+    assert score(induce([text] * 30, Settings(plain=plain)), text).logprob == pytest.approx(0)
+
+
+def test_passages_give_the_weights_of_ordinary_em():
+    grammar = read_grammar("S -> S S [0.2] | A S [0.2] | 'a' [0.3] | 'b' [0.3]\nA -> 'a' [0.5] | 'a' 'b' [0.5]")
+    corpus = ["a b a", "a", "a", "b b", "b b", "a a b a"]
+    *_, last = train(grammar, corpus, iterations=2)
+    ours = fitted(grammar, Counter(tuple(each.split()) for each in corpus), 2, quietly)
+    assert {p[:2]: p.weight for p in ours.productions} == pytest.approx(
+        {p[:2]: p.weight for p in last.grammar.productions}
+    )
+
+
+@pytest.mark.parametrize("plain", [True, False])
+def test_the_order_of_the_text_does_not_matter(plain):
+    settings = Settings(plain=plain, effort=1, iterations=0)
+    assert induce(texts(1, 200), settings).productions == induce(texts(1, 200)[::-1], settings).productions
+
+
+@pytest.mark.parametrize("plain", [True, False])
+def test_saving_between_texts_changes_nothing(plain, tmp_path):
+    corpus, learner = texts(2, 200), Learner(Settings(plain=plain, effort=1, iterations=0))
+    learner.add(corpus[:100])
+    first = learner.grammar()
+    learner.save(tmp_path / "state")
+    resumed = Learner.load(tmp_path / "state")
+    for each in (learner, resumed):
+        each.add(corpus[100:])
+    assert resumed.grammar().productions == learner.grammar().productions != first.productions
+    assert plain or resumed.grammar().productions == induce(corpus, learner.settings).productions
+
+
+def test_a_state_of_version_1_opens_whole(tmp_path):
+    learner = Learner.load(SAMPLE)
+    assert (learner.settings.plain, learner.settings.total_support) == (True, 80)
+    learner.save(tmp_path / "again")
+    again, sample = (json.loads(path.read_text()) for path in (tmp_path / "again", SAMPLE))
+    assert sample["types"] and (again["sentences"], again["types"]) == (sample["sentences"], sample["types"])
+    assert again["settings"].items() >= sample["settings"].items()
+    assert set(map(" ".join, language(learner.grammar(), 2))) == set(SQUARE)
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ({"version": 2}, "version 2; this release reads version 1"),
+        ({"format": "other"}, "not a saved induction state"),
+        ({"settings": {"speed": 1}}, "damaged: there is no setting speed"),
+        ({"settings": {"plain": "yes"}}, "damaged: the setting plain must be bool"),
+        ({"sentences": ["a"]}, "damaged: expected the sentences"),
+        ({"sentences": {"a": -1}}, "cannot have the count -1"),
+        ({"sentences": {" ": 1}}, "cannot have the count 1"),
+        ({"types": [{"contexts": [["a"]], "expressions": []}]}, "two sides"),
+        ({"types": [{"contexts": [], "expressions": [3]}]}, "expected words, found 3"),
+    ],
+)
+def test_a_damaged_state_is_refused(change, message, tmp_path):
+    (tmp_path / "state").write_text(json.dumps(json.loads(SAMPLE.read_text()) | change))
+    with pytest.raises(DynaError, match=message):
+        Learner.load(tmp_path / "state")
+
+
+def test_no_text():
+    with pytest.raises(DynaError, match="no sentence to learn from"):
+        induce(" \n")
+
+
+@pytest.mark.parametrize("plain", [True, False])
+def test_types_show_expressions_and_contexts(plain):
+    learner = Learner(Settings(plain=plain))
+    learner.add(SQUARE * 20)
+    shown = {sum(each.expressions, ()): sum(each.contexts, ()) for each in learner.types()}
+    assert shown["runs", "sits"] == ("Ada (.)", "Bo (.)", "Cy (.)")
+    assert shown[tuple(SQUARE)] == ("(.)",)
+
+
+def test_evaluation_against_closed_forms():
+    ours = read_grammar("S -> 'a' 'a' [0.25] | 'b' [0.75]")
+    theirs = read_grammar("S -> 'a' 'a' [2] | 'c' [2]")  # half each, once normalised
+    result = evaluate(ours, theirs, samples=4000)
+    assert (result.precision, result.recall, result.f) == pytest.approx((1 / 4, 1 / 2, 1 / 3), abs=0.025)
+    assert (result.coverage, result.bits_per_word, result.reference_bits_per_word) == pytest.approx(
+        (result.recall, 1, 0.5)
+    )
+    result = evaluate(ours, held_out=["a a", "b", "b", "c"])
+    assert (result.f, result.coverage) == (None, 0.75)
+    assert result.bits_per_word == pytest.approx((2 + 2 * math.log2(4 / 3)) / 4)
+
+
+def test_grammars_with_nothing_in_common():
+    result = evaluate(read_grammar("S -> 'a'"), read_grammar("S -> 'b'"), samples=5)
+    assert (result.f, result.coverage, result.bits_per_word) == (0, 0, None)
