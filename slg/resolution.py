@@ -7,6 +7,7 @@ from itertools import count, filterfalse
 from typing import NamedTuple
 
 from dyna_lite.errors import DynaError, DynaWarning, LimitError, Source
+from dyna_lite.grammar.formats.start import asked_start
 from dyna_lite.grammar.minimize import MAX_PRODUCTIONS, collector_paused, without_equivalent_symbols
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
 from slg.cases import Cases
@@ -28,6 +29,9 @@ class Resolved(NamedTuple):
 
 def resolve(source: Source, sensitivity: int = REFUSE, on_step: Callable[[str], None] | None = None) -> Resolved:
     description = read_description(source)
+    if start := asked_start([Nonterminal(name) for name in description.definitions]):
+        first = {start.symbol.name: description.definitions[start.symbol.name]}
+        description = description._replace(definitions=first | description.definitions)
     skeleton = skeleton_of(description)
     every_step = steps_of(description, skeleton)
     steps = {symbol: every_step[symbol] for symbol in reachable(skeleton)}

@@ -92,3 +92,8 @@ def test_a_file_from_windows(tmp_path):
     text = (EXAMPLES / "owners.slg").read_text()
     (tmp_path / "G.SLG").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     assert load_grammar(tmp_path / "G.SLG").productions == read_slg(text).productions
+
+
+def test_another_start_symbol_is_free_of_the_constraints_above_it():
+    found = language(load_grammar(EXAMPLES / "pets.slg", start="V"), 1)
+    assert found == close({(word,): 0.25 for word in ("naps", "nap", "purrs", "purr")})
