@@ -36,8 +36,9 @@ def test_a_full_disk_and_a_closed_pipe(tmp_path):
     done = dyna("convert", path, "-o", "/dev/full")
     assert (done.returncode, done.stderr) == (1, "error: cannot write /dev/full: No space left on device\n")
     with subprocess.Popen([*DYNA, "convert", path], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
         process.stdout.close()
-        assert process.stderr.read() == b""
+        assert (process.stderr.read(), process.wait() != 0) == (b"", True)
 
 
 def test_check_fails_on_errors_and_when_strict_on_warnings(tmp_path):

@@ -1,6 +1,5 @@
 """`dyna convert`."""
 
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -51,6 +50,7 @@ def convert(
     if unweighted:
         grammar = without_weights(grammar)
     if str(target) == "-":
-        sys.stdout.write(write(grammar))
+        # An unbuffered stream hides a short write; the last newline, written apart, reveals it.
+        print(write(grammar).removesuffix("\n"))
     else:
         save_grammar(grammar, target, format=to)

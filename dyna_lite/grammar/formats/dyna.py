@@ -59,12 +59,16 @@ def _show(symbol: Symbol) -> str:
     return text if text[0] in "'\"" else "&'[]'" if text == "[]" else f"&{text}"
 
 
+def _start_fact(grammar: Grammar) -> str:
+    return f"{START.name} = &{_show(grammar.start).removeprefix('&')}."
+
+
 def write_facts(grammar: Grammar) -> str:
     """In Chomsky normal form: a program that reads only rewrite/2 and rewrite/3 would miss any other rule."""
     from dyna_lite.grammar.chomsky import chomsky
 
     grammar = chomsky(grammar)
-    lines = [f"{START.name} = &{_show(grammar.start).removeprefix('&')}."]
+    lines = [_start_fact(grammar)]
     for lhs, rhs, weight in grammar.productions:
         name = BINARY_RULE.name if rhs else EMPTY_RULE.name
         lines.append(f"{name}({','.join(map(_show, (lhs, *rhs)))}) = {show_number(weight)}.")
@@ -72,7 +76,7 @@ def write_facts(grammar: Grammar) -> str:
 
 
 def write_list_facts(grammar: Grammar) -> str:
-    lines = [f"{START.name} = &{_show(grammar.start).removeprefix('&')}."]
+    lines = [_start_fact(grammar)]
     for lhs, rhs, weight in grammar.productions:
         lines.append(f"rewrite({_show(lhs)},[{','.join(map(_show, rhs))}]) = {show_number(weight)}.")
     return "\n".join(lines) + "\n"
