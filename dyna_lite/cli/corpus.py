@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from types import FunctionType
 from typing import Any, NamedTuple
 
 from dyna_lite.cli.progress import Progress
 from dyna_lite.errors import DynaError
 from dyna_lite.files import decode, read_source, wide_encoding
+from dyna_lite.settings import Reading, current_reading, reading
 from dyna_lite.tasks.failure import Failure
 from dyna_lite.tasks.workers import workers
 
@@ -62,7 +62,7 @@ def _standard_input() -> Iterator[str]:
 def answer_each(
     lines: Iterable[Line],
     description: str,
-    answer: Callable[[Line], Answer] | Callable[[str], str],
+    answer: Callable[[Line], Answer],
     jobs: int = 1,
     cluster: str | None = None,
     keep: Callable[[Any], None] | None = None,
@@ -72,21 +72,23 @@ def answer_each(
     is_typed = total is None and sys.stdin is not None and sys.stdin.isatty()
     numbered = (line._replace(number=number) for number, line in enumerate(lines, 1))
     with (
-        workers(partial(_placed, answer), jobs, cluster) as answer_all,
+        workers(partial(_placed, answer, current_reading()), jobs, cluster) as answer_all,
         Progress(description, total, shown=not is_typed) as progress,
     ):
         for place, result in answer_all(numbered):
             if result.failure:
                 progress.print(f"warning: {place}: {result.failure.message}", is_message=True)
-            progress.print(result.text)
+            if result.text:
+                progress.print(result.text)
             if keep:
                 keep(result.payload)
             progress.advance()
 
 
-def _placed(answer: Callable[[Any], Any], line: Line) -> tuple[str, Answer]:
+def _placed(answer: Callable[[Line], Answer], settings: Reading, line: Line) -> tuple[str, Answer]:
     try:
-        return line.place, Answer(answer(line.text)) if isinstance(answer, FunctionType) else answer(line)
+        with reading(**vars(settings)):  # a worker does not inherit them
+            return line.place, answer(line)
     except DynaError as error:
         error.add_note(f"(in the sentence from {line.place})")
         raise

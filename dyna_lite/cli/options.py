@@ -30,6 +30,11 @@ Json = Annotated[bool, Option("--json", help="Write one JSON object a line.")]
 Normalize = Annotated[bool, Option("--normalize", help="Rescale each nonterminal's weights to sum to 1.")]
 Unk = Annotated[str | None, Option("--unk", help="A word of the grammar that stands for any word it lacks.")]
 BackendOption = Annotated[Backend, Option("--backend", help="auto compiles whatever is large enough to gain by it.")]
+Beam = Annotated[
+    float | None,
+    Option("--beam", help="Approximate: drop items below this ratio (say 1e-4) to the best on their span."),
+]
+EarlyStop = Annotated[bool, Option("--early-stop", help="Go best first, and stop at the answer, which is still exact.")]
 Jobs = Annotated[int, Option("--jobs", "-j", min=0, help="Worker processes; 0 for one on each core.")]
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Work on this Dask scheduler's workers.")]
 MaxItems = Annotated[int, Option("--max-items", help="Derived items.", rich_help_panel=_LIMITS)]

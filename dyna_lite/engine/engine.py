@@ -7,6 +7,7 @@ from random import Random
 from typing import TYPE_CHECKING, Literal, get_args
 
 from dyna_lite.analysis.lower import Stratum, lower
+from dyna_lite.analysis.stopping import awaiting
 from dyna_lite.engine.chart import Chart, Evaluated
 from dyna_lite.engine.limits import Budget, Limits
 from dyna_lite.engine.outcome import Evaluation, TooMuchEffort, Unfit
@@ -14,7 +15,7 @@ from dyna_lite.engine.plan import Plan
 from dyna_lite.engine.python import agenda
 from dyna_lite.engine.relation import History, Relation, Table
 from dyna_lite.errors import DynaError, LimitError
-from dyna_lite.syntax.tree import Program
+from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.terms import Functor, Key, Term
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Engine:
     """A program, ready to run on many sets of `varying` facts. What needs only the `fixed` ones is done once.
 
     `ordered` and `shuffle` spoil the agenda's order on purpose; that changes the speed and never the answer.
+    With `until`, the stratum of that item runs best first if it can, and stops once the item is popped.
     """
 
     def __init__(
@@ -46,19 +48,26 @@ class Engine:
         limits: Limits | None = None,
         ordered: bool = True,
         shuffle: Random | None = None,
+        until: Call | None = None,
     ) -> None:
         if backend not in get_args(Backend):
             raise DynaError(f"unknown back end {backend!r}; choose from {', '.join(get_args(Backend))}")
         fixed = fixed or {}
         self.backend, self.limits = backend, limits or Limits()
         self._ordered, self._shuffle = ordered, shuffle
+        self._awaited = None
+        if until:
+            program, *self._awaited = awaiting(program, until, [*fixed, *varying])
         self.lowered = lowered = lower(program, [*fixed, *varying])
         tables = {**lowered.facts, **{lowered.supplied_as[functor]: table for functor, table in fixed.items()}}
         self._lasting: dict[Functor, Relation] = {functor: Table(table) for functor, table in tables.items()}
         self._lasting_strata: dict[Stratum, Evaluated] = {}
         self._varying = {lowered.supplied_as[functor] for functor in varying}
         for stratum in lowered.strata:
-            if self._varying.intersection(stratum.inputs):
+            awaits_varying = (
+                self._awaited and self._awaited[0] in stratum.functors and self._awaited[1] in self._varying
+            )
+            if self._varying.intersection(stratum.inputs) or awaits_varying:
                 self._varying.update(stratum.functors)
         self._plans: dict[object, Plan] = {}
         self._effort: Counter[Stratum] = Counter()
@@ -97,6 +106,9 @@ class Engine:
     def _evaluate(self, stratum: Stratum, relations: Mapping[Functor, Relation], budget: Budget) -> _Result:
         inputs = {functor: relations[functor] for functor in stratum.inputs if len(relations.get(functor, ()))}
         plan = self._plan(stratum, inputs)
+        budget.until = None
+        if plan.stops_at and self._awaited and self._awaited[1] in relations:
+            budget.until = next((key for key, _ in relations[self._awaited[1]].select({})), None)
         try:
             if not plan.live:
                 return _finish(None, agenda.Evaluation(plan, inputs, budget))
@@ -110,7 +122,11 @@ class Engine:
         if key not in self._plans:
             lasting = frozenset(stratum.inputs) - self._varying if stratum.functors[0] in self._varying else frozenset()
             growing = frozenset(functor for functor, relation in inputs.items() if isinstance(relation, History))
-            self._plans[key] = Plan(stratum, profiles, lasting, self._ordered, growing)
+            plan = Plan(stratum, profiles, lasting, self._ordered, growing)
+            if self._awaited and self._awaited[0] in plan.functors:
+                best_first = Plan(stratum, profiles, lasting, False, growing, stops_at=self._awaited[0])
+                plan = best_first if [group.best_first for group in best_first.groups] == [True] else plan
+            self._plans[key] = plan
         return self._plans[key]
 
     def _dispatch(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> _Result:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dyna_lite.errors import DynaError, LimitError
-from dyna_lite.terms import Functor
+from dyna_lite.terms import Functor, Key
 
 MEGABYTE = 2**20
 
@@ -39,6 +39,7 @@ class Budget:
         self.items = int(min(limits.max_items, 2**62))
         self.bytes = int(min(limits.max_memory * MEGABYTE, 2**62))
         self.deadline = time.monotonic() + limits.max_time
+        self.until: Key | None = None  # the item at which a plan that stops early does so
 
     @property
     def out_of_time(self) -> bool:

@@ -1,7 +1,7 @@
 """The plan of a stratum: which kernels run when."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -34,13 +34,16 @@ class Plan:
         lasting: frozenset[Functor],
         ordered: bool = True,
         growing: frozenset[Functor] = frozenset(),
+        stops_at: Functor | None = None,
     ) -> None:
-        self.stratum = stratum
+        self.stratum, self.stops_at = stratum, stops_at
         self.profiles, self.live = infer(stratum, inputs)
         self.functors = tuple(functor for functor in stratum.functors if functor in self.profiles)
         self.aggregators = {clause.head: clause.aggregator for clause in stratum.clauses}
         self.order = infer_order(self.functors, self.live, self.profiles, ordered)
         self.groups = choose_updates(self.order, self.aggregators, self.profiles)
+        if stops_at:  # an item is final when it is popped only if nothing but merit orders the queue
+            self.groups = tuple(replace(group, hints=()) for group in self.groups)
         self._setting = Setting(self.profiles, frozenset(self.functors), lasting, growing)
         self._gatherers: dict[Functor, list[Kernel]] = {}
         self.seeds: list[Kernel] = []

@@ -2,10 +2,11 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 from dyna_lite.analysis.expectations import declaring
 from dyna_lite.analysis.lint import lint, suggest
@@ -21,10 +22,25 @@ from dyna_lite.syntax.printer import show_item, show_term
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.session import Sentence, Session, words_of
-from dyna_lite.terms import FALSE, TRUE, Struct, Term
+from dyna_lite.terms import FALSE, TRUE, Item, Struct, Term
 from dyna_lite.transform.optimizer import optimized
 
+if TYPE_CHECKING:
+    from dyna_lite.tasks.semirings.algebra import Semiring
+    from dyna_lite.tasks.semirings.evaluation import Evaluator
+
 Value = bool | int | float | Decimal | str
+
+# Each is a change of aggregator, under the name that `dyna transform` has for it.
+_NUMERIC_SEMIRINGS = {
+    "boolean": "boolean",
+    "real": "inside",
+    "log": "log",
+    "max-times": "viterbi",
+    "min-plus": "min-cost",
+}
+_NUMERIC_SEMIRINGS |= {name: name for name in ("inside", "viterbi", "min-cost", "max-plus")}
+SEMIRING_NAMES = (*_NUMERIC_SEMIRINGS, "counting", "k-best", "entropy", "expectation")
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,7 @@ class Stats:
 @dataclass(frozen=True)
 class Run:
     sentence: str | None
-    results: dict[str, Value]  # a Decimal is a real beyond the range of floats; a term is given as its text
+    results: dict[str, Any]  # a Decimal is a real beyond the range of floats; a term is given as its text
     stats: Stats
 
 
@@ -51,23 +67,62 @@ def run(
     backend: Backend = "auto",
     limits: Limits | None = None,
     optimize: bool = True,
+    semiring: "str | Semiring | None" = None,
+    k: int = 5,
+    features: str | Sequence[str] = (),
+    early_stop: bool = False,
 ) -> Run:
     """Evaluate a program, and give the items that match the patterns in `queries`.
 
     With `optimize`, rules are folded where the sizes of the facts make that cheaper. The results are the same.
+    `k` is for the k-best semiring, and `features` are patterns of the facts whose uses the expectation semiring counts.
     """
     if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
         raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
     patterns = [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
     words = None if sentence is None else words_of(sentence)
+    is_general = semiring is not None and semiring not in _NUMERIC_SEMIRINGS
+    if isinstance(semiring, str) and semiring not in SEMIRING_NAMES:
+        raise DynaError(f"unknown semiring {semiring!r}; choose from {', '.join(SEMIRING_NAMES)}")
+    if k < 1 or (features and semiring != "expectation") or (early_stop and (is_general or len(patterns) != 1)):
+        raise DynaError("k must be 1 or more, features need the expectation semiring, and an early stop one query")
+    if isinstance(semiring, str) and not is_general:
+        program = _in_semiring(program, semiring)
+    if is_general:
+        counted = (features,) if isinstance(features, str) else tuple(features)
+        evaluate = _evaluator(program, grammar, words is not None, semiring, k, counted, backend, limits)
+        return _result(words, backend, *evaluate(words, patterns))
     session = _session(program, grammar, words is not None, backend, limits)
     defined = session.engine.lowered.defined
     for functor in (pattern.functor for pattern in patterns if pattern.functor not in defined):
         hint = suggest(functor, defined) or "; choose what to show with -q, as in -q 'f(X)'"
         warnings.warn(DynaWarning(f"nothing defines {functor}{hint}"), stacklevel=2)
-    chart = session.run_optimized(words) if optimize else session.run(words)
+    if early_stop:
+        chart = session.run_until(patterns[0], words)
+    else:
+        chart = session.run_optimized(words) if optimize else session.run(words)
     patterns = [pattern for pattern in patterns if pattern.functor in defined]
-    results = {show_item(item): plain(value) for pattern in patterns for item, value in chart.query(pattern).items()}
+    return _result(
+        words, backend, chart, {i: value for pattern in patterns for i, value in chart.query(pattern).items()}
+    )
+
+
+@lru_cache(maxsize=4)
+def _in_semiring(program: Program, name: str) -> Program:
+    from dyna_lite.transform import change_semiring
+
+    return change_semiring(program, _NUMERIC_SEMIRINGS[name])
+
+
+@lru_cache(maxsize=4)
+def _evaluator(*settings: Any) -> "Evaluator":
+    from dyna_lite.tasks.semirings.evaluation import evaluator  # most runs need none of it
+
+    return evaluator(*settings)
+
+
+def _result(words: Sequence[str] | None, backend: Backend, chart: Chart, found: Mapping[Item, Any]) -> Run:
+    results = {show_item(item): plain(value) for item, value in found.items()}
     used, work = chart.backends or {"native" if backend == "native" else "python"}, chart.work
     stats = Stats(work.items, work.pops, work.firings, "mixed" if len(used) > 1 else used.pop())
     return Run(None if words is None else " ".join(words), results, stats)
@@ -95,12 +150,6 @@ def optimized_for(program: Program, grammar: Grammar) -> Program:
 
 class OptimizingSession(Session):
     """Runs the rules as written, or a cheaper program on the same facts."""
-
-    def __init__(
-        self, program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
-    ) -> None:
-        super().__init__(program, grammar, takes_sentences, backend, limits)
-        self.program = program
 
     @cached_property
     def _optimized(self) -> Engine:

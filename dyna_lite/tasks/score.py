@@ -10,7 +10,7 @@ from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DivergenceError
 from dyna_lite.grammar.model import Grammar, Nonterminal
 from dyna_lite.tasks.count import Exclusion, count_parses
-from dyna_lite.tasks.session import Outcome, Question, Sentence, library_session, log_of_goal, question
+from dyna_lite.tasks.session import Outcome, Question, Sentence, library_session, log_of_goal, pruned_chart, question
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,14 @@ def score(
     sentence: Sentence,
     *,
     unk: str | None = None,
+    beam: float | None = None,
     backend: Backend = "auto",
     limits: Limits | None = None,
 ) -> Score:
     """The total weight of the sentence's parses. Raises DivergenceError if that is infinite."""
     asked = question(grammar, sentence, unk, backend, limits)
+    if pruned := beam is not None and pruned_chart(asked, beam, "+="):
+        return Score(asked.sentence, log_of_goal(pruned[1]), _question=asked, approximate=True)
     return Score(asked.sentence, _logprob(asked), _question=asked)
 
 

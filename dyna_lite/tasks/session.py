@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
 from dyna_lite.engine.chart import Chart
-from dyna_lite.engine.engine import Backend, Engine
+from dyna_lite.engine.engine import Backend, Engine, Facts
 from dyna_lite.engine.limits import Limits
-from dyna_lite.errors import DynaError
+from dyna_lite.errors import DivergenceError, DynaError
 from dyna_lite.files import normalize
 from dyna_lite.grammar.expectations import expectations_of
 from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar, trimmed
 from dyna_lite.settings import check_sentence_length
 from dyna_lite.syntax.library import library_program
-from dyna_lite.syntax.tree import Program
+from dyna_lite.syntax.tree import Call, Literal, Program, Rule
 from dyna_lite.tasks.failure import Failure, diagnose
 from dyna_lite.terms import Functor, Item
 
@@ -73,6 +74,7 @@ class Outcome:
     sentence: str
     logprob: float  # natural; -inf if there is no parse
     _question: Question = field(repr=False, compare=False, kw_only=True)
+    approximate: bool = field(default=False, kw_only=True)  # a beam was used, so the exact value may be higher
 
     @cached_property
     def failure(self) -> Failure | None:
@@ -84,13 +86,25 @@ class Session:
     def __init__(
         self, program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
     ) -> None:
+        self.program = program
+        self._stopping: dict[Call, Engine] = {}
         self.translation = Translation(expectations_of(program), grammar, backend, limits)
         if not takes_sentences:
             self.translation.without_sentences()
         self.engine = Engine(program, self.translation.fixed, self.translation.varying, backend, limits)
 
     def run(self, words: Sequence[str] | None) -> Chart:
-        return self.engine.run(None if words is None else self.translation.sentence(words))
+        return self.engine.run(self._facts(words))
+
+    def run_until(self, goal: Call, words: Sequence[str] | None) -> Chart:
+        """Best first, and only until `goal` has its final value. Other items may be missing."""
+        if goal not in self._stopping:
+            given = self.translation.fixed, self.translation.varying, self.engine.backend, self.engine.limits
+            self._stopping[goal] = Engine(self.program, *given, until=goal)
+        return self._stopping[goal].run(self._facts(words))
+
+    def _facts(self, words: Sequence[str] | None) -> Facts | None:
+        return None if words is None else self.translation.sentence(words)
 
 
 def library_session(name: str, grammar: Grammar, backend: Backend, limits: Limits | None) -> Session:
@@ -100,6 +114,27 @@ def library_session(name: str, grammar: Grammar, backend: Backend, limits: Limit
         grammar.prepared[key] = Session(library_program(name), trimmed(grammar), True, backend, limits)
     session: Session = grammar.prepared[key]
     return session
+
+
+def pruned_chart(asked: Question, beam: float, aggregator: str) -> tuple[Session, Chart] | None:
+    """None if no parse is within the beam."""
+    if not 0 < beam <= 1:
+        raise DynaError(f"--beam is a ratio above 0 and at most 1, such as 1e-4, not {beam}")
+    grammar, _, tokens, backend, limits = asked
+    key = (beam, aggregator, backend, limits)
+    if key not in require_grammar(grammar).prepared:
+        rules = [
+            replace(rule, aggregator=aggregator) if rule.head.name in ("phrase", "kept", "goal") else rule
+            for rule in library_program("viterbi-beam").rules
+        ]
+        # A hair wider, so that rounding cannot put the best item outside a beam of 1.
+        program = Program((*rules, Rule(Call("beam"), "=", Literal(beam * (1 - 1e-14)))))
+        grammar.prepared[key] = Session(program, trimmed(grammar), True, backend, limits)
+    with suppress(DivergenceError):  # the exact program tells whether it matters
+        chart = grammar.prepared[key].run(tokens)
+        if chart.value(GOAL):
+            return grammar.prepared[key], chart
+    return None
 
 
 def log_of_goal(chart: Chart) -> float:

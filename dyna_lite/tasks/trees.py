@@ -26,7 +26,7 @@ class ScoredTree:
 
 def label_of(grammar: Grammar, item: Item) -> str | None:
     """None for an item that trees do not show."""
-    symbol = item.key[0] if item.functor == PHRASE else None
+    symbol = item.key[0] if item.functor.name == PHRASE.name else None
     return grammar.label(symbol) if isinstance(symbol, Nonterminal) else None
 
 

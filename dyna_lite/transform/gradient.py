@@ -39,7 +39,7 @@ def with_adjoints(
     rules = [Rule(_adjoint(target), "+=", _op("/", _ONE, target) if of_log else _ONE, (target,))]
     for number, rule in enumerate(program.rules):
         if rule.head.functor in active and rule.value is not None:
-            rules += _backward(_with_named_wildcards(rule), number, active, defined)
+            rules += _backward(with_named_wildcards(rule), number, active, defined)
     revisited = dict.fromkeys(rule for rule in rules if rule.aggregator == ":-")
     return Program((*program.rules, *revisited, *(rule for rule in rules if rule not in revisited)))
 
@@ -61,7 +61,7 @@ def _op(operator: str, *args: Node) -> Node:
     return Operation(operator, args)
 
 
-def _with_named_wildcards(rule: Rule) -> Rule:
+def with_named_wildcards(rule: Rule) -> Rule:
     numbers = count()
 
     def named(node: Node) -> Node:

@@ -70,3 +70,10 @@ def test_a_long_run_shows_a_bar_on_the_terminal_only():
         output, _ = process.communicate(b"Ada waited\n")
     assert b"scoring" in shown
     assert output == b"-4.01738352109\tAda waited\n"
+
+
+def test_tolerance_names_the_retyped_words():
+    mended, failed = dyna_json("parse", GRAMMAR, "--tolerance", 1, stdin="Ada saw the moon\nx y z\n")
+    assert mended["tree"] == "(S (NP Ada) (VP (V saw) (NP (Det the) (N moon))))"
+    assert mended["retyped"] == [{"position": 4, "word": "moon", "type": "N"}] and "failure" not in mended
+    assert (failed["tree"], failed["failure"]["position"]) == (None, 1)

@@ -1,6 +1,8 @@
 """`dyna generate`."""
 
+import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
 from typing import Annotated, Any
@@ -15,6 +17,7 @@ from dyna_lite.generate.draws import BLOCK_SIZE
 from dyna_lite.generate.plan import Plan, source_of
 from dyna_lite.generate.sampling import Corpus, Sample, listed_sample, rule_texts, some_seed
 from dyna_lite.tasks.session import words_of
+from dyna_lite.tasks.workers import workers
 
 _DEFAULT_COUNT = 10
 _WHICH, _BESIDE = "Which sentences", "What to write"
@@ -47,6 +50,8 @@ def generate(
     json: options.Json = False,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
     max_items: options.MaxItems = options.DEFAULTS.max_items,
     max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
     max_time: options.MaxTime = options.DEFAULTS.max_time,
@@ -56,6 +61,9 @@ def generate(
     conditions = min_length, max_length, words_of(prefix), max_depth, rule_texts(use or ())
     plan = Plan(source_of(path, normalize), *conditions, backend.literal, limits)
     style = _Style(plan, trees, logprobs, with_next, json or with_next)
+    if (list_all or unique) and (jobs != 1 or cluster):
+        warnings.warn(dyna_lite.DynaWarning("--all and --unique run in one process"), stacklevel=1)
+    stack = ExitStack()
     if list_all:
         if count is None and max_length is None and not plan.language.is_finite:
             raise dyna_lite.DynaError("the language is infinite; bound it with --max-length, --max-depth or -n")
@@ -63,8 +71,11 @@ def generate(
     else:
         count = _DEFAULT_COUNT if count is None else count
         corpus = Corpus(plan, count, some_seed(seed), trees)
-        blocks = style.in_blocks(corpus.unique()) if unique else map(_BlockLines(corpus, style), corpus.blocks)
-    with Progress("generating", count) as progress:
+        if unique:
+            blocks = style.in_blocks(corpus.unique())
+        else:
+            blocks = stack.enter_context(workers(_BlockLines(corpus, style), jobs, cluster))(corpus.blocks)
+    with stack, Progress("generating", count) as progress:
         for lines in blocks:
             progress.print("\n".join(lines))
             progress.advance(len(lines))

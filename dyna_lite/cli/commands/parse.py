@@ -1,9 +1,7 @@
 """`dyna parse`."""
 
 from collections.abc import Sequence
-from contextlib import redirect_stdout
-from dataclasses import dataclass
-from io import StringIO
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -20,6 +18,7 @@ from dyna_lite.grammar.drawing import draw
 from dyna_lite.grammar.tree import Tree, events_of
 from dyna_lite.tasks.parse import Parse
 from dyna_lite.tasks.sample import sample_parses
+from dyna_lite.tasks.tolerant import Retyped, parse_tolerantly
 from dyna_lite.tasks.trees import ScoredTree
 
 Form = Literal["text", "json", "svg", "html"]
@@ -38,9 +37,16 @@ def parse(
     svg: Annotated[bool, Option("--svg", help="Draw the trees, in one picture.")] = False,
     html: Annotated[bool, Option("--html", help="Write one page, with the trees and a chart to click on.")] = False,
     output: Annotated[Path | None, Option("--output", "-o", help="The file for --svg or --html.")] = None,
+    tolerance: Annotated[
+        int | None, Option("--tolerance", min=0, metavar="N", help="Let up to N words take a type that they lack.")
+    ] = None,
+    beam: options.Beam = None,
+    early_stop: options.EarlyStop = False,
     unk: options.Unk = None,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
     max_items: options.MaxItems = options.DEFAULTS.max_items,
     max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
     max_time: options.MaxTime = options.DEFAULTS.max_time,
@@ -50,6 +56,11 @@ def parse(
         (json + svg + html > 1, "choose one of --json, --svg and --html"),
         (k and sample, "choose one of --k and --sample"),
         (html and sample, "--html shows the chart of the best trees; draw samples with --svg"),
+        (beam is not None and (html or sample), "--beam goes with neither --html nor --sample"),
+        (
+            tolerance is not None and (k or sample or html or unk or beam is not None),
+            "--tolerance goes with none of --k, --sample, --html, --unk and --beam",
+        ),
         (seed is not None and not sample, "--seed is for --sample"),
         (output and not (svg or html), "--output is for --svg and --html; send other output to a file with >"),
     ):
@@ -58,13 +69,11 @@ def parse(
     limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
     form: Form = "json" if json else "svg" if svg else "html" if html else "text"
-    parsing = _Parsing(grammar, unk, backend.literal, limits, form, k, sample, seed)
-    if not (svg or html):
-        return answer_each(sentences(texts, input_path), "parsing", parsing)
+    parsing = _Parsing(grammar, unk, backend.literal, limits, form, k, sample, seed, tolerance, beam, early_stop)
     parts: list[Any] = []
-    with redirect_stdout(StringIO()):  # the sentences have no lines of their own
-        answer_each(sentences(texts, input_path), "parsing", parsing, keep=parts.append)
-    return _write(_document(form, parts), output)
+    answer_each(sentences(texts, input_path), "parsing", parsing, jobs, cluster, parts.append if svg or html else None)
+    if svg or html:
+        _write(_document(form, parts), output)
 
 
 @dataclass(frozen=True)
@@ -77,10 +86,22 @@ class _Parsing:
     k: int | None
     sample: int | None
     seed: int | None
+    tolerance: int | None
+    beam: float | None
+    early_stop: bool
 
     def __call__(self, line: Line) -> Answer:
         common: dict[str, Any] = {"unk": self.unk, "backend": self.backend, "limits": self.limits}
-        result = dyna_lite.parse(self.grammar, line.text, k=self.k or 1, **common)
+        result = dyna_lite.parse(
+            self.grammar, line.text, k=self.k or 1, beam=self.beam, early_stop=self.early_stop, **common
+        )
+        retyped: Sequence[Retyped] = ()
+        if self.tolerance and not result.tree:
+            mended = parse_tolerantly(self.grammar, line.text, self.tolerance, backend=self.backend, limits=self.limits)
+            if mended.tree:
+                kbest = (ScoredTree(mended.logprob, mended.tree),)
+                result = replace(result, logprob=mended.logprob, tree=mended.tree, kbest=kbest)
+                retyped = [each._replace(position=each.position + 1) for each in mended.retyped]
         trees: Sequence[ScoredTree] = result.kbest
         if self.sample:
             trees = sample_parses(self.grammar, line.text, self.sample, seed=self.seed, **common)
@@ -89,22 +110,29 @@ class _Parsing:
         if self.form == "svg":
             return Answer("", result.failure, self._figures(result, trees))
         if self.form == "json":
-            return Answer(self._json(result, trees), result.failure)
-        lines = [f"{for_people(each.logprob)}\t{each.tree}" for each in trees] or [f"-inf\tno parse: {result.sentence}"]
+            return Answer(self._json(result, trees, retyped), result.failure)
+        changes = ", ".join(f"word {each.position}, {each.word!r}, as {each.type}" for each in retyped)
+        mark, note = "~" * result.approximate, changes and f"\tretyped: {changes}"
+        lines = [f"{mark}{for_people(each.logprob)}\t{each.tree}{note}" for each in trees]
+        lines = lines or [f"-inf\tno parse: {result.sentence}"]
         gap = "\n" if line.number > 1 and (self.k or self.sample) else ""
         return Answer(gap + "\n".join(lines), result.failure)
 
-    def _json(self, result: Parse, trees: Sequence[ScoredTree]) -> str:
+    def _json(self, result: Parse, trees: Sequence[ScoredTree], retyped: Sequence[Retyped]) -> str:
         fields: dict[str, Any] = {"sentence": result.sentence, "logprob": result.logprob}
         fields["tree"] = result.tree and str(result.tree)
         if self.k or self.sample:
             fields["kbest" if self.k else "samples"] = [{"logprob": t.logprob, "tree": str(t.tree)} for t in trees]
+        if self.tolerance is not None:
+            fields["retyped"] = [each._asdict() for each in retyped]
+        if self.beam is not None:
+            fields["approximate"] = result.approximate
         return as_json(fields | failure_field(result.failure))
 
     def _figures(self, result: Parse, trees: Sequence[ScoredTree]) -> list[tuple[str, Tree | None]]:
         name = "tree {}, " if self.k else "sample {}, " if self.sample else ""
         figures: list[tuple[str, Tree | None]] = [
-            (f"{name.format(number)}log-probability {each.logprob:.6g}", each.tree)
+            (f"{name.format(number)}log-probability {'~' * result.approximate}{each.logprob:.6g}", each.tree)
             for number, each in enumerate(trees, 1)
         ]
         return figures or [(f"no parse: {result.sentence}", None)]

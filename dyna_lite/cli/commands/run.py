@@ -1,18 +1,19 @@
 """`dyna run`."""
 
 import sys
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
-from dyna_lite.cli.corpus import answer_each, sentences
+from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
 from dyna_lite.cli.progress import Progress
-from dyna_lite.tasks.run import Run, Value, wants_sentences
+from dyna_lite.tasks.run import SEMIRING_NAMES, Run, wants_sentences
 
 
 def run(
@@ -23,9 +24,17 @@ def run(
     queries: Annotated[list[str] | None, Option("--query", "-q", help="Items to show. Default: goal.")] = None,
     stats: Annotated[bool, Option("--stats", help="Count items, pops and firings.")] = False,
     optimize: Annotated[bool, Option(help="Fold rules where the sizes of the facts make that cheaper.")] = True,
+    semiring: Annotated[str | None, Option("--semiring", help=f"One of {', '.join(SEMIRING_NAMES)}.")] = None,
+    k: Annotated[int, Option("--k", min=1, help="How many values the k-best semiring keeps.")] = 5,
+    features: Annotated[
+        list[str] | None, Option("--feature", help="Facts whose uses the expectation semiring counts. Default: all.")
+    ] = None,
+    early_stop: options.EarlyStop = False,
     json: options.Json = False,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
     max_items: options.MaxItems = options.DEFAULTS.max_items,
     max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
     max_time: options.MaxTime = options.DEFAULTS.max_time,
@@ -34,28 +43,42 @@ def run(
     limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     program = dyna_lite.load_program(*programs)
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
-    patterns = queries or ["goal"]
-
-    def answer(sentence: str | None) -> str:
-        result = dyna_lite.run(
-            program,
-            grammar=grammar,
-            sentence=sentence,
-            queries=patterns,
-            backend=backend.literal,
-            limits=limits,
-            optimize=optimize,
-        )
-        return _as_json(result, stats) if json else _as_text(result, patterns, stats)
-
+    settings: dict[str, Any] = {
+        "grammar": grammar,
+        "queries": queries or ["goal"],
+        "backend": backend.literal,
+        "limits": limits,
+    }
+    settings |= {
+        "optimize": optimize,
+        "semiring": semiring,
+        "k": k,
+        "features": features or (),
+        "early_stop": early_stop,
+    }
+    answer = _Running(program, settings, json, stats)
     if texts or input_path or (grammar and wants_sentences(program)):
-        return answer_each(sentences(texts, input_path), "running", answer)
+        return answer_each(sentences(texts, input_path), "running", answer, jobs, cluster)
     if wants_sentences(program) and not (sys.stdin and sys.stdin.isatty()):
         lines = iter(sentences(None, None))
         if first := next(lines, None):
-            return answer_each(chain([first], lines), "running", answer)
+            return answer_each(chain([first], lines), "running", answer, jobs, cluster)
     with Progress("running") as progress:
-        return progress.print(answer(None))
+        return progress.print(answer(None).text)
+
+
+@dataclass(frozen=True)
+class _Running:
+    program: dyna_lite.Program
+    settings: dict[str, Any]
+    json: bool
+    stats: bool
+
+    def __call__(self, line: Line | None) -> Answer:
+        result = dyna_lite.run(self.program, sentence=line.text if line else None, **self.settings)
+        return Answer(
+            _as_json(result, self.stats) if self.json else _as_text(result, self.settings["queries"], self.stats)
+        )
 
 
 def _as_json(result: Run, stats: bool) -> str:
@@ -73,7 +96,11 @@ def _as_text(result: Run, patterns: list[str], stats: bool) -> str:
     return "\n".join(lines)
 
 
-def show_value(value: Value) -> str:
+def show_value(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(show_value, value))}]"
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {show_value(each)}" for name, each in value.items())
     if isinstance(value, bool):
         return str(value).lower()
     return value if isinstance(value, str) else for_people(value)

@@ -23,6 +23,7 @@ def score(
         bool, Option("--entropy", help="Also give the entropy of the choice of parse, in nats.")
     ] = False,
     json: options.Json = False,
+    beam: options.Beam = None,
     unk: options.Unk = None,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
@@ -35,7 +36,7 @@ def score(
     """Give the natural log-probability of each sentence, summed over its trees."""
     limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
-    answer = _Scoring(grammar, unk, backend.literal, limits, json, count, entropy)
+    answer = _Scoring(grammar, unk, backend.literal, limits, json, count, entropy, beam)
     answer_each(sentences(texts, input_path), "scoring", answer, jobs, cluster)
 
 
@@ -48,11 +49,12 @@ class _Scoring:
     json: bool
     count: bool
     entropy: bool
+    beam: float | None
 
     def __call__(self, line: Line) -> Answer:
         settings: dict[str, Any] = {"unk": self.unk, "backend": self.backend, "limits": self.limits}
         try:
-            result = dyna_lite.score(self.grammar, line.text, **settings)
+            result = dyna_lite.score(self.grammar, line.text, beam=self.beam, **settings)
         except dyna_lite.DivergenceError:
             if not self.count:
                 raise
@@ -65,7 +67,9 @@ class _Scoring:
                 dyna_lite.posterior(self.grammar, line.text, **settings).entropy if result else math.nan
             )
         sentence, failure = " ".join(words_of(line.text)), result.failure if result else None
+        is_approximate = bool(result and result.approximate)
         if self.json:
+            numbers |= {} if self.beam is None else {"approximate": is_approximate}
             return Answer(as_json({"sentence": sentence, **numbers, **failure_field(failure)}), failure)
         shown = (value if isinstance(value, str) else for_people(value) for value in numbers.values())
-        return Answer("\t".join((*shown, sentence)), failure)
+        return Answer("~" * is_approximate + "\t".join((*shown, sentence)), failure)

@@ -8,7 +8,7 @@ from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
 from dyna_lite.engine import convergence
 from dyna_lite.engine.kernel import Kernel, Visit
 from dyna_lite.engine.native import data, indexes, operators, runs
-from dyna_lite.engine.native.containers import claim, length, pop, read, write
+from dyna_lite.engine.native.containers import all_equal, claim, length, pop, read, write
 from dyna_lite.engine.native.data import Datum
 from dyna_lite.engine.native.ir import FLAG, REAL, Value
 from dyna_lite.engine.native.items import AGENDA, QUEUE, QUEUED, Items
@@ -230,9 +230,14 @@ def _propagate(items: Items, row: Value) -> None:
     with f.when(~is_first):
         items.republish(row, _revised(items, items.datum(old), items.datum(change)))
     f.state("pops").increase()
+    if items.functor == plan.stops_at:
+        awaited = [f.state("awaited", column).load() for column in range(len(args))]
+        with f.when(f.state("awaits").load().differs(0) & all_equal(f, args, awaited), likely=False):
+            f.field(QUEUE, Field.COUNT).store(0)
+            f.leave(Status.DONE)
     for kernel in plan.triggers[items.functor].within:
-        runs = {Visit.FIRST: is_first, Visit.LATER: ~is_first, Visit.EVERY: f.of(True, FLAG)}[kernel.visit]
-        with f.when(runs):
+        is_due = {Visit.FIRST: is_first, Visit.LATER: ~is_first, Visit.EVERY: f.of(True, FLAG)}[kernel.visit]
+        with f.when(is_due):
             _fire(f, plan, [kernel], Given(items.functor, args, change, old), within=True)
 
 

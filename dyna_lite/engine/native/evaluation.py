@@ -134,6 +134,9 @@ class Evaluation:
         memory.formats |= {functor: self._format(functor) for functor in self.plan.functors}
         machine = Machine(self.runtime, self.plan, memory, write_evaluation)
         machine["items left"] = self.budget.items
+        machine["awaits"] = self.budget.until is not None
+        for column, term in enumerate(self.budget.until or ()):
+            machine["awaited", column] = self.runtime.terms.encode(term)
         review = convergence.Review(self.plan)
         status = machine.supervise(self.budget, "seed", "run")
         while status in (Status.SOLVE, Status.REVIEW):
@@ -205,13 +208,14 @@ class Evaluation:
 
     def _finished(self, functor: Functor) -> Columns:
         rows = self._rows(functor)
-        if self.plan.recomputes(functor):
+        has_gaps = self.plan.recomputes(functor) or self.plan.stops_at  # rows that have no value
+        if has_gaps:
             kept = rows.records[rows.records[:, functor.arity] != ABSENT]
             rows.truncate(0)
             rows.extend(kept)
         columns = Columns(self.runtime, self.plan.profiles[functor], rows, self._format(functor), self.ranges[functor])
         for index, buckets in self.indexes.items():
-            if index.functor == functor and not self.plan.recomputes(functor):
+            if index.functor == functor and not has_gaps:
                 buckets.directory.descriptor[Field.FILLED] = len(rows)
                 columns.indexes[index] = buckets
         return columns

@@ -300,6 +300,9 @@ class Evaluation(Host):
             raise convergence.improves_forever(self.plan, Item(part.functor, key))
         self.work.pops += 1
         self._put(part, key, new)
+        if part.functor == self.plan.stops_at and key == self.budget.until:
+            self.queue.clear()
+            return
         for runner in part.first if old is None else part.later:
             runner(key, change, old)
 

@@ -1,0 +1,1 @@
+"""One program, in another semiring."""

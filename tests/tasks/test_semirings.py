@@ -1,0 +1,106 @@
+import math
+import operator
+
+import pytest
+
+from dyna_lite import DivergenceError, DynaError, Semiring, load_program, read_grammar, read_program, run
+from tests.brute_force import trees
+from tests.support import CASES, close, results
+
+COSTS = [22, 22, 27, 27, 27]
+WEIGHTS = [2.0**-cost for cost in COSTS]
+GRAMMAR = read_grammar("S -> S S [.2] | A 'b' S [.1] | A [.4] | 'b' [.3]\nA -> 'a' [.5] | A S [.3] | 'b' [.2]")
+
+
+def entropy(weights):
+    return -sum(w / sum(weights) * math.log(w / sum(weights)) for w in weights)
+
+
+@pytest.mark.parametrize(
+    ("semiring", "expected"),
+    [
+        ("boolean", True),
+        ("counting", 5),
+        ("real", close(sum(WEIGHTS))),
+        ("log", close(math.log(sum(WEIGHTS)))),
+        ("max-times", close(WEIGHTS[0])),
+        ("min-plus", close(22 * math.log(2))),
+        ("k-best", close(WEIGHTS)),
+        ("entropy", close({"weight": sum(WEIGHTS), "entropy": entropy(WEIGHTS)})),
+        ("expectation", close({"weight": sum(WEIGHTS), "expectation": 5 + 5 + 4})),
+    ],
+)
+def test_time_flies(semiring, expected, backend):
+    program = load_program("inside", CASES / "time-flies-probs.dyna")
+    assert run(program, semiring=semiring, backend=backend).results == {"goal": expected}
+
+
+def test_k_best_keeps_the_programs_own_scale():
+    program = load_program("min-cost", CASES / "time-flies-costs.dyna")
+    assert run(program, semiring="k-best", k=9).results == {"goal": COSTS}
+
+
+@pytest.mark.parametrize("name", ["inside", "viterbi", "min-cost", "inside-folded", "inside-general", "earley"])
+def test_a_grammars_own_trees_whatever_the_program_reads(name):
+    parses = trees(GRAMMAR, ["a", "b", "a", "b"])
+    weights = sorted((math.prod(rule.weight for rule, _, _ in parse) for parse in parses), reverse=True)
+
+    def goal(semiring):
+        return run(load_program(name), grammar=GRAMMAR, sentence="a b a b", semiring=semiring, k=12).results["goal"]
+
+    assert goal("counting") == len(parses)
+    assert goal("entropy")["entropy"] == close(entropy(weights))
+    assert goal("k-best") == close([-math.log(w) if name == "min-cost" else w for w in weights[:12]])
+
+
+def test_the_expected_uses_of_some_facts():
+    parses = trees(GRAMMAR, ["a", "b", "b"])
+    weights = [math.prod(rule.weight for rule, _, _ in parse) for parse in parses]
+    uses = [sum(rule.lhs.name == "A" and rule.rhs == ("b",) for rule, _, _ in parse) for parse in parses]
+    options = {"grammar": GRAMMAR, "sentence": "a b b", "semiring": "expectation"}
+    found = run(load_program("inside"), features="rewrite('A',\"b\")", **options).results["goal"]
+    assert found["expectation"] == close(sum(map(operator.mul, weights, uses)) / sum(weights))
+
+
+def test_a_repeated_fact_is_two_derivations():
+    text = "d(0) min= 3. d(0) min= 5. d(V) min= d(U) + e(U,V). e(0,1) = 1."
+    assert [results(text, "d(1)", semiring=name)["d(1)"] for name in ("k-best", "counting")] == [[4, 6], 2]
+
+
+def test_cycles():
+    paths = "p(a) += 1. p(V) += p(U) * e(U,V). e(a,b) = 0.5. e(b,b) = 0.5. e(b,c) = 0.5. e(a,d) = 1."
+    assert results(paths, "p(_)", semiring="counting") == {"p(a)": 1, "p(b)": "infinite", "p(c)": "infinite", "p(d)": 1}
+    assert results(paths, "p(b)", semiring="k-best", k=3) == {"p(b)": [0.5, 0.25, 0.125]}
+    assert results(paths, "p(b)", semiring="entropy") == {"p(b)": close({"weight": 1, "entropy": 2 * math.log(2)})}
+    with pytest.raises(DivergenceError, match=r"p\(b\) diverges"):
+        results(paths.replace("e(b,b) = 0.5", "e(b,b) = 1.01"), "p(b)", semiring="k-best", k=1)
+
+
+def test_a_count_beyond_machine_integers():
+    found = run(
+        load_program("recognise"), grammar=read_grammar("S -> S S | 'a'"), sentence="a " * 41, semiring="counting"
+    )
+    assert found.results == {"goal": math.comb(80, 40) // 41}
+
+
+def test_a_product_that_does_not_commute(backend):
+    spelled = Semiring(
+        zero=frozenset(),
+        one=frozenset({""}),
+        plus=frozenset.union,
+        times=lambda a, b: frozenset(x + y for x in a for y in b),
+        weight=lambda name, args, _: frozenset({args[1] if name == "e" else ""}),
+    )
+    program = read_program("p(z) += 1. p(U) += e(U,V) * p(V). e(a,b) = 1. e(b,z) = 1. e(a,c) = 1. e(c,b) = 1.")
+    assert run(program, queries="p(a)", semiring=spelled, backend=backend).results == {"p(a)": {"bz", "cbz"}}
+
+
+def test_the_axioms_are_checked():
+    Semiring(zero=0.0, one=1.0, plus=operator.add, times=operator.mul).check([0.1, 0.7])
+    with pytest.raises(DynaError, match=r"a \* 0 = 0 fails for a = 2"):
+        Semiring(zero=0, one=0, plus=max, times=operator.add).check([2])
+
+
+def test_a_program_in_no_semiring_is_refused():
+    with pytest.raises(DynaError, match="no one semiring"):
+        results("a += 1. a += a / 2 + b. b max= a.", "a", semiring="counting")
