@@ -26,6 +26,7 @@ from dyna_lite.terms import TRUE, Functor, Key, Term
 _PAST, _ANY = -1, -2  # in place of a length: beyond position `longest`, and unconstrained
 _Goal = tuple[int, int, int]  # a nonterminal, where it begins, and its length
 _CACHED_CHOICES = 4_000_000
+_COMMON = -1  # the log of a share of the weight, 37%, above which drawing again is the cheaper way
 _FIRST_REACH = 64  # how far beyond the least length the weights are computed at first
 
 
@@ -108,8 +109,8 @@ class ConditionalSampler:
         def weights(reach: int, open_ended: bool) -> _Weights:
             return _Weights(grammar, prefix, reach, open_ended, backend, limits)
 
-        # Weights cost the square of the length. So a distant bound, which excludes less than half of the weight, is
-        # kept by drawing again instead.
+        # Weights cost the square of the length. So a distant bound, which most sentences are within, is kept by
+        # drawing again instead.
         reach = 2 * shortest + _FIRST_REACH
         if reach < self._longest:
             self._weights = weights(shortest - 1, open_ended=shortest > 0)
@@ -117,16 +118,19 @@ class ConditionalSampler:
             logs = np.array([self._weights.past[0, 0] if shortest else 0.0])
             if logs[0] == -np.inf:
                 raise NoSentence
+            kept = logs[0]
             while longest is not None and reach < longest:
-                if np.logaddexp.reduce(weights(reach, False).exact[0, 0, shortest:]) > logs[0] - math.log(2):
+                kept = np.logaddexp.reduce(weights(reach, False).exact[0, 0, shortest:])
+                if kept > logs[0] + _COMMON:
                     break
                 reach *= 2
         if longest is not None and reach >= longest:
             self._weights = weights(longest, open_ended=False)
             self._roots = [(0, 0, length) for length in range(shortest, longest + 1)]
             logs = self._weights.exact[0, 0, shortest : longest + 1]
-            if not np.any(logs > -np.inf):
+            if (kept := np.logaddexp.reduce(logs)) == -np.inf:
                 raise NoSentence
+        self.is_common = bool(kept > _COMMON)  # whether a plain sample often meets the conditions
         self._root_choices = _Choices(logs)
 
     def _sorted(self, own: list[Production]) -> _Rules:
@@ -154,9 +158,11 @@ class ConditionalSampler:
         return drawn
 
     def _derivation(self, random: Random) -> list[Production] | None:
+        """In leftmost order. It stops short at one word too many, and is None if it grows too large."""
         stack = [self._roots[self._root_choices.draw(random)]]
         leftmost: list[Production] = []
-        while stack:
+        words = 0
+        while stack and words <= self._longest:
             if len(leftmost) > LARGEST_TREE:
                 return None
             goal = stack.pop()
@@ -167,6 +173,8 @@ class ConditionalSampler:
                 rule = rules.others[outcome]
                 if rule.rhs and not isinstance(rule.rhs[0], str):
                     stack.append((self._index[rule.rhs[0]], start, length))
+                else:
+                    words += len(rule.rhs)
             else:
                 row, split = divmod(outcome - len(rules.others), splits)
                 rule = rules.binary[row]

@@ -35,10 +35,14 @@ class _Slot(IntEnum):
     VOCABULARY = 6
     TRACING = 7  # 1 to write out the rules, 0 for the words
     OVERSIZED = 8  # trees given up since the last sentence
+    SHORTEST = 9
+    LONGEST = 10
 
 
 class PlainSampler:
-    def __init__(self, distribution: Grammar) -> None:
+    """A sentence of the wrong length is drawn again, so give bounds only if many sentences are within them."""
+
+    def __init__(self, distribution: Grammar, shortest: int = 0, longest: int | None = None) -> None:
         self._grammar = distribution
         words = sorted(distribution.words)
         # The last word of a sentence has a second spelling, and the empty sentence has the final one.
@@ -48,6 +52,8 @@ class PlainSampler:
         self._memory = np.empty(len(tables) + 3 * room, dtype=np.int64)
         self._memory[: len(tables)] = tables
         self._memory[[_Slot.STACK, _Slot.OUTPUT]] = len(tables), len(tables) + room
+        most = LARGEST_TREE if longest is None else min(longest, LARGEST_TREE)
+        self._memory[[_Slot.SHORTEST, _Slot.LONGEST]] = shortest, most
         self._code = jit.load(_kernel())
         self._lock = threading.Lock()
 
@@ -124,16 +130,17 @@ def _kernel() -> str:
     module.functions.append(code)
     memory = code.pointer
     stack, output = memory + memory[_Slot.STACK], memory + memory[_Slot.OUTPUT]
-    tracing, vocabulary = memory[_Slot.TRACING], memory[_Slot.VOCABULARY]
+    tracing, longest = memory[_Slot.TRACING], memory[_Slot.LONGEST]
     state, written = code.variable(memory[_Slot.RANDOM]), code.variable()
     memory[_Slot.WRITTEN] = 0
     with code.loop() as stop:
-        first = written.load()
+        first = memory[_Slot.WRITTEN]
+        written.store(first)
         code.unless((memory[_Slot.WANTED] > 0) & (first < LARGEST_TREE), stop)
         stack[0] = memory[_Slot.START]
-        height, size = code.variable(1), code.variable(1)
+        height, size, words = code.variable(1), code.variable(1), code.variable()
         with code.loop() as complete:
-            code.unless(height.load() > 0, complete)
+            code.unless((height.load() > 0) & (words.load() <= longest), complete)
             height.increase(-1)
             top = stack + height.load()
             symbol = top.load()
@@ -141,6 +148,7 @@ def _kernel() -> str:
                 with code.when(symbol < 0):
                     output[written.load()] = ~symbol
                     written.increase(tracing ^ 1)
+                    words.increase()
                     code.jump(handled)
                 bits = _random(state)
                 column = memory + (symbol + 1 + (bits & memory[symbol]) * 3)
@@ -157,13 +165,19 @@ def _kernel() -> str:
                 with code.when(size.load() > LARGEST_TREE, likely=False):
                     (memory + _Slot.OVERSIZED).increase()
                     code.jump(stop)
-        with code.when(tracing.equals(0)):
-            with code.when(written.load().equals(first)):
-                output[first] = vocabulary
-                written.increase()
-            (output + (written.load() - 1)).increase(vocabulary)
-        memory[_Slot.WRITTEN] = written.load()
-        memory[_Slot.OVERSIZED] = 0
-        (memory + _Slot.WANTED).increase(-1)
+        with code.when((words.load() >= memory[_Slot.SHORTEST]) & (words.load() <= longest), likely=True):
+            _keep_sentence(code, output, written)
     memory[_Slot.RANDOM] = state.load()
     return module.text()
+
+
+def _keep_sentence(code: Function, output: Value, written: Value) -> None:
+    memory = code.pointer
+    with code.when(memory[_Slot.TRACING].equals(0)):
+        with code.when(written.load().equals(memory[_Slot.WRITTEN])):
+            output[written.load()] = memory[_Slot.VOCABULARY]
+            written.increase()
+        (output + (written.load() - 1)).increase(memory[_Slot.VOCABULARY])
+    memory[_Slot.WRITTEN] = written.load()
+    memory[_Slot.OVERSIZED] = 0
+    (memory + _Slot.WANTED).increase(-1)

@@ -110,15 +110,20 @@ class Plan:
             if self.max_length is not None and len(self.prefix) > self.max_length:
                 raise NoSentence
             conditions = self.prefix, self.min_length, self.max_length
-            return ConditionalSampler(distribution, *conditions, self.backend, self.limits)
+            sampler = ConditionalSampler(distribution, *conditions, self.backend, self.limits)
         except NoSentence:
             raise NoSentence(f"the grammar has no sentence {self._wanted()}") from None
+        if sampler.is_common and not self.prefix:
+            return PlainSampler(distribution, self.min_length, self.max_length)
+        return sampler
 
     def _wanted(self) -> str:
         low, high = self.min_length, self.max_length
         length = f"at least {low}" if high is None else f"at most {high}" if not low else f"{low} to {high}"
         parts = [
-            f"of {low if low == high else length} words" if low or high is not None else "",
+            f"of {low if low == high else length} word{'s' * ((low if high is None else high) != 1)}"
+            if low or high is not None
+            else "",
             f"within depth {self.max_depth}" if self.max_depth is not None else "",
             f"that begins with {shorten(' '.join(self.prefix))!r}" if self.prefix else "",
         ]

@@ -66,13 +66,19 @@ def test_a_distant_upper_bound_is_exact_too(stop, high):
     assert max(drawn) <= high and fits(drawn, weights, sum(weights.values()))
 
 
-def test_a_critical_grammar_has_catalan_lengths():
-    drawn = lengths(generate(read_grammar("S -> S S [0.5] | 'a' [0.5]"), 1500, seed=1, min_length=3, max_length=9))
-    weights = {n: math.comb(2 * n - 2, n - 1) / n / 2 ** (2 * n - 1) for n in range(3, 10)}
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("low", "high"), [(3, 9), (0, 9), (2, 200), (5, 200)])
+def test_a_critical_grammar_has_catalan_lengths(low, high):
+    grammar = read_grammar("S -> S S [0.5] | 'a' [0.5]")
+    drawn = lengths(generate(grammar, 1500, seed=1, min_length=low, max_length=high))
+    weights = {n: math.comb(2 * n - 2, n - 1) / n / 2 ** (2 * n - 1) for n in range(max(low, 1), high + 1)}
+    assert set(drawn) <= set(weights)
     assert fits(drawn, weights, sum(weights.values()))
 
 
-@pytest.mark.parametrize("options", [{}, {"min_length": 7, "max_length": 9}, {"prefix": "Ada saw"}, {"max_depth": 6}])
+@pytest.mark.parametrize(
+    "options", [{}, {"max_length": 8}, {"min_length": 7, "max_length": 9}, {"prefix": "Ada saw"}, {"max_depth": 6}]
+)
 def test_trees_are_those_of_the_same_sentences(options):
     trees = list(generate_trees(TELESCOPE, 40, seed=3, **options))
     assert [" ".join(tree.leaves()) for tree in trees] == list(generate(TELESCOPE, 40, seed=3, **options))
@@ -93,7 +99,7 @@ def test_a_tree_deeper_than_pythons_stack():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"max_length": 1}, "no sentence of at most 1 words"),
+        ({"max_length": 1}, "no sentence of at most 1 word$"),
         ({"prefix": "saw"}, "no sentence that begins with 'saw'"),
         ({"prefix": "Ada saw Ada", "max_length": 2}, "no sentence of at most 2 words that begins"),
         ({"prefix": "Bob"}, "grammar lacks: Bob"),

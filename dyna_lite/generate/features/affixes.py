@@ -65,6 +65,9 @@ class AffixGrammar(FeatureGrammar):
                 heads.append(tuple(fixed.get(variable, case[variable]) for variable in rule.head.args))
         return merged(heads)
 
+    def cost(self, binding: Sequence[Product], state: Sequence[Product]) -> int:
+        return len(binding) * len(state) * max(1, len(state[0]) ** 2 // 8)
+
     def describe(self, state: Sequence[Product]) -> str:
         return " or ".join(" ".join(name for values in each for name in self.names(values)[:4]) for each in state[:4])
 

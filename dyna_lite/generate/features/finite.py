@@ -42,6 +42,10 @@ class FeatureGrammar(RuleSet):
     @abstractmethod
     def describe(self, state: Any) -> str: ...
 
+    def cost(self, binding: Any, state: Any) -> int:
+        """Of one `advance`, in units of a small one."""
+        return 1
+
 
 @dataclass(eq=False)
 class _Node:
@@ -86,9 +90,9 @@ def _closure(grammar: FeatureGrammar) -> dict[Category, list[_Node]]:
             pairs = [(node, state) for state in states[rule.calls[node.place].category]]
         for partial, state in pairs:
             assert partial.place is not None
+            tries += grammar.cost(partial.known, state.known)
             if (binding := grammar.advance(partial.rule, partial.place, partial.known, state.known)) is not None:
                 add(partial.rule, partial.place + 1, binding, (partial, state))
-        tries += len(pairs)
         if tries > _MOST_TRIES or len(nodes) > _MOST_NODES + 2 * len(grammar.rules):
             name = Counter(each.rule.head.category.name for each in nodes.values()).most_common(1)[0][0]
             raise NotFinite(f"the arguments of {name} combine in too many ways to write out as context-free rules")

@@ -51,7 +51,8 @@ class Tokens:
 
     def unexpected(self, wanted: str) -> DynaError:
         token = self.peek()
-        found = {"": "the end of the file", "\n": "the end of the line"}.get(token.text, shorten(token.text, 40))
+        shown = shorten(token.text if token.text.isprintable() else repr(token.text), 40)
+        found = {"": "the end of the file", "\n": "the end of the line"}.get(token.text, shown)
         return self.error(self._refused.get(token.text, f"expected {wanted}, found {found}"), token.offset)
 
     def error(self, cause: str, offset: int) -> DynaError:
