@@ -102,7 +102,8 @@ class Estimator:
                             narrow(arg, domain)
                     if all(slot in found for slot in slots(*args)):
                         parts = tuple(found[arg] if isinstance(arg, Slot) else Domain(ONE) for arg in args)
-                        narrow(term, Domain(None, ((functor, parts),)))
+                        built = Domain(None, ((functor, parts),))
+                        narrow(term, built if built.depth <= MAX_DEPTH + 1 else Domain(built.size))
                 case Equation(target, source) if all(slot in found for slot in slots(source)):
                     loose = Domain(product(found[slot].size for slot in set(slots(source))))
                     narrow(target, found[source] if isinstance(source, Slot) else loose)

@@ -3,6 +3,7 @@
 import math
 import statistics
 import time
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from dyna_lite.analysis.survey import checked
 from dyna_lite.engine.chart import Chart, Evaluated
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
-from dyna_lite.errors import DynaError
+from dyna_lite.errors import DynaError, DynaWarning
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
@@ -98,6 +99,8 @@ def compare(
         except DynaError as error:
             error.add_note(f"(in the program {name})")
             raise
+    if not any(each.results for variant in variants for each in variant.measurements):
+        warnings.warn(DynaWarning("no program gave any value, so their agreement says little"), stacklevel=2)
     # A cost or a log near zero is a weight near one, so there the tolerance is absolute.
     first = next(iter(programs.values()))
     is_log = any(rule.aggregator in ("min=", "log+=") for rule in first.rules)
@@ -201,5 +204,7 @@ def fitted_exponent(points: Iterable[tuple[int, float]]) -> float | None:
     lengths = sorted({length for length, _ in usable})
     if len(lengths) < 2:
         return None
-    longer = [(length, amount) for length, amount in usable if length >= lengths[(len(lengths) - 1) // 2]]
+    # Lengths that are close together would magnify the differences between sentences.
+    shortest = max((each for each in lengths[: (len(lengths) + 1) // 2] if each <= lengths[-1] / 1.5), default=0)
+    longer = [(length, amount) for length, amount in usable if length >= shortest]
     return statistics.linear_regression([math.log(x) for x, _ in longer], [math.log(y) for _, y in longer]).slope

@@ -23,6 +23,8 @@ def fold(program: Program, items: str | None = None) -> Program:
 
     if items is None:
         return _applying(program, lambda: optimized(program, reorder=False))
+    if not items.strip():
+        raise DynaError("no items to fold are given")
     rule, *others = read_program(f"fold :- {items.strip().removesuffix('.')}\n.", "<items to fold>").rules
     if others or not rule.conditions:
         raise DynaError("give the items to fold with commas between them")

@@ -20,7 +20,7 @@ from dyna_lite.transform.folding import check_fold, folded, shared_variables
 from dyna_lite.transform.nodes import Names, variables, with_named_wildcards
 
 _BEAM = 24  # plans kept at each step, divided by the number of parts
-_MOST_PARTS = 16
+_MOST_PARTS, _MOST_NODES = 16, 200  # in a body that is worth searching
 _LEAST_GAIN = 1.5  # the estimates are rough, so a near tie leaves the rule as written
 _ITEM_COST = 25.0  # to store, queue and index an item, in firings
 _LEAST_WORK = 1000.0  # firings, times the square of the number of parts: below this, the search costs more
@@ -44,7 +44,8 @@ def optimized(
 def _may_gain(rule: Rule) -> bool:
     if rule.aggregator not in PRODUCTS or not rule.body:
         return False
-    return sum(isinstance(node, Call) and bool(node.args) for node in walk(*rule.body)) > 1
+    nodes = list(walk(*rule.body))
+    return len(nodes) <= _MOST_NODES and sum(isinstance(node, Call) and bool(node.args) for node in nodes) > 1
 
 
 @dataclass(frozen=True)

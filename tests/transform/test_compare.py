@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from dyna_lite import DynaError, load_program, read_grammar, read_program
+from dyna_lite import DynaError, DynaWarning, load_program, read_grammar, read_program
 from dyna_lite.tasks.compare import compare, fitted_exponent
 from dyna_lite.tasks.comparison_plot import check_plot, save_plot
 from tests.support import EXAMPLES, close, dyna
@@ -50,6 +50,11 @@ def test_an_exponent_needs_two_lengths():
 )
 def test_agreement(first, second, agree):
     assert compare({"first": read_program(first), "second": read_program(second)}).agree is agree
+
+
+def test_agreement_on_nothing_is_a_warning():
+    with pytest.warns(DynaWarning, match="no program gave any value"):
+        compare({name: load_program(name) for name in ("inside", "viterbi")}, grammar=GRAMMAR, sentences=["b"])
 
 
 def test_nothing_to_compare_is_an_error():

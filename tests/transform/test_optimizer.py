@@ -9,7 +9,7 @@ from dyna_lite.analysis.cost import cost
 from dyna_lite.syntax.printer import show_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.transform.optimizer import optimized
-from tests.support import close, results, shared
+from tests.support import EXAMPLES, close, dyna, results, shared
 
 
 def dense_grammar(size):
@@ -111,3 +111,10 @@ def test_a_limit_that_only_the_new_items_pass_is_no_error():
 def test_a_cross_product_is_put_off():
     program = read_program("path(X,Y,Z,W) += e(X,Y) * e(Z,W) * e(Y,Z).")
     assert show_program(optimized(program)) == "path(X,Y,Z,W) += e(X,Y) * e(Y,Z) * e(Z,W).\n"
+
+
+def test_the_command_can_optimise_for_a_grammar():
+    printed = [
+        dyna("transform", "viterbi", "--optimize", "-g", EXAMPLES / name) for name in ("dense.pcfg", "telescope.pcfg")
+    ]
+    assert [len(read_program(each.stdout).rules) for each in printed] == [4, 3]
