@@ -58,7 +58,7 @@ def with_demand(program: Program, queries: Sequence[Call]) -> Program:
             magic.silent |= tangled
     for rule in rules:
         if magic.driven.get(rule.head.functor) and not is_closed(rule, survey):
-            cause = "a variable of this rule gets no value from its body or from the query; fix more arguments with -q"
+            cause = "neither its body nor the demand for it binds all this rule's variables; fix more arguments with -q"
             raise Declined(cause, rule.position)
     return Program(
         tuple(tidied(_guarding_arithmetic(r, survey)) if r.head.functor in magic.demands else r for r in rules)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dyna_lite.analysis.expectations import BINARY_RULE, SHORT_RULE
 from dyna_lite.analysis.survey import Survey
 from dyna_lite.syntax.tree import Call, Program, Rule
 from dyna_lite.transform.bodies import is_closed
@@ -19,6 +20,7 @@ def pruned(program: Program, queries: Sequence[Call]) -> Program:
         for f, rules in survey.rules.items()
         if f not in survey.derived or not all(is_closed(r, survey) for r in rules)
     }
+    whole |= survey.rules.keys() & {SHORT_RULE, BINARY_RULE}  # a grammar can add to these
     live = {id(rule) for functor in whole for rule in survey.rules[functor]}
 
     def sources(item: Call) -> list[Rule]:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
+from dyna_lite.analysis.expectations import BINARY_RULE, SHORT_RULE
 from dyna_lite.analysis.lint import suggest
 from dyna_lite.analysis.survey import NUMERIC_AGGREGATORS, Survey
 from dyna_lite.errors import DynaWarning
@@ -58,6 +59,8 @@ def unfolded(program: Program, name: str) -> Program:
         raise next(
             iter(unfolder.refusals), Declined(f"cannot unfold {name}: no rule reads it as a factor or a condition")
         )
+    if functors[0] in (SHORT_RULE, BINARY_RULE):
+        warnings.warn(DynaWarning(f"where {functors[0]} is unfolded, a grammar given with -g has no say"), stacklevel=3)
     for refusal in unfolder.refusals:
         warnings.warn(DynaWarning(refusal.message, refusal.position), stacklevel=3)
     return Program(tuple(rules))

@@ -177,3 +177,10 @@ def test_numbers_can_be_left_as_written():
 def test_programs_in_no_semiring(text, cause):
     with pytest.raises(DynaError, match=cause):
         transform.change_semiring(read_program(text), "log")
+
+
+def test_a_grammar_can_add_to_a_programs_own_rewrite_rules():
+    program = read_program('rewrite(x,"b") += extra. extra = 1. goal += rewrite(_,"a").')
+    assert run(transform.prune(program), grammar=read_grammar("S -> 'a' [0.5]")).results == {"goal": 0.5}
+    with pytest.warns(DynaWarning, match="has no say"):
+        transform.unfold(read_program("rewrite(x,1) = 2. goal += rewrite(_,_)."), "rewrite")
