@@ -8,17 +8,16 @@ from collections.abc import Mapping
 from itertools import chain, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from dyna_lite.induce.splitting import Integers, Reals, split_class
 
 _OFFSETS = (-1, 1, -2, 2, -3, 3)
 _SLOTS = len(_OFFSETS) + 2  # and the sentence's first and last words
+_NEAR = 4  # the slots that can split a class
 _TRUST = np.array([1, 1, 0.5, 0.5, 0.2, 0.2, 0.1, 0.1])  # far neighbours mostly repeat what near ones say
 _MOST_CLASSES = 120
 _MOST_NEIGHBOURS = 250  # rarer words count as one neighbour
-_PASSES = 3
+_PASSES, _SPLITS, _EXCHANGES = 3, 6, 4
 _VETO = 4.5  # standard deviations of a G test, in any one slot
 _SMOOTHING = 2.0
 
@@ -39,7 +38,39 @@ def word_classes(corpus: Mapping[tuple[str, ...], int]) -> dict[str, int]:
     for _ in range(_PASSES):  # the classes of one pass are the neighbours of the next
         features = np.append(labels + 1, 0)[neighbours]
         labels = _cluster(tokens, features, counts, len(words))
+    for _ in range(_SPLITS):
+        finer = _split(labels, tokens, neighbours, counts)
+        if finer.max() == labels.max():
+            break
+        labels = finer
+        for _ in range(_EXCHANGES):
+            labels = _exchange(labels, tokens, neighbours, counts)
     return dict(zip(words, labels.tolist(), strict=True))
+
+
+def _split(labels: Integers, tokens: Integers, neighbours: Integers, counts: Reals) -> Integers:
+    finer = labels.copy()
+    for label in range(labels.max() + 1):
+        own = np.flatnonzero(labels[tokens] == label)
+        near = neighbours[:_NEAR, own]
+        tables = [*(near + 1), *np.append(labels + 1, 0)[near]]
+        if finer.max() + 1 < _MOST_CLASSES and (half := split_class(tokens[own], tables, counts[own])) is not None:
+            finer[half] = finer.max() + 1
+    return finer
+
+
+def _exchange(labels: Integers, tokens: Integers, neighbours: Integers, counts: Reals) -> Integers:
+    """Move every word to the class that best predicts its neighbours' classes."""
+    size = int(labels.max()) + 1
+    scores = np.tile(np.log(np.bincount(labels)), (len(labels), 1))
+    for trust, features in zip(_TRUST, np.append(labels + 1, 0)[neighbours], strict=True):
+        own, pooled = (
+            np.bincount(rows * (size + 1) + features, counts, height * (size + 1)).reshape(height, size + 1)
+            for rows, height in ((tokens, len(labels)), (labels[tokens], size))
+        )
+        smoothed = pooled + _SMOOTHING * (pooled.sum(axis=0) + 1) / counts.sum()
+        scores += trust * np.einsum("wf,cf->wc", own, np.log(smoothed / smoothed.sum(axis=1, keepdims=True)))
+    return np.unique(scores.argmax(axis=1), return_inverse=True)[1]
 
 
 def _neighbours(tokens: Integers, lengths: Integers) -> Integers:

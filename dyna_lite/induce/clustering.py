@@ -110,11 +110,15 @@ class _Grower:
         """Every first step adds the same support, so take the context that is most like the first one."""
         peers = self.expressions.partners[expression]
         peer = int(peers[overlaps[peers].argmax()])
-        if overlaps[peer] > 1:
-            return self.grow([context, peer], [expression])
+        if overlaps[peer] > 1 and (block := self.grow([context, peer], [expression])):
+            return block
         # Without a full square of two by two, only a thin or a loose type can grow.
-        is_possible = any(side.least == 1 or side.support <= 50 for side, _ in self._sides)
-        return self.grow([context], [expression]) if is_possible else None
+        if not any(side.least == 1 or side.support <= 50 for side, _ in self._sides):
+            return None
+        row = self.contexts.partners[context].tolist()
+        contexts = [*dict.fromkeys([context, peer])][: min(2, self.contexts.least)]
+        expressions = [*dict.fromkeys([expression, *row])][: min(2, self.expressions.least)]
+        return self.grow(contexts, expressions) if len(expressions) >= min(2, self.expressions.least) else None
 
     def pairs(self, block: Block) -> list[tuple[int, int]]:
         """Those of the block's pairs that the corpus has."""

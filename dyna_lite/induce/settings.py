@@ -25,7 +25,7 @@ class Settings:
 
     plain: bool = _setting(False, LEARNING, "Run EMILE as published, without the refinement.")
     effort: int = _setting(10, LEARNING, "How long the refinement searches; the time grows in proportion.", 1)
-    iterations: int = _setting(2, LEARNING, "Rounds of EM on the weights.")
+    iterations: int | None = _setting(None, LEARNING, "Rounds of EM. Default: up to 5, and fewer on a large corpus.")
 
     max_sentence_length: int = _setting(100, READING, "Longer sentences are left out.", 1)
     end_of_sentence_markers: str = _setting("", READING, "Characters that end a sentence and belong to it.")
@@ -39,9 +39,9 @@ class Settings:
 
     max_primary_context_length: int = _setting(8, TYPES, "In words.")
     max_primary_expression_length: int = _setting(4, TYPES, "In words.", 1)
-    total_support: int = _percent(70, TYPES, "Percent of a type's pairs that must have been seen.")
-    context_support: int = _percent(55, TYPES, "Percent of a type's expressions that each context needs.")
-    expression_support: int = _percent(55, TYPES, "Percent of a type's contexts that each expression needs.")
+    total_support: int = _percent(75, TYPES, "Percent of a type's pairs that must have been seen.")
+    context_support: int = _percent(60, TYPES, "Percent of a type's expressions that each context needs.")
+    expression_support: int = _percent(60, TYPES, "Percent of a type's contexts that each expression needs.")
     min_contexts_per_type: int = _setting(3, TYPES, "Smaller types are discarded.", 1)
     min_expressions_per_type: int = _setting(2, TYPES, "Smaller types are discarded.", 1)
     type_usefulness_required: int = _setting(1, TYPES, "Pairs that a type must be alone in covering.")

@@ -1,5 +1,6 @@
 """Turning learned rules into an ordinary grammar, with weights fitted by EM."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,27 +17,37 @@ SENTENCE = Nonterminal("S")
 
 _PASSAGE, _BREAK = Nonterminal("Passage"), " "  # no word holds a space
 _PASSAGE_WORDS = 150
+_MOST_ROUNDS, _WORDS_IN_ALL = 5, 90_000
+_SETTLED = 0.005  # nats a sentence
 
 
 def type_name(number: int) -> str:
     return f"T{number}" if number else SENTENCE.name
 
 
-def fitted(grammar: Grammar, corpus: Mapping[Words, int], iterations: int, stage: Stage) -> Grammar:
+def fitted(grammar: Grammar, corpus: Mapping[Words, int], iterations: int | None, stage: Stage) -> Grammar:
     """Short sentences cost the engine more to start on than to parse, so it gets several at a time, as one passage.
 
     No rule of the grammar reaches across the break between two sentences, so the expected counts are the same.
     """
-    rules = (Production(_PASSAGE, (_BREAK,), 0.5), Production(_PASSAGE, (_PASSAGE, grammar.start, _BREAK), 0.5))
+    passages, before = _passages(corpus), -math.inf
+    ending = len(passages) / (len(passages) + corpus.total())  # already what EM would make it
+    rules = (
+        Production(_PASSAGE, (_BREAK,), ending),
+        Production(_PASSAGE, (_PASSAGE, grammar.start, _BREAK), 1 - ending),
+    )
     wrapped = Grammar(_PASSAGE, (*normalized(grammar).productions, *rules))
-    passages = _passages(corpus)
+    rounds = max(1, min(_MOST_ROUNDS, _WORDS_IN_ALL // sum(map(len, corpus)))) if iterations is None else iterations
     with (
-        stage("fitting weights", iterations * len(passages)) as advance,
+        stage("fitting weights", rounds * len(passages)) as advance,
         workers(Expectation(wrapped, "auto", None)) as expect,
     ):
-        for step in steps(wrapped, passages, range(iterations), "em", expect, advance):
+        for step in steps(wrapped, passages, range(rounds), "em", expect, advance):
             assert not step.unparsed, "learning keeps every sentence derivable"
             wrapped = step.grammar
+            if iterations is None and step.loglikelihood - before < _SETTLED * corpus.total():
+                break
+            before = step.loglikelihood
     return trimmed(replace(wrapped, start=grammar.start))
 
 

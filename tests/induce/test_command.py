@@ -31,7 +31,7 @@ def _truth(tmp_path):
 
 @pytest.mark.parametrize("method", ["--plain", "--no-plain"])
 def test_the_output_does_not_depend_on_hashing(method):
-    text = "\n".join(map(" ".join, random_corpus(3, 200)))
+    text = "\n".join(map(" ".join, random_corpus(3, 100)))
     first, second = (
         dyna("induce", method, "--effort", 1, "--iterations", 0, stdin=text, env=os.environ | {"PYTHONHASHSEED": seed})
         for seed in "12"

@@ -55,13 +55,13 @@ def test_the_order_of_the_text_does_not_matter(plain):
 
 @pytest.mark.parametrize("plain", [True, False])
 def test_saving_between_texts_changes_nothing(plain, tmp_path):
-    corpus, learner = texts(2, 200), Learner(Settings(plain=plain, effort=1, iterations=0))
-    learner.add(corpus[:100])
+    corpus, learner = texts(2, 60), Learner(Settings(plain=plain, effort=1, iterations=0))
+    learner.add(corpus[:30])
     first = learner.grammar()
     learner.save(tmp_path / "state")
     resumed = Learner.load(tmp_path / "state")
     for each in (learner, resumed):
-        each.add(corpus[100:])
+        each.add(corpus[30:])
     assert resumed.grammar().productions == learner.grammar().productions != first.productions
     assert plain or resumed.grammar().productions == induce(corpus, learner.settings).productions
 

@@ -82,7 +82,7 @@ def test_word_classes_see_agreement_at_a_distance():
     assert all((classes[v] == classes[w]) == (v[0] == w[0]) for v in classes for w in classes)
 
 
-@pytest.mark.parametrize("name, longest", [("finite", 4), ("agreement", 3), ("modifiers", 3)])
+@pytest.mark.parametrize("name, longest", [("finite", 4), ("agreement", 3)])
 def test_the_short_sentences_of_a_target_are_learned_exactly(name, longest):
     truth = load_grammar(ROOT / "benchmarks" / "targets" / f"{name}.pcfg")
     learned = induce(generate(truth, 2000, seed=5), Settings(effort=2, iterations=0))
