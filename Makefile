@@ -17,7 +17,8 @@ lint: .venv/installed
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/installed
-	$(BIN)/python benchmarks/three_rules.py
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[bench]'
+	$(BIN)/python benchmarks/report.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -8,12 +8,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 import nltk
+from workloads import folder
 
 import dyna_lite
 from dyna_lite.grammar.formats.writing import writer_for
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
 
-WSJ = Path(__file__).parent.parent.parent / "shared" / "wsj" / "wsj.pcfg"
+WSJ = folder() / "wsj.pcfg"
 TIMES = 10
 
 

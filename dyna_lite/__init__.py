@@ -37,9 +37,71 @@ if TYPE_CHECKING:
     from dyna_lite.tasks.semirings.algebra import Semiring
     from dyna_lite.tasks.train import train
 
-__all__ = ['Differentiable', 'DivergenceError', 'DynaError', 'DynaWarning', 'Grammar', 'LimitError', 'Limits', 'Program', 'Repl', 'Semiring', 'Tree', 'check', 'compare', 'explain', 'from_nltk', 'load_grammar', 'load_program', 'load_treebank', 'map_sentences', 'parse', 'posterior', 'predict', 'read_grammar', 'read_program', 'reading', 'run', 'sample_parses', 'save_grammar', 'score', 'start_prefix', 'to_nltk', 'train']
+__all__ = [
+    "Differentiable",
+    "DivergenceError",
+    "DynaError",
+    "DynaWarning",
+    "Grammar",
+    "LimitError",
+    "Limits",
+    "Program",
+    "Repl",
+    "Semiring",
+    "Tree",
+    "check",
+    "compare",
+    "explain",
+    "from_nltk",
+    "load_grammar",
+    "load_program",
+    "load_treebank",
+    "map_sentences",
+    "parse",
+    "posterior",
+    "predict",
+    "read_grammar",
+    "read_program",
+    "reading",
+    "run",
+    "sample_parses",
+    "save_grammar",
+    "score",
+    "start_prefix",
+    "to_nltk",
+    "train",
+]
 
-_HOMES = {'Differentiable': 'tasks.gradient', 'Grammar': 'grammar.model', 'Limits': 'engine.limits', 'Program': 'syntax.tree', 'Repl': 'tasks.repl', 'Semiring': 'tasks.semirings.algebra', 'Tree': 'grammar.tree', 'check': 'tasks.check', 'compare': 'tasks.compare', 'explain': 'tasks.explain', 'from_nltk': 'grammar.nltk_objects', 'load_grammar': 'grammar.formats', 'load_program': 'syntax.library', 'load_treebank': 'grammar.treebank', 'map_sentences': 'tasks.corpus', 'parse': 'tasks.parse', 'posterior': 'tasks.posterior', 'predict': 'tasks.predict', 'read_grammar': 'grammar.formats', 'read_program': 'syntax.reader', 'reading': 'settings', 'run': 'tasks.run', 'sample_parses': 'tasks.sample', 'save_grammar': 'grammar.formats.writing', 'score': 'tasks.score', 'start_prefix': 'tasks.prefix', 'to_nltk': 'grammar.nltk_objects', 'train': 'tasks.train'}
+_HOMES = {
+    "Differentiable": "tasks.gradient",
+    "Grammar": "grammar.model",
+    "Limits": "engine.limits",
+    "Program": "syntax.tree",
+    "Repl": "tasks.repl",
+    "Semiring": "tasks.semirings.algebra",
+    "Tree": "grammar.tree",
+    "check": "tasks.check",
+    "compare": "tasks.compare",
+    "explain": "tasks.explain",
+    "from_nltk": "grammar.nltk_objects",
+    "load_grammar": "grammar.formats",
+    "load_program": "syntax.library",
+    "load_treebank": "grammar.treebank",
+    "map_sentences": "tasks.corpus",
+    "parse": "tasks.parse",
+    "posterior": "tasks.posterior",
+    "predict": "tasks.predict",
+    "read_grammar": "grammar.formats",
+    "read_program": "syntax.reader",
+    "reading": "settings",
+    "run": "tasks.run",
+    "sample_parses": "tasks.sample",
+    "save_grammar": "grammar.formats.writing",
+    "score": "tasks.score",
+    "start_prefix": "tasks.prefix",
+    "to_nltk": "grammar.nltk_objects",
+    "train": "tasks.train",
+}
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 

@@ -1,5 +1,7 @@
 """The `dyna` command."""
 
+import gc
+import os
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -9,6 +11,7 @@ import typer
 
 from dyna_lite.cli.console import guarded
 from dyna_lite.cli.reading import with_reading_options
+from dyna_lite.collector import collector_paused
 
 
 def _show_version(wanted: bool) -> None:
@@ -26,10 +29,14 @@ def _root(
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only compete with --jobs
     with guarded():
         app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, callback=_root)
         names = sorted(path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py"))
         # Only the command that is asked for is imported, to start quickly.
-        for name in [name for name in sys.argv[1:2] if name in names] or names:
-            app.command()(with_reading_options(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name)))
+        with collector_paused():
+            for name in [name for name in sys.argv[1:2] if name in names] or names:
+                app.command()(with_reading_options(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name)))
+        gc.freeze()  # modules are not garbage
+        gc.set_threshold(20_000)
         app(prog_name="dyna")

@@ -23,7 +23,10 @@ def guarded() -> Iterator[None]:
     """Turn each foreseeable failure into a message and an exit status."""
     sys.set_int_max_str_digits(0)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+        # Buffered even under PYTHONUNBUFFERED, where a large write can be cut short without an error.
+        buffer = sys.stdout.buffer
+        buffer = io.BufferedWriter(buffer) if isinstance(buffer, io.RawIOBase) else buffer
+        sys.stdout = io.TextIOWrapper(buffer, "utf-8", "backslashreplace", line_buffering=sys.stdout.isatty())
     shown: set[str] = set()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -26,6 +26,7 @@ from dyna_lite.terms import Functor, Item, Key, Term
 class Evaluated(NamedTuple):
     backend: str | None  # None if no rule could fire
     evaluation: Evaluation
+    reason: str = ""  # for that back end
 
 
 class Chart:

@@ -28,6 +28,8 @@ Facts = Mapping[Functor, Mapping[Key, Term]]
 _PATIENCE = 100_000
 _FEW_FACTS = 5_000
 _CALL_EFFORT = 100  # what it costs to enter compiled code, so that tiny runs never count toward compiling
+AUTO_POLICY = f"python while it reads under {_FEW_FACTS:,} facts and takes under {_PATIENCE:,} steps"
+_CHOSEN = "it was asked for"
 
 _Result = tuple[Evaluated, Mapping[Functor, Relation]]
 
@@ -111,7 +113,7 @@ class Engine:
             budget.until = next((key for key, _ in relations[self._awaited[1]].select({})), None)
         try:
             if not plan.live:
-                return _finish(None, agenda.Evaluation(plan, inputs, budget))
+                return _finish(None, agenda.Evaluation(plan, inputs, budget), "no rule can fire on these facts")
             return self._dispatch(plan, inputs, budget)
         except MemoryError:
             raise LimitError(f"this machine ran out of memory while {stratum.functors[0]} was growing") from None
@@ -131,23 +133,24 @@ class Engine:
 
     def _dispatch(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> _Result:
         if self.backend == "python":
-            return _finish("python", agenda.Evaluation(plan, inputs, budget, shuffle=self._shuffle))
+            return _finish("python", agenda.Evaluation(plan, inputs, budget, shuffle=self._shuffle), _CHOSEN)
+        reason = _CHOSEN if self.backend == "native" else _why_compile(inputs)
         patience = _PATIENCE - self._effort[plan.stratum]
-        whole = [each for each in inputs.values() if not isinstance(each, History)]
-        is_small = all(isinstance(each, Table) for each in whole) and sum(map(len, whole)) < _FEW_FACTS
-        if self.backend == "auto" and is_small and patience > 0:
+        if reason is None and patience > 0:
             interpreted = agenda.Evaluation(plan, inputs, budget, patience)
             try:
-                return _finish("python", interpreted)
+                return _finish("python", interpreted, "its few facts and steps take less time than compiling would")
             except TooMuchEffort:
                 pass
             finally:
                 self._effort[plan.stratum] += max(interpreted.effort - _CALL_EFFORT, 0)
         try:
-            return _finish("native", self._compiled(plan, inputs, budget))
+            reason = reason or f"it takes over {_PATIENCE:,} steps, which are worth compiling for"
+            return _finish("native", self._compiled(plan, inputs, budget), reason)
         except Unfit:
             pass
-        result = _finish("python", agenda.Evaluation(plan, inputs, budget))  # raises the error, if it was one
+        # This raises the error, if it was one.
+        result = _finish("python", agenda.Evaluation(plan, inputs, budget), "its values do not fit machine numbers")
         if self.backend == "native":
             rule = next((clause.rule for clause in plan.stratum.clauses if clause.rule), None)
             raise DynaError(
@@ -165,5 +168,14 @@ class Engine:
         return evaluation.Evaluation(self._runtime, plan, inputs, budget)
 
 
-def _finish(backend: str | None, evaluation: Evaluation) -> _Result:
-    return Evaluated(backend, evaluation), evaluation.run()
+def _why_compile(inputs: Mapping[Functor, Relation]) -> str | None:
+    whole = {functor: relation for functor, relation in inputs.items() if not isinstance(relation, History)}
+    if compiled := [functor for functor, relation in whole.items() if not isinstance(relation, Table)]:
+        return f"it reads {compiled[0]}, which is in native memory"
+    if (facts := sum(map(len, whole.values()))) >= _FEW_FACTS:
+        return f"it reads {facts:,} facts, and {_FEW_FACTS:,} are worth compiling for"
+    return None
+
+
+def _finish(backend: str | None, evaluation: Evaluation, reason: str) -> _Result:
+    return Evaluated(backend, evaluation, reason), evaluation.run()

@@ -1,13 +1,12 @@
 """Making a grammar smaller while every sentence keeps its weight (Rohde 1999, section 4)."""
 
-import gc
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cache, reduce
 
 from dyna_lite.arithmetic import add, divide, multiply, subtract
+from dyna_lite.collector import collector_paused
 from dyna_lite.errors import DivergenceError, LimitError
 from dyna_lite.grammar.model import (
     FreshNames,
@@ -40,18 +39,6 @@ def minimized(grammar: Grammar, aggressive: bool = False) -> Grammar:
         if aggressive:
             grammar = without_unit_rules(grammar)
         return without_equivalent_symbols(grammar, across_labels=aggressive)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Rules form no cycles, and looking for some among millions of them would take a third of the time."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def is_normalized(grammar: Grammar) -> bool:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
+from dyna_lite.collector import collector_paused
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.engine import Backend, Engine, Facts
 from dyna_lite.engine.limits import Limits
@@ -111,7 +112,8 @@ def library_session(name: str, grammar: Grammar, backend: Backend, limits: Limit
     """Made once for each grammar, and only of the rules that can matter to a whole sentence."""
     key = (name, backend, limits)
     if key not in require_grammar(grammar).prepared:
-        grammar.prepared[key] = Session(library_program(name), trimmed(grammar), True, backend, limits)
+        with collector_paused():
+            grammar.prepared[key] = Session(library_program(name), trimmed(grammar), True, backend, limits)
     session: Session = grammar.prepared[key]
     return session
 

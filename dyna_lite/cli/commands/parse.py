@@ -17,7 +17,6 @@ from dyna_lite.files import replacing
 from dyna_lite.grammar.drawing import draw
 from dyna_lite.grammar.tree import Tree, events_of
 from dyna_lite.tasks.parse import Parse
-from dyna_lite.tasks.sample import sample_parses
 from dyna_lite.tasks.tolerant import Retyped, parse_tolerantly
 from dyna_lite.tasks.trees import ScoredTree
 
@@ -104,7 +103,7 @@ class _Parsing:
                 retyped = [each._replace(position=each.position + 1) for each in mended.retyped]
         trees: Sequence[ScoredTree] = result.kbest
         if self.sample:
-            trees = sample_parses(self.grammar, line.text, self.sample, seed=self.seed, **common)
+            trees = dyna_lite.sample_parses(self.grammar, line.text, self.sample, seed=self.seed, **common)
         if self.form == "html":
             return Answer("", result.failure, result.chart())
         if self.form == "svg":

@@ -1,12 +1,12 @@
 """Reading grammars. A package adds a format under the entry-point group `dyna_lite.formats`."""
 
-import gc
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from dyna_lite.collector import collector_paused
 from dyna_lite.errors import DynaError, DynaWarning, Source, shorten
 from dyna_lite.files import StrPath, read_source
 from dyna_lite.files import normalize as normalize_text
@@ -98,14 +98,8 @@ def _read(source: Source, name: str) -> Loaded:
         raise DynaError(f"--lexicon is for BitPar grammars, and {source.name} is in the format {name}")
     module, function = _READERS[name]
     reader: Callable[[Source], Loaded] = getattr(import_module(f"{__name__}.{module}"), function)
-    # Nothing that is made here is garbage, and looking for some takes a third of the time.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with collector_paused():
         return replace(reader(source), format=name)
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def _read_counts(source: Source, extension: str) -> Loaded:

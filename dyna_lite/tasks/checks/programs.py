@@ -7,10 +7,9 @@ from dyna_lite.analysis.lint import lint
 from dyna_lite.analysis.lower import Stratum, is_internal, lower
 from dyna_lite.analysis.updates import Update
 from dyna_lite.engine import engine
-from dyna_lite.engine.chart import Chart, Evaluated
+from dyna_lite.engine.chart import Evaluated
 from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.plan import Plan
-from dyna_lite.engine.relation import Table
 from dyna_lite.errors import DynaError, LimitError
 from dyna_lite.grammar.expectations import LENGTH, RULE_FUNCTORS, START, WORD, expectations_of
 from dyna_lite.grammar.model import Grammar
@@ -21,7 +20,6 @@ from dyna_lite.terms import Functor
 
 TRIAL_LIMITS = Limits(max_time=10)
 _FROM_GRAMMAR, _FROM_SENTENCE = (*RULE_FUNCTORS, START), (WORD, LENGTH)
-_POLICY = f"python while it reads under {engine._FEW_FACTS:,} facts and takes under {engine._PATIENCE:,} steps"
 _UPDATES = {
     Update.ONCE: "each item is computed once",
     Update.PROPAGATE: "cycles pass on changes",
@@ -63,12 +61,12 @@ def check_program(
     problems = [problem("lint", each.message, each.position) for each in lint(program, lowered.defined)]
     needs = {"a grammar (-g)": (grammar, _FROM_GRAMMAR), "a sentence (-s)": (words, _FROM_SENTENCE)}
     missing = [name for name, (given, functors) in needs.items() if given is None and set(functors) & set(inputs)]
-    why = f"{_POLICY}, then native"
+    why = f"{engine.AUTO_POLICY}, then native"
     strata = [_report(stratum, None, f"{why}; give {' and '.join(missing)} to see") for stratum in lowered.strata]
     if not missing:
         try:
             chart = Session(program, grammar, words is not None, "auto", limits).run(words)
-            strata = [_observed(each, chart) for each in chart.strata]
+            strata = [_observed(each) for each in chart.strata]
         except DynaError as error:
             is_limit = isinstance(error, LimitError)
             problems.append(problem("run", error.message, error.position, "warning" if is_limit else "error"))
@@ -86,25 +84,9 @@ def _report(stratum: Stratum, backend: str | None, reason: str, agenda: str | No
     return StratumReport(_names(stratum.functors), _names(stratum.inputs), recursive, backend, reason, agenda)
 
 
-def _observed(evaluated: Evaluated, chart: Chart) -> StratumReport:
+def _observed(evaluated: Evaluated) -> StratumReport:
     plan = evaluated.evaluation.plan
-    if evaluated.backend is None:
-        return _report(plan.stratum, None, "no rule can fire on these facts")
-    inputs = {f: chart.relations[f] for f in plan.stratum.inputs if len(chart.relations.get(f, ()))}
-    facts = sum(map(len, inputs.values()))
-    compiled = [functor for functor, relation in inputs.items() if not isinstance(relation, Table)]
-    steps = getattr(evaluated.evaluation, "effort", engine._PATIENCE + 1)
-    if compiled:
-        size = f"it reads {compiled[0]}, which is in native memory"
-    elif facts >= engine._FEW_FACTS:
-        size = f"it reads {facts:,} facts, and {engine._FEW_FACTS:,} are worth compiling for"
-    elif steps > engine._PATIENCE or evaluated.backend == "native":
-        size = f"it takes over {engine._PATIENCE:,} steps, which are worth compiling for"
-    else:
-        reason = f"{facts:,} facts and {steps:,} steps take less time than compiling would"
-        return _report(plan.stratum, "python", reason, _agenda(plan))
-    reason = size if evaluated.backend == "native" else "its values do not fit machine numbers"
-    return _report(plan.stratum, evaluated.backend, reason, _agenda(plan))
+    return _report(plan.stratum, evaluated.backend, evaluated.reason, _agenda(plan) if evaluated.backend else None)
 
 
 def _agenda(plan: Plan) -> str:

@@ -1,0 +1,90 @@
+"""Whole processes: the time to start, peak memory, and the gain from a second core."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from workloads import ROOT, folder, sentences
+
+DYNA = [sys.executable, "-m", "dyna_lite"]
+
+
+class Finished(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: bytes
+
+
+def finish(*command: object) -> Finished:
+    # As after an installation, Python's bytecode is cached.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    with tempfile.TemporaryFile() as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), stdout=output, env=environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, status
+        assert status == 0, command
+        output.seek(0)
+        return Finished(seconds, usage.ru_maxrss / 1024, output.read())
+
+
+def corpus(path: Path, lengths: tuple[int, ...], count: int) -> Path:
+    lines = [" ".join(words) for group in zip(*map(sentences, lengths), strict=True) for words in group]
+    path.write_text("\n".join(lines[number % len(lines)] for number in range(count)))
+    return path
+
+
+def starting() -> None:
+    commands = {
+        "": [sys.executable, "-c", "import numpy, typer"],
+        "a small grammar | 2.5": [*DYNA, "parse", ROOT / "examples/telescope.pcfg", "-s", "Ada saw the comet"],
+        "wsj.pcfg, caches warm | 6": [*DYNA, "parse", folder() / "wsj.pcfg", "-s", " ".join(sentences(10)[0])],
+    }
+    rounds = [[finish(*command).seconds for command in commands.values()] for _ in range(7)]
+    imports, *others = map(min, zip(*rounds, strict=True))
+    print(f"| `dyna parse`, one sentence | target | times `import numpy, typer` ({imports:.2f} s) |\n|---|---|---|")
+    for name, seconds in zip(list(commands)[1:], others, strict=True):
+        print(f"| {name} | {seconds / imports:.1f} |")
+
+
+def memory(scratch: Path) -> None:
+    wsj, cnf = folder() / "wsj.pcfg", folder() / "wsj-cnf.pcfg"
+    long = corpus(scratch / "long.txt", (30, 40), 20)
+    jobs = {
+        "`run inside`, 30 and 40 words": ["run", "inside", "-g", cnf, "-i", long],
+        "`train`, the same": ["train", cnf, "-i", long, "--iterations", 1, "-o", scratch / "out.gr"],
+        **{f"`{name}`, the same": [name, wsj, "-i", long] for name in ("parse", "score", "predict")},
+    }
+    for count in (1000, 10_000):
+        short = corpus(scratch / f"{count}.txt", (5, 10), count)
+        jobs[f"`parse`, {count:,} sentences of 5 and 10 words"] = ["parse", wsj, "-i", short]
+    print("\n| job | peak MB (target 500) |\n|---|---|")
+    for name, arguments in jobs.items():
+        print(f"| {name} | {finish(*DYNA, *arguments).megabytes:.0f} |")
+
+
+def two_cores(scratch: Path) -> None:
+    wsj = folder() / "wsj.pcfg"
+    jobs = {
+        "parse": [wsj, "-i", corpus(scratch / "a.txt", (30, 40), 400)],
+        "score": [wsj, "-i", corpus(scratch / "b.txt", (30, 40), 600)],
+        "predict": [wsj, "-i", corpus(scratch / "c.txt", (30, 40), 160), "--tsv"],
+        "generate": [wsj, "-n", 200_000, "--seed", 1, "--trees"],
+        "train": [wsj, "-i", folder() / "sentences.txt", "--iterations", 6, "-o", scratch / "out.gr"],
+    }
+    print("\n| command | one job, s | `--jobs 2`, s | speed-up (target 1.7) |\n|---|---|---|---|")
+    for name, arguments in jobs.items():
+        one, two = (finish(*DYNA, name, *arguments, "--jobs", count) for count in (1, 2))
+        assert one.output == two.output
+        print(f"| `{name}` | {one.seconds:.1f} | {two.seconds:.1f} | {one.seconds / two.seconds:.2f} |")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        starting()
+        memory(Path(scratch))
+        two_cores(Path(scratch))
