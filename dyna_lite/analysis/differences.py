@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dyna_lite.analysis.clauses import Apply, Constant, Expression, Slot
 
 _ZERO = Slot(-1)
+# Closure is cubic in a rule's variables. Past this a new fact is not kept, which only makes the plan more cautious.
+_MOST_FACTS = 1000
 
 
 def offset_form(expression: Expression) -> tuple[Slot, int] | None:
@@ -42,6 +44,8 @@ class Differences:
             return self
         if self.gap(b, a) + gap > 0:
             return Differences(possible=False)
+        if len(self._gaps) > _MOST_FACTS:
+            return self
         gap += first[1] - second[1]
         before = [(first[0], 0), *((x, g) for (x, y), g in self._gaps.items() if y == first[0])]
         after = [(second[0], 0), *((y, g) for (x, y), g in self._gaps.items() if x == second[0])]
