@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
+from dyna_lite.cli.common_options import with_common_options
 from dyna_lite.cli.console import guarded
-from dyna_lite.cli.reading import with_reading_options
 from dyna_lite.collector import collector_paused
 
 
@@ -36,7 +36,7 @@ def main() -> None:
         # Only the command that is asked for is imported, to start quickly.
         with collector_paused():
             for name in [name for name in sys.argv[1:2] if name in names] or names:
-                app.command()(with_reading_options(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name)))
+                app.command()(with_common_options(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name)))
         gc.freeze()  # modules are not garbage
         gc.set_threshold(20_000)
         app(prog_name="dyna")

@@ -1,6 +1,6 @@
 """Chomsky normal form as a grammar, where `facts` has it as a program's tables."""
 
-from dyna_lite.grammar.expectations import BINARY_RULE, SHORT_RULE, expectations_of
+from dyna_lite.analysis.expectations import BINARY_RULE, SHORT_RULE, expectations_of
 from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production, trimmed
 from dyna_lite.syntax.library import library_program

@@ -4,11 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dyna_lite import arithmetic
-from dyna_lite.engine.engine import Backend, Engine, Facts
-from dyna_lite.engine.limits import Limits
-from dyna_lite.errors import DivergenceError, DynaError
-from dyna_lite.grammar.binarize import binarized
-from dyna_lite.grammar.expectations import (
+from dyna_lite.analysis.expectations import (
     BINARY_RULE,
     EMPTY_RULE,
     LENGTH,
@@ -20,6 +16,10 @@ from dyna_lite.grammar.expectations import (
     Expectations,
     Scale,
 )
+from dyna_lite.engine.engine import Backend, Engine, Facts
+from dyna_lite.engine.limits import Limits
+from dyna_lite.errors import DivergenceError, DynaError
+from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from dyna_lite.analysis.expectations import LENGTH, START, WORD
 from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.grammar.binarize import binarized
-from dyna_lite.grammar.expectations import LENGTH, START, WORD
 from dyna_lite.grammar.facts import rule_tables
 from dyna_lite.grammar.model import Grammar, Nonterminal, trimmed
 from dyna_lite.graphs import components, derivable

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from dyna_lite.analysis.expectations import WORD, expectations_of
 from dyna_lite.engine.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.stream import Stream
 from dyna_lite.errors import DivergenceError, DynaError
-from dyna_lite.grammar.expectations import WORD, expectations_of
 from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar, normalized, trimmed
 from dyna_lite.grammar.totals import infinite_total, no_sentence

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dyna_lite import arithmetic
+from dyna_lite.analysis.expectations import expectations_of
 from dyna_lite.analysis.lower import lower
 from dyna_lite.engine.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
-from dyna_lite.grammar.expectations import expectations_of
 from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.syntax.printer import show_item

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from dyna_lite import arithmetic
+from dyna_lite.analysis.expectations import START, expectations_of
 from dyna_lite.engine.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.native.words import split_wide
 from dyna_lite.grammar.binarize import binarized
-from dyna_lite.grammar.expectations import START, expectations_of
 from dyna_lite.grammar.facts import Translation, rule_fact, rule_tables
 from dyna_lite.grammar.model import Grammar, Production, trimmed
 from dyna_lite.syntax.library import library_program

@@ -3,13 +3,13 @@
 import math
 
 from dyna_lite import arithmetic
+from dyna_lite.analysis.expectations import WORD
 from dyna_lite.engine.arrays import Reals
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.stream import Column
 from dyna_lite.errors import DivergenceError, DynaError
 from dyna_lite.files import normalize
-from dyna_lite.grammar.expectations import WORD
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.grammar.totals import infinite_total
 from dyna_lite.tasks.distributions import Distributions, Predictor, predictor_for

@@ -8,14 +8,13 @@ from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from dyna_lite.analysis.expectations import declaring
+from dyna_lite.analysis.expectations import LENGTH, RULE_FUNCTORS, WORD, declaring, expectations_of
 from dyna_lite.analysis.lint import lint, suggest
 from dyna_lite.analysis.survey import checked
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError, DynaWarning
-from dyna_lite.grammar.expectations import LENGTH, RULE_FUNCTORS, WORD, expectations_of
 from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.syntax.printer import show_item, show_term

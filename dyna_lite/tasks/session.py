@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
+from dyna_lite.analysis.expectations import expectations_of
 from dyna_lite.collector import collector_paused
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.engine import Backend, Engine, Facts
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DivergenceError, DynaError
 from dyna_lite.files import normalize
-from dyna_lite.grammar.expectations import expectations_of
 from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar, trimmed
 from dyna_lite.settings import check_sentence_length

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
+from dyna_lite.analysis.expectations import SHORT_RULE, expectations_of
 from dyna_lite.engine.derivations import BackPointers
 from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
-from dyna_lite.grammar.expectations import SHORT_RULE, expectations_of
 from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar, Nonterminal, trimmed
 from dyna_lite.grammar.tree import Tree, tree_from_events

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from dyna_lite import arithmetic
+from dyna_lite.analysis.expectations import SHORT_RULE
 from dyna_lite.engine.derivations import Derivation
 from dyna_lite.engine.kbest import Signature
 from dyna_lite.engine.kernel import Firing
-from dyna_lite.grammar.expectations import SHORT_RULE
 from dyna_lite.grammar.model import Grammar, Nonterminal
 from dyna_lite.grammar.tree import Tree, tree_from_events
 from dyna_lite.terms import Functor, Item

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from dyna_lite import read_grammar
 from dyna_lite.cli.commands.convert import Form
-from dyna_lite.cli.reading import with_reading_options
+from dyna_lite.cli.common_options import with_common_options
 from dyna_lite.grammar.forms import FORMS
 from dyna_lite.settings import current_reading
 from tests.grammar.formats.samples import RULES, SAMPLES, rules, saved
@@ -63,7 +63,7 @@ def test_a_command_s_own_flag_wins():
         print(format, begin, current_reading().format, current_reading().start)
 
     app = typer.Typer()
-    app.command()(with_reading_options(draw))
+    app.command()(with_common_options(draw))
     assert CliRunner().invoke(app, ["--format=svg", "--start=1", "--grammar-format=gr"]).output == "svg 1 gr None\n"
 
 

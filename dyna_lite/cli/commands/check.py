@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 
 import dyna_lite
 from dyna_lite.cli import options
+from dyna_lite.engine.limits import Limits
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.progress import Progress
 from dyna_lite.errors import shorten
@@ -25,9 +26,7 @@ def check(
     strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
     json: options.Json = False,
     normalize: options.Normalize = False,
-    max_items: options.MaxItems = TRIAL_LIMITS.max_items,
-    max_memory: options.MaxMemory = TRIAL_LIMITS.max_memory,
-    max_time: options.MaxTime = TRIAL_LIMITS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Describe a grammar or a program, and find its likely mistakes.
 
@@ -36,8 +35,7 @@ def check(
 
     def reports() -> Iterator[tuple[str, GrammarReport | ProgramReport]]:
         if grammar_path or sentence is not None or all(map(checking.is_program, paths)):
-            limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
-            program = dyna_lite.load_program(*paths)
+                    program = dyna_lite.load_program(*paths)
             grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
             yield " ".join(paths), checking.check(program, grammar=grammar, sentence=sentence, limits=limits)
             return

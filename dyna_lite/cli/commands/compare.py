@@ -12,7 +12,7 @@ from dyna_lite.cli.commands.run import show_value
 from dyna_lite.cli.console import as_json
 from dyna_lite.cli.corpus import sentences
 from dyna_lite.cli.progress import Progress
-from dyna_lite.engine.limits import MEGABYTE
+from dyna_lite.engine.limits import MEGABYTE, Limits
 from dyna_lite.errors import DynaError
 from dyna_lite.tasks import compare as task
 from dyna_lite.tasks.comparison_plot import check_plot, save_plot
@@ -33,12 +33,9 @@ def compare(
     json: options.Json = False,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Run variants of a program on the same input: do they agree, and what does each cost?"""
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     if plot:
         check_plot(plot)
     programs: dict[str, dyna_lite.Program] = {}

@@ -12,6 +12,7 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json
 from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
+from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
 from dyna_lite.tasks.explain import explain as explanation_of
 from dyna_lite.tasks.run import wants_sentences
@@ -33,14 +34,11 @@ def explain(
     dot: Annotated[bool, Option("--dot", help="Write a graph for Graphviz.")] = False,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Show the rules and values behind an item."""
     if json and dot:
         raise DynaError("choose one of --json and --dot")
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     program = dyna_lite.load_program(*programs)
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
     settings: dict[str, Any] = {"depth": depth, "ways": ways, "k": k, "sample": sample, "seed": seed}

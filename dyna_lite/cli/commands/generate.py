@@ -13,6 +13,7 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.progress import Progress
+from dyna_lite.engine.limits import Limits
 from dyna_lite.generate.draws import BLOCK_SIZE
 from dyna_lite.generate.plan import Plan, source_of
 from dyna_lite.generate.sampling import Corpus, Sample, listed_sample, rule_texts, some_seed
@@ -52,12 +53,9 @@ def generate(
     backend: options.BackendOption = options.Backend.auto,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Draw random sentences from a grammar, or list them all."""
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     conditions = min_length, max_length, words_of(prefix), max_depth, rule_texts(use or ())
     plan = Plan(source_of(path, normalize), *conditions, backend.literal, limits)
     style = _Style(plan, trees, logprobs, with_next, json or with_next)

@@ -12,6 +12,7 @@ from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
 from dyna_lite.engine.engine import Backend
+from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
 from dyna_lite.files import replacing
 from dyna_lite.grammar.drawing import draw
@@ -46,9 +47,7 @@ def parse(
     backend: options.BackendOption = options.Backend.auto,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Find the best tree of each sentence, and its natural log-probability."""
     for is_wrong, cause in (
@@ -65,7 +64,6 @@ def parse(
     ):
         if is_wrong:
             raise DynaError(cause)
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
     form: Form = "json" if json else "svg" if svg else "html" if html else "text"
     parsing = _Parsing(grammar, unk, backend.literal, limits, form, k, sample, seed, tolerance, beam, early_stop)
@@ -80,7 +78,7 @@ class _Parsing:
     grammar: dyna_lite.Grammar
     unk: str | None
     backend: Backend
-    limits: dyna_lite.Limits
+    limits: Limits
     form: Form
     k: int | None
     sample: int | None

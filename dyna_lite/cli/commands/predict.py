@@ -20,6 +20,7 @@ from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json
 from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
 from dyna_lite.engine.engine import Backend
+from dyna_lite.engine.limits import Limits
 from dyna_lite.files import replacing
 from dyna_lite.tasks.distributions import predictor_for
 from dyna_lite.tasks.predict import Prediction, likeliest
@@ -42,14 +43,11 @@ def predict(
     backend: options.BackendOption = options.Backend.auto,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Give each word's probability and surprisal, and what could have come instead."""
     if tsv and (json or with_next):
         raise dyna_lite.DynaError("--tsv has fixed columns, and goes with neither --json nor --next")
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
     lines = sentences(texts, input_path)
     vocabulary = predictor_for(grammar, backend.literal, limits).vocabulary
@@ -65,7 +63,7 @@ class _Predicting:
     grammar: dyna_lite.Grammar
     unk: str | None
     backend: Backend
-    limits: dyna_lite.Limits
+    limits: Limits
     style: str
     shown: int
     keeps_matrix: bool

@@ -13,6 +13,7 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.corpus import sentences
 from dyna_lite.cli.shell import Shell
+from dyna_lite.engine.limits import Limits
 from dyna_lite.tasks.session import words_of
 from dyna_lite.tasks.workspace import Inputs, Workspace
 
@@ -23,12 +24,9 @@ def repl(
     sentence: Annotated[str | None, Option("--sentence", "-s", help="A sentence to give as facts.")] = None,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Add and retract rules, query and explain items, and step the agenda."""
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     rules = dyna_lite.load_program(*programs or ()).rules
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
     inputs = Inputs(rules, grammar, None if sentence is None else words_of(sentence))

@@ -13,6 +13,7 @@ from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
 from dyna_lite.cli.progress import Progress
+from dyna_lite.engine.limits import Limits
 from dyna_lite.tasks.run import SEMIRING_NAMES, Run, wants_sentences
 
 
@@ -35,12 +36,9 @@ def run(
     backend: options.BackendOption = options.Backend.auto,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Run a Dyna program: once, or once for each sentence."""
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     program = dyna_lite.load_program(*programs)
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
     settings: dict[str, Any] = {

@@ -11,6 +11,7 @@ from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
 from dyna_lite.engine.engine import Backend
+from dyna_lite.engine.limits import Limits
 from dyna_lite.tasks.session import words_of
 
 
@@ -29,12 +30,9 @@ def score(
     backend: options.BackendOption = options.Backend.auto,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Give the natural log-probability of each sentence, summed over its trees."""
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
     answer = _Scoring(grammar, unk, backend.literal, limits, json, count, entropy, beam)
     answer_each(sentences(texts, input_path), "scoring", answer, jobs, cluster)
@@ -45,7 +43,7 @@ class _Scoring:
     grammar: dyna_lite.Grammar
     unk: str | None
     backend: Backend
-    limits: dyna_lite.Limits
+    limits: Limits
     json: bool
     count: bool
     entropy: bool

@@ -11,6 +11,7 @@ from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.corpus import Line, sentences
 from dyna_lite.cli.progress import Progress
+from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import shorten
 from dyna_lite.grammar.formats.writing import save_grammar, writer_for
 from dyna_lite.grammar.treebank import load_treebank
@@ -44,9 +45,7 @@ def train(
     backend: options.BackendOption = options.Backend.auto,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
-    max_items: options.MaxItems = options.DEFAULTS.max_items,
-    max_memory: options.MaxMemory = options.DEFAULTS.max_memory,
-    max_time: options.MaxTime = options.DEFAULTS.max_time,
+    limits: Limits = options.DEFAULTS,
 ) -> None:
     """Fit a grammar's weights to sentences, or read a grammar off a treebank. A run that is killed resumes."""
     writer_for(output)
@@ -57,7 +56,6 @@ def train(
             return save_grammar(load_treebank(*files, strip=strip), output)
     if len(paths or ()) != 1 or any(are_trees) or strip:
         raise dyna_lite.DynaError("give either one grammar and its sentences, or only treebank files")
-    limits = dyna_lite.Limits(max_items=max_items, max_memory=max_memory, max_time=max_time)
     grammar = starting_point(dyna_lite.load_grammar(files[0], normalize=normalize))
     lines = list(sentences(texts, input_path))
     corpus = [tuple(known_words(grammar, words_of(line.text), unk)) for line in lines]

@@ -5,6 +5,7 @@ with more room or with wide reals. Sizes are remembered, so that this is rare af
 """
 
 import math
+import time
 from collections.abc import Hashable, Mapping
 from decimal import Decimal
 
@@ -38,7 +39,8 @@ from dyna_lite.errors import LimitError
 from dyna_lite.terms import Functor, Item, Term
 
 _FIRST_CAPACITY = 2**12
-_GROWTH = (16, 8, 4, 2, 1.5, 1.25)
+_GROWTH = (16, 8, 3, 2, 1.5, 1.25)
+_CHEAP_BYTES = 2**26
 
 
 class Evaluation:
@@ -132,7 +134,9 @@ class Evaluation:
             memory.add_index(index, buckets)
         memory.containers |= self.own
         memory.formats |= {functor: self._format(functor) for functor in self.plan.functors}
+        began = time.monotonic()
         machine = Machine(self.runtime, self.plan, memory, write_evaluation)
+        self.budget.deadline += time.monotonic() - began  # the limit is on running, not on compiling
         machine["items left"] = self.budget.items
         machine["awaits"] = self.budget.until is not None
         for column, term in enumerate(self.budget.until or ()):
@@ -194,7 +198,9 @@ class Evaluation:
 
     def _grow(self) -> None:
         """Everything grows in proportion to its use, since the next container to fill is seldom far behind."""
-        growth = next((growth for growth in _GROWTH if self._bytes_at(growth) <= self.budget.bytes), None)
+        # A hashed table is touched all over, so growing far at once is cheap only while it is small.
+        affordable = (growth for growth in _GROWTH if self._bytes_at(growth) <= self.budget.bytes)
+        growth = next((g for g in affordable if g <= 3 or self._bytes_at(g) - self._bytes_at(1) < _CHEAP_BYTES), None)
         if growth is None:
             raise self._exceeded("memory")
         for name, container in self.own.items():

@@ -66,6 +66,7 @@ class Machine:
             unit.functions.clear()
         self._unit, self._code = compiled[key]
         self._frame = np.zeros(self._unit.size + 1, np.int64)
+        self._address = address_of(self._frame)
         for constant, offset in self._unit.constants.items():
             is_functor = isinstance(constant, Functor)
             self._frame[offset] = self._terms.functor_number(constant) if is_functor else self._terms.encode(constant)
@@ -84,9 +85,9 @@ class Machine:
                 container: Container = self._terms.nodes if name == nodes.NODE_LIST else self._terms.finder
             else:
                 container = self.memory.containers[name]
-            self._frame[offset] = address_of(container.descriptor)
+            self._frame[offset] = container.address
         for function in ("prepare", *names):
-            if status := self._code.function(function)(address_of(self._frame)):
+            if status := self._code.function(function)(self._address):
                 return Status(status)
         return Status.DONE
 

@@ -59,6 +59,7 @@ class Vector:
         self._pool, self._name, self.shape = pool, ("vector", name), width
         self._buffer = pool.take(self._name, width * capacity)
         self.descriptor: Words = np.array([address_of(self._buffer), 0, capacity], np.int64)
+        self.address = address_of(self.descriptor)
 
     def __del__(self) -> None:
         if hasattr(self, "_buffer"):
@@ -135,6 +136,7 @@ class Table:
         shift = 65 - self._cells.bit_length()
         fields = [address_of(cells), 0, capacity, self._cells, shift, address_of(used), 0, *bounds]
         self.descriptor: Words = np.array(fields, np.int64)
+        self.address = address_of(self.descriptor)
         self._wipe = partial(_wipe, cells, used, self.descriptor, shape)
 
     @staticmethod

@@ -1,7 +1,7 @@
 """A grammar as the facts that a program reads: `rewrite('S','NP','VP') = 0.9.`"""
 
+from dyna_lite.analysis.expectations import BINARY_RULE, EMPTY_RULE, RULE_FUNCTORS, START
 from dyna_lite.errors import DynaError, Source
-from dyna_lite.grammar.expectations import BINARY_RULE, EMPTY_RULE, RULE_FUNCTORS, START
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.model import Grammar, Nonterminal, Symbol
 from dyna_lite.syntax.printer import show_number, show_term

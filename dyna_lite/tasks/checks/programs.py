@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dyna_lite.analysis.expectations import LENGTH, RULE_FUNCTORS, START, WORD, expectations_of
 from dyna_lite.analysis.lint import lint
 from dyna_lite.analysis.lower import Stratum, is_internal, lower
 from dyna_lite.analysis.updates import Update
@@ -11,7 +12,6 @@ from dyna_lite.engine.chart import Evaluated
 from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.plan import Plan
 from dyna_lite.errors import DynaError, LimitError
-from dyna_lite.grammar.expectations import LENGTH, RULE_FUNCTORS, START, WORD, expectations_of
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.checks.problem import Problem, problem

@@ -1,4 +1,4 @@
-"""The options about reading input, which every command takes without naming them."""
+"""Options that commands take without naming them: those about reading input, and three for a parameter `limits`."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -9,6 +9,8 @@ from typing import Annotated, Any, get_type_hints
 from typer import Option
 from typer.models import OptionInfo
 
+from dyna_lite.cli import options
+from dyna_lite.engine.limits import Limits
 from dyna_lite.settings import DEFAULT_READING, reading
 
 _PREFIX = "reading_"
@@ -28,16 +30,21 @@ _OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
     "max_rule_length": (int, ("--max-rule-length",), "Symbols in a rule; in a program, items and variables."),
     "max_sentence_length": (int, ("--max-sentence-length",), "Words in a sentence."),
 }
+_EVALUATION_LIMITS = {"max_items": options.MaxItems, "max_memory": options.MaxMemory, "max_time": options.MaxTime}
 
 
-def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def with_common_options(command: Callable[..., Any]) -> Callable[..., Any]:
     hints = get_type_hints(command, include_extras=True)
     own = [each.replace(annotation=hints[each.name]) for each in inspect.signature(command).parameters.values()]
-    parameters = [*own, *_parameters({flag for each in own for flag in _flags(each)})]
+    own = [each for each in own if each.name != "limits"]
+    limits = [_keyword(name, kind, getattr(options.DEFAULTS, name)) for name, kind in _EVALUATION_LIMITS.items()]
+    parameters = [*own, *(limits if "limits" in hints else ()), *_parameters({f for each in own for f in _flags(each)})]
 
     @wraps(command)
     def wrapped(**arguments: Any) -> Any:
         settings = {name: arguments.pop(_PREFIX + name) for name in _OPTIONS if _PREFIX + name in arguments}
+        if "limits" in hints:
+            arguments["limits"] = Limits(**{name: arguments.pop(name) for name in _EVALUATION_LIMITS})
         with reading(**settings):
             return command(**arguments)
 
@@ -57,9 +64,8 @@ def _parameters(taken: set[str]) -> Iterator[inspect.Parameter]:
     for name, (kind, flags, text) in _OPTIONS.items():
         if free := [flag for flag in flags if flag not in taken]:
             option = Option(*free, help=text, rich_help_panel=_LIMITS if name.startswith("max_") else _FILES)
-            yield inspect.Parameter(
-                _PREFIX + name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=getattr(DEFAULT_READING, name),
-                annotation=Annotated[kind, option],
-            )
+            yield _keyword(_PREFIX + name, Annotated[kind, option], getattr(DEFAULT_READING, name))
+
+
+def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
