@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 from random import Random
 
+import workloads
+
 import dyna_lite
 from dyna_lite import Grammar, Program, transform
 from dyna_lite.analysis.cost import cost
@@ -36,13 +38,12 @@ def timed(program: Program, grammar: Grammar, words: list[str], optimize: bool) 
 
 def folding() -> None:
     inside = dyna_lite.load_program("inside")
-    treebank = max((line.split() for line in (SHARED / "wsj/sentences.txt").read_text().splitlines()), key=len)
     print("| grammar, 40 words | as written, ms | always folded / as written | default / as written |")
     print("|---|---|---|---|")
     for name, grammar, words in [
         ("dense, 8 nonterminals", dense_grammar(8), ["a"] * 40),
         ("dense, 30 nonterminals", dense_grammar(30), ["a"] * 40),
-        ("wsj-cnf.pcfg", dyna_lite.load_grammar(SHARED / "wsj/wsj-cnf.pcfg"), treebank),
+        ("wsj-cnf.pcfg", workloads.grammar("wsj-cnf.pcfg"), workloads.sentences(40)[0]),
     ]:
         variants = [(inside, False), (transform.fold(inside), False), (inside, True)]
         (written, expected), *others = [timed(program, grammar, words, optimize) for program, optimize in variants]
@@ -97,4 +98,5 @@ def prediction() -> None:
 if __name__ == "__main__":
     folding()
     exponents()
-    prediction()
+    if SHARED.exists():
+        prediction()

@@ -36,8 +36,9 @@ _EVALUATION_LIMITS = {"max_items": options.MaxItems, "max_memory": options.MaxMe
 def with_common_options(command: Callable[..., Any]) -> Callable[..., Any]:
     hints = get_type_hints(command, include_extras=True)
     own = [each.replace(annotation=hints[each.name]) for each in inspect.signature(command).parameters.values()]
+    defaults = next((each.default for each in own if each.name == "limits"), options.DEFAULTS)
     own = [each for each in own if each.name != "limits"]
-    limits = [_keyword(name, kind, getattr(options.DEFAULTS, name)) for name, kind in _EVALUATION_LIMITS.items()]
+    limits = [_keyword(name, kind, getattr(defaults, name)) for name, kind in _EVALUATION_LIMITS.items()]
     parameters = [*own, *(limits if "limits" in hints else ()), *_parameters({f for each in own for f in _flags(each)})]
 
     @wraps(command)

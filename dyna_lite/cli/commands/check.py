@@ -9,9 +9,9 @@ from typer import Argument, Exit, Option
 
 import dyna_lite
 from dyna_lite.cli import options
-from dyna_lite.engine.limits import Limits
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.progress import Progress
+from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import shorten
 from dyna_lite.grammar.formats import load
 from dyna_lite.tasks import check as checking
@@ -26,7 +26,7 @@ def check(
     strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
     json: options.Json = False,
     normalize: options.Normalize = False,
-    limits: Limits = options.DEFAULTS,
+    limits: Limits = TRIAL_LIMITS,
 ) -> None:
     """Describe a grammar or a program, and find its likely mistakes.
 
@@ -35,7 +35,7 @@ def check(
 
     def reports() -> Iterator[tuple[str, GrammarReport | ProgramReport]]:
         if grammar_path or sentence is not None or all(map(checking.is_program, paths)):
-                    program = dyna_lite.load_program(*paths)
+            program = dyna_lite.load_program(*paths)
             grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
             yield " ".join(paths), checking.check(program, grammar=grammar, sentence=sentence, limits=limits)
             return
