@@ -13,8 +13,7 @@ from dyna_lite.generate.depths import plain_rules
 from dyna_lite.generate.draws import block_key
 from dyna_lite.generate.listing import Language, Prefixes
 from dyna_lite.generate.nederhof import NederhofSampler
-from dyna_lite.grammar.model import Grammar, trimmed
-from dyna_lite.tasks.session import require_grammar
+from dyna_lite.grammar.model import Grammar, require_grammar, trimmed
 
 _WORK = 2_000_000  # for each direction, at an effort of 1
 _SAMPLES = 200  # of each kind

@@ -21,9 +21,8 @@ from dyna_lite.generate.listing import Language
 from dyna_lite.generate.nederhof import NederhofSampler
 from dyna_lite.generate.plain import PlainSampler
 from dyna_lite.grammar.formats import load_grammar
-from dyna_lite.grammar.model import Grammar, normalized
+from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, require_grammar
 from dyna_lite.grammar.totals import as_distribution
-from dyna_lite.tasks.session import require_grammar
 
 
 def source_of(grammar: Grammar | StrPath, normalize: bool = False) -> Grammar | FeatureGrammar:
@@ -70,10 +69,7 @@ class Plan:
 
     @cached_property
     def distribution(self) -> Grammar:
-        if "distribution" not in self.grammar.prepared:
-            self.grammar.prepared["distribution"] = as_distribution(self.grammar, self.backend)[0]
-        distribution: Grammar = self.grammar.prepared["distribution"]
-        return distribution
+        return as_distribution(self.grammar, self.backend)[0]
 
     @cached_property
     def bounded(self) -> Grammar:
@@ -97,10 +93,7 @@ class Plan:
             cause = f"{error.message.rpartition(';')[0]}; generating with --max-depth {sampler.max_depth}"
             warnings.warn(DynaWarning(cause), stacklevel=2)
             return sampler
-        if PlainSampler not in distribution.prepared:
-            distribution.prepared[PlainSampler] = PlainSampler(distribution)
-        plain: PlainSampler = distribution.prepared[PlainSampler]
-        return plain
+        return once_per_grammar(PlainSampler)(distribution)
 
     def _conditional(self) -> Sampler:
         distribution = self.distribution if self.max_depth is None else as_distribution(self.bounded, self.backend)[0]

@@ -1,17 +1,20 @@
 """The weighted grammar. As in the facts, a nonterminal is an atom and a word is a string."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
-from typing import Any, NamedTuple, TypeAlias
+from functools import cached_property, reduce, wraps
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 from dyna_lite import arithmetic
+from dyna_lite.errors import DynaError
 from dyna_lite.graphs import derivable
 from dyna_lite.terms import Number, Struct
 
 Nonterminal: TypeAlias = Struct
 Symbol: TypeAlias = Nonterminal | str
+_Args = ParamSpec("_Args")
+_Made = TypeVar("_Made")
 
 
 class Production(NamedTuple):
@@ -37,8 +40,7 @@ class Grammar:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
-    def prepared(self) -> dict[object, Any]:
-        """Work that is done once for a grammar, such as its engines, lives and dies with it."""
+    def _prepared(self) -> dict[object, Any]:
         return {}
 
     @cached_property
@@ -60,6 +62,28 @@ class Grammar:
 
     def label(self, symbol: Nonterminal) -> str | None:
         return self.labels.get(symbol, symbol.name)
+
+
+def require_grammar(grammar: Grammar) -> Grammar:
+    if not isinstance(grammar, Grammar):
+        raise DynaError(f"expected a Grammar from load_grammar or read_grammar, not a {type(grammar).__name__}")
+    return grammar
+
+
+def once_per_grammar(
+    make: Callable[Concatenate[Grammar, _Args], _Made],
+) -> Callable[Concatenate[Grammar, _Args], _Made]:
+    """Keep what `make` gives for a grammar and the other arguments, for as long as that grammar lives."""
+
+    @wraps(make)
+    def kept(grammar: Grammar, /, *args: _Args.args, **options: _Args.kwargs) -> _Made:
+        prepared, key = require_grammar(grammar)._prepared, (make, *args, *options.items())
+        if key not in prepared:
+            prepared[key] = make(grammar, *args, **options)
+        made: _Made = prepared[key]
+        return made
+
+    return kept
 
 
 def merge_duplicates(productions: Iterable[Production]) -> tuple[Production, ...]:

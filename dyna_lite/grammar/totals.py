@@ -8,7 +8,14 @@ from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.errors import DivergenceError, DynaError
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.facts import rule_tables
-from dyna_lite.grammar.model import Grammar, Nonterminal, Production, normalized, trimmed
+from dyna_lite.grammar.model import (
+    Grammar,
+    Nonterminal,
+    Production,
+    normalized,
+    once_per_grammar,
+    trimmed,
+)
 from dyna_lite.syntax.library import library_program
 from dyna_lite.terms import Functor, Number
 
@@ -24,20 +31,19 @@ def no_sentence(grammar: Grammar) -> DynaError:
     return DynaError(f"the grammar has no sentence: every derivation from {grammar.start.name} fails or never ends")
 
 
+@once_per_grammar
 def total_weights(grammar: Grammar, backend: Backend = "auto") -> dict[Nonterminal, Number]:
     """The weight of all finite trees under each nonterminal that takes part in a sentence."""
-    if "totals" not in grammar.prepared:
-        useful = trimmed(grammar)
-        try:
-            chart = Engine(library_program("total-weight"), rule_tables(binarized(useful)), backend=backend).run()
-        except DivergenceError as error:
-            raise infinite_total(error) from None
-        found = {key[0]: arithmetic.number(value) for key, value in chart.items(Functor("total", 1))}
-        grammar.prepared["totals"] = {symbol: found[symbol] for symbol in useful.by_lhs}
-    totals: dict[Nonterminal, Number] = grammar.prepared["totals"]
-    return totals
+    useful = trimmed(grammar)
+    try:
+        chart = Engine(library_program("total-weight"), rule_tables(binarized(useful)), backend=backend).run()
+    except DivergenceError as error:
+        raise infinite_total(error) from None
+    found = {key[0]: arithmetic.number(value) for key, value in chart.items(Functor("total", 1))}
+    return {symbol: found[symbol] for symbol in useful.by_lhs}
 
 
+@once_per_grammar
 def as_distribution(grammar: Grammar, backend: Backend = "auto") -> tuple[Grammar, Number]:
     """A consistent PCFG that gives each tree its share of the total weight, and that total.
 

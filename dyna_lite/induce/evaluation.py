@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from dyna_lite.errors import DynaError
 from dyna_lite.generate import generate
-from dyna_lite.grammar.model import Grammar
+from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.grammar.totals import as_distribution
 from dyna_lite.induce.text import Words
 from dyna_lite.tasks.score import score
-from dyna_lite.tasks.session import Sentence, require_grammar, words_of
+from dyna_lite.tasks.session import Sentence, words_of
 
 
 @dataclass(frozen=True)

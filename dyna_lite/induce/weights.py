@@ -25,7 +25,7 @@ def type_name(number: int) -> str:
     return f"T{number}" if number else SENTENCE.name
 
 
-def fitted(grammar: Grammar, corpus: Mapping[Words, int], iterations: int | None, stage: Stage) -> Grammar:
+def fitted(grammar: Grammar, corpus: Counter[Words], iterations: int | None, stage: Stage) -> Grammar:
     """Short sentences cost the engine more to start on than to parse, so it gets several at a time, as one passage.
 
     No rule of the grammar reaches across the break between two sentences, so the expected counts are the same.

@@ -13,12 +13,12 @@ from dyna_lite.engine.chart import Chart, Evaluated
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError, DynaWarning
-from dyna_lite.grammar.model import Grammar
+from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.tasks.run import Value, new_session, plain, wants_sentences
-from dyna_lite.tasks.session import Sentence, require_grammar, words_of
+from dyna_lite.tasks.session import Sentence, words_of
 from dyna_lite.terms import Functor
 
 _TOLERANCE = 1e-9

@@ -5,9 +5,9 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from dyna_lite.grammar.model import Grammar
+from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.settings import Reading, current_reading, reading
-from dyna_lite.tasks.session import Outcome, Sentence, require_grammar
+from dyna_lite.tasks.session import Outcome, Sentence
 from dyna_lite.tasks.workers import workers
 
 Result = TypeVar("Result")

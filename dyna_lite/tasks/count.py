@@ -10,7 +10,7 @@ from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.facts import rule_tables
-from dyna_lite.grammar.model import Grammar, Nonterminal, trimmed
+from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar, trimmed
 from dyna_lite.graphs import components, derivable
 from dyna_lite.syntax.library import library_program
 from dyna_lite.tasks.session import GOAL
@@ -53,13 +53,15 @@ class Exclusion:
 
 def count_parses(grammar: Grammar, words: Sequence[str], backend: Backend, limits: Limits | None) -> int | float:
     """Those of positive weight. There are infinitely many just when one of them uses a cyclic symbol."""
-    key = (count_parses, backend, limits)
-    if key not in grammar.prepared:
-        binary = binarized(trimmed(grammar))
-        cyclic = Exclusion(binary, _cyclic_symbols(binary), backend, limits)
-        grammar.prepared[key] = cyclic, _Unweighted("inside-general", cyclic.rest, (), backend, limits)
-    cyclic, counting = grammar.prepared[key]
-    return math.inf if cyclic.are_used(words) else int(counting.goal(words))
+    cyclic, counting = _counters(grammar, backend, limits)
+    return math.inf if cyclic.are_used(words) else counting.goal(words)
+
+
+@once_per_grammar
+def _counters(grammar: Grammar, backend: Backend, limits: Limits | None) -> tuple[Exclusion, _Unweighted]:
+    binary = binarized(trimmed(grammar))
+    cyclic = Exclusion(binary, _cyclic_symbols(binary), backend, limits)
+    return cyclic, _Unweighted("inside-general", cyclic.rest, (), backend, limits)
 
 
 def _cyclic_symbols(grammar: Grammar) -> set[Nonterminal]:

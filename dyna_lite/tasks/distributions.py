@@ -14,11 +14,10 @@ from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.stream import Stream
 from dyna_lite.errors import DivergenceError, DynaError
 from dyna_lite.grammar.facts import Translation
-from dyna_lite.grammar.model import Grammar, normalized, trimmed
+from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, trimmed
 from dyna_lite.grammar.totals import infinite_total, no_sentence
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
-from dyna_lite.tasks.session import require_grammar
 from dyna_lite.terms import Functor
 
 _NEXT, _COMPLETE = Functor("next", 2), Functor("complete", 1)
@@ -108,9 +107,4 @@ class Predictor:
         return Distributions(Scaled(weights.mantissas.T, weights.exponents.T))
 
 
-def predictor_for(grammar: Grammar, backend: Backend, limits: Limits | None) -> Predictor:
-    key = (Predictor, backend, limits)
-    if key not in require_grammar(grammar).prepared:
-        grammar.prepared[key] = Predictor(grammar, backend, limits)
-    predictor: Predictor = grammar.prepared[key]
-    return predictor
+predictor_for = once_per_grammar(Predictor)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DivergenceError, DynaError, shorten
-from dyna_lite.grammar.model import Grammar, Production, normalized
+from dyna_lite.grammar.model import Grammar, Production, normalized, once_per_grammar
 
 if TYPE_CHECKING:
     from dyna_lite.tasks.distributions import Distributions, Predictor
@@ -39,11 +39,8 @@ def diagnose(
         try:
             predictor = predictor_for(grammar, backend, limits)
             distributions = predictor.over(known)
-        except DivergenceError:  # other weights allow the same words
-            if "finite" not in grammar.prepared:
-                halved = tuple(Production(lhs, rhs, w / 2) for lhs, rhs, w in normalized(grammar).productions)
-                grammar.prepared["finite"] = replace(grammar, productions=halved)
-            predictor = predictor_for(grammar.prepared["finite"], backend, limits)
+        except DivergenceError:
+            predictor = predictor_for(_with_finite_total(grammar), backend, limits)
             distributions = predictor.over(known)
     except DynaError as error:  # the answer stands even if its explanation is out of reach
         if len(known) == len(words):
@@ -52,6 +49,14 @@ def diagnose(
             len(known) + 1, words[len(known)], "unknown", (), _unknown(len(known) + 1, words[len(known)], ())
         )
     return first_failure(predictor, distributions, words, tokens)
+
+
+@once_per_grammar
+def _with_finite_total(grammar: Grammar) -> Grammar:
+    """Other weights allow the same words."""
+    return replace(
+        grammar, productions=tuple(Production(x, rhs, w / 2) for x, rhs, w in normalized(grammar).productions)
+    )
 
 
 def first_failure(

@@ -81,7 +81,7 @@ def _search(asked: Question, k: int, beam: float | None = None, early_stop: bool
     if pruned := beam is not None and pruned_chart(asked, beam, "max="):
         session, chart = pruned
     else:
-        session = library_session("viterbi-general", asked.grammar, asked.backend, asked.limits)
+        session = library_session(asked.grammar, "viterbi-general", asked.backend, asked.limits)
         chart = session.run_until(Call(GOAL.functor.name), asked.tokens) if early_stop else session.run(asked.tokens)
     grammar = session.translation.grammar
     assert grammar

@@ -16,11 +16,11 @@ from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.native.words import split_wide
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.facts import Translation, rule_fact, rule_tables
-from dyna_lite.grammar.model import Grammar, Production, trimmed
+from dyna_lite.grammar.model import Grammar, Production, once_per_grammar, trimmed
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call
 from dyna_lite.tasks.gradient import Adjoints, Tables
-from dyna_lite.tasks.session import Outcome, Sentence, log_of_goal, question, require_grammar
+from dyna_lite.tasks.session import Outcome, Sentence, log_of_goal, question
 from dyna_lite.terms import Functor
 from dyna_lite.transform.gradient import adjoint_of
 
@@ -64,12 +64,7 @@ class InsideOutside:
         return counts
 
 
-def inside_outside_for(grammar: Grammar, backend: Backend, limits: Limits | None) -> InsideOutside:
-    key = (InsideOutside, backend, limits)
-    if key not in require_grammar(grammar).prepared:
-        grammar.prepared[key] = InsideOutside(grammar, backend, limits)
-    prepared: InsideOutside = grammar.prepared[key]
-    return prepared
+_inside_outside_for = once_per_grammar(InsideOutside)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +119,7 @@ def posterior(
     limits: Limits | None = None,
 ) -> Posterior:
     """Expectations over a sentence's parses, by the inside-outside algorithm."""
-    asked, prepared = question(grammar, sentence, unk, backend, limits), inside_outside_for(grammar, backend, limits)
+    asked, prepared = question(grammar, sentence, unk, backend, limits), _inside_outside_for(grammar, backend, limits)
     chart = prepared.run(asked.tokens)
     return Posterior(asked.sentence, log_of_goal(chart), prepared.rule_counts(chart), chart, _question=asked)
 

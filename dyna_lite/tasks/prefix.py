@@ -10,7 +10,7 @@ from dyna_lite.engine.limits import Limits
 from dyna_lite.engine.stream import Column
 from dyna_lite.errors import DivergenceError, DynaError
 from dyna_lite.files import normalize
-from dyna_lite.grammar.model import Grammar
+from dyna_lite.grammar.model import Grammar, once_per_grammar
 from dyna_lite.grammar.totals import infinite_total
 from dyna_lite.tasks.distributions import Distributions, Predictor, predictor_for
 from dyna_lite.tasks.failure import describe_failure
@@ -83,12 +83,15 @@ def start_prefix(
     """The empty prefix. `unk` is a word of the grammar that stands for those it lacks."""
     predictor = predictor_for(grammar, backend, limits)
     known_words(grammar, (), unk)
-    key = (Prefix, backend, limits)
-    if key not in grammar.prepared:
-        try:
-            column, chart = predictor.stream.extend(None, lambda _: {})
-        except DivergenceError as error:
-            raise infinite_total(error) from None
-        grammar.prepared[key] = column, predictor.read(chart, [0])
-    column, following = grammar.prepared[key]
+    column, following = _first_column(grammar, backend, limits)
     return Prefix(predictor, unk and normalize(unk), column, following, following.log_total(0), 0)
+
+
+@once_per_grammar
+def _first_column(grammar: Grammar, backend: Backend, limits: Limits | None) -> tuple[Column, Distributions]:
+    predictor = predictor_for(grammar, backend, limits)
+    try:
+        column, chart = predictor.stream.extend(None, lambda _: {})
+    except DivergenceError as error:
+        raise infinite_total(error) from None
+    return column, predictor.read(chart, [0])

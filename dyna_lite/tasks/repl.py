@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
-from dyna_lite.grammar.model import Grammar
+from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.syntax.printer import show_item, show_rule
 from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Program, Rule
 from dyna_lite.tasks.explain import matching
 from dyna_lite.tasks.run import Value, plain
-from dyna_lite.tasks.session import Sentence, require_grammar, words_of
+from dyna_lite.tasks.session import Sentence, words_of
 from dyna_lite.tasks.views.explanation import Explanation
 from dyna_lite.tasks.workspace import Inputs, Workspace
 

@@ -26,7 +26,7 @@ def sample_parses(
     if not isinstance(n, int) or n < 0:
         raise DynaError(f"the number of samples must be a whole number, 0 or more, not {n!r}")
     asked = question(grammar, sentence, unk, backend, limits)
-    session = library_session("inside-general", grammar, backend, limits)
+    session = library_session(grammar, "inside-general", backend, limits)
     converted = session.translation.grammar
     assert converted
     # Each sentence has a stream of its own, so its trees do not depend on where it stands in a corpus.

@@ -8,9 +8,11 @@ from dyna_lite.engine.convergence import ItemDiverges
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DivergenceError
-from dyna_lite.grammar.model import Grammar, Nonterminal
+from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar
 from dyna_lite.tasks.count import Exclusion, count_parses
 from dyna_lite.tasks.session import Outcome, Question, Sentence, library_session, log_of_goal, pruned_chart, question
+
+_excluding = once_per_grammar(Exclusion)
 
 
 @dataclass(frozen=True)
@@ -41,19 +43,17 @@ def score(
 def _logprob(asked: Question) -> float:
     grammar, _, tokens, backend, limits = asked
     while True:
-        session = library_session("inside-general", grammar, backend, limits)
+        session = library_session(grammar, "inside-general", backend, limits)
         try:
             return log_of_goal(session.run(tokens))
         except ItemDiverges as error:
             cause, symbol = error.message, error.item.key[0]
         # A cycle of unbounded weight matters only if a parse of the whole sentence goes through it.
-        key = (Exclusion, symbol, backend, limits)
-        if key not in grammar.prepared:
-            assert session.translation.grammar and isinstance(symbol, Nonterminal)
-            grammar.prepared[key] = Exclusion(session.translation.grammar, [symbol], backend, limits)
-        if grammar.prepared[key].are_used(tokens):
+        assert session.translation.grammar and isinstance(symbol, Nonterminal)
+        excluded = _excluding(session.translation.grammar, (symbol,), backend, limits)
+        if excluded.are_used(tokens):
             raise DivergenceError(
                 f"the sentence's weight is infinite, through a cycle of unary or empty rules ({cause}); "
                 "--normalize makes each nonterminal's weights sum to 1"
             )
-        grammar = grammar.prepared[key].rest
+        grammar = excluded.rest

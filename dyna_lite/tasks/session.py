@@ -16,7 +16,7 @@ from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DivergenceError, DynaError
 from dyna_lite.files import normalize
 from dyna_lite.grammar.facts import Translation
-from dyna_lite.grammar.model import Grammar, trimmed
+from dyna_lite.grammar.model import Grammar, once_per_grammar, require_grammar, trimmed
 from dyna_lite.settings import check_sentence_length
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call, Literal, Program, Rule
@@ -32,12 +32,6 @@ def words_of(sentence: Sentence) -> tuple[str, ...]:
     words = tuple(normalize(sentence).split() if isinstance(sentence, str) else map(normalize, sentence))
     check_sentence_length(len(words))
     return words
-
-
-def require_grammar(grammar: Grammar) -> Grammar:
-    if not isinstance(grammar, Grammar):
-        raise DynaError(f"expected a Grammar from load_grammar or read_grammar, not a {type(grammar).__name__}")
-    return grammar
 
 
 def known_words(grammar: Grammar, words: Sequence[str], unk: str | None) -> Sequence[str]:
@@ -108,34 +102,33 @@ class Session:
         return None if words is None else self.translation.sentence(words)
 
 
-def library_session(name: str, grammar: Grammar, backend: Backend, limits: Limits | None) -> Session:
-    """Made once for each grammar, and only of the rules that can matter to a whole sentence."""
-    key = (name, backend, limits)
-    if key not in require_grammar(grammar).prepared:
-        with collector_paused():
-            grammar.prepared[key] = Session(library_program(name), trimmed(grammar), True, backend, limits)
-    session: Session = grammar.prepared[key]
-    return session
+@once_per_grammar
+def library_session(grammar: Grammar, name: str, backend: Backend, limits: Limits | None) -> Session:
+    """Of only the rules that can matter to a whole sentence."""
+    with collector_paused():
+        return Session(library_program(name), trimmed(grammar), True, backend, limits)
+
+
+@once_per_grammar
+def _beam_session(grammar: Grammar, beam: float, aggregator: str, backend: Backend, limits: Limits | None) -> Session:
+    rules = [
+        replace(rule, aggregator=aggregator) if rule.head.name in ("phrase", "kept", "goal") else rule
+        for rule in library_program("viterbi-beam").rules
+    ]
+    # A hair wider, so that rounding cannot put the best item outside a beam of 1.
+    program = Program((*rules, Rule(Call("beam"), "=", Literal(beam * (1 - 1e-14)))))
+    return Session(program, trimmed(grammar), True, backend, limits)
 
 
 def pruned_chart(asked: Question, beam: float, aggregator: str) -> tuple[Session, Chart] | None:
     """None if no parse is within the beam."""
     if not 0 < beam <= 1:
         raise DynaError(f"--beam is a ratio above 0 and at most 1, such as 1e-4, not {beam}")
-    grammar, _, tokens, backend, limits = asked
-    key = (beam, aggregator, backend, limits)
-    if key not in require_grammar(grammar).prepared:
-        rules = [
-            replace(rule, aggregator=aggregator) if rule.head.name in ("phrase", "kept", "goal") else rule
-            for rule in library_program("viterbi-beam").rules
-        ]
-        # A hair wider, so that rounding cannot put the best item outside a beam of 1.
-        program = Program((*rules, Rule(Call("beam"), "=", Literal(beam * (1 - 1e-14)))))
-        grammar.prepared[key] = Session(program, trimmed(grammar), True, backend, limits)
+    session = _beam_session(asked.grammar, beam, aggregator, asked.backend, asked.limits)
     with suppress(DivergenceError):  # the exact program tells whether it matters
-        chart = grammar.prepared[key].run(tokens)
+        chart = session.run(asked.tokens)
         if chart.value(GOAL):
-            return grammar.prepared[key], chart
+            return session, chart
     return None
 
 

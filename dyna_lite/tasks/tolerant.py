@@ -12,7 +12,7 @@ from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
 from dyna_lite.grammar.facts import Translation
-from dyna_lite.grammar.model import Grammar, Nonterminal, trimmed
+from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar, trimmed
 from dyna_lite.grammar.tree import Tree, tree_from_events
 from dyna_lite.syntax.library import library_program
 from dyna_lite.tasks.parse import parse
@@ -58,16 +58,12 @@ def parse_tolerantly(
     return TolerantParse(strict.sentence, 0.0 - float(arithmetic.number(cost)), tree, tuple(retyped))
 
 
+@once_per_grammar
 def _prepared(grammar: Grammar, backend: Backend, limits: Limits | None) -> tuple[Translation, Engine]:
-    key = ("tolerant", backend, limits)
-    if key not in grammar.prepared:
-        program, useful = library_program("tolerant"), trimmed(grammar)
-        translation = Translation(expectations_of(program), useful, backend, limits)
-        shown = [symbol for symbol in useful.by_lhs if useful.label(symbol) is not None]
-        translation.fixed[_TYPE] = {(symbol,): TRUE for symbol in shown}
-        grammar.prepared[key] = translation, Engine(program, translation.fixed, translation.varying, backend, limits)
-    prepared: tuple[Translation, Engine] = grammar.prepared[key]
-    return prepared
+    program, useful = library_program("tolerant"), trimmed(grammar)
+    translation = Translation(expectations_of(program), useful, backend, limits)
+    translation.fixed[_TYPE] = {(symbol,): TRUE for symbol in useful.by_lhs if useful.label(symbol) is not None}
+    return translation, Engine(program, translation.fixed, translation.varying, backend, limits)
 
 
 def _events(

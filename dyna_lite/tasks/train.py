@@ -15,10 +15,10 @@ from dyna_lite.engine.arrays import Reals
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError, DynaWarning
-from dyna_lite.grammar.model import Grammar, Production, normalized
+from dyna_lite.grammar.model import Grammar, Production, normalized, require_grammar
 from dyna_lite.tasks.log_linear import LogLinear
 from dyna_lite.tasks.posterior import InsideOutside
-from dyna_lite.tasks.session import Sentence, known_words, log_of_goal, require_grammar, words_of
+from dyna_lite.tasks.session import Sentence, known_words, log_of_goal, words_of
 from dyna_lite.tasks.workers import Mapper, workers
 
 if TYPE_CHECKING:
