@@ -3,6 +3,8 @@
 import json
 import math
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -37,9 +39,12 @@ def test_slg_is_told_by_content(tmp_path):
     assert score(grammar, "b").logprob == close(math.log(0.75))
 
 
-def test_a_symbol_that_constraints_split_cannot_be_made_the_start():
+def test_a_symbol_that_constraints_split_can_be_the_start_only_before_they_are_resolved(tmp_path):
+    phrases = load_grammar(EXAMPLES / "school.slg", start="NP")
+    assert score(phrases, "the book").logprob == close(math.log(0.8 / 6 * 0.6 / 0.8))
+    subprocess.run([sys.executable, "-m", "slg", "-c", EXAMPLES / "school.slg", "-o", tmp_path / "g.sym"], check=True)
     with pytest.raises(DynaError, match="depends on its context"):
-        load_grammar(EXAMPLES / "school.slg", start="NP")
+        load_grammar(tmp_path / "g.sym", start="NP")
 
 
 @pytest.mark.parametrize(
