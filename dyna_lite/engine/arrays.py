@@ -15,6 +15,8 @@ from dyna_lite.terms import Key
 
 Reals = NDArray[np.float64]
 
+_ROWS_IN_CACHE = 2**13
+
 
 class Scaled(NamedTuple):
     """`mantissas * 2**exponents`, so that no value is lost to the range of doubles."""
@@ -60,8 +62,8 @@ class Labels:
         """The place of each row of words, and whether it has one."""
         if self._terms is not terms:
             self._encode(terms)
-        numbers, is_found = np.zeros(len(words), np.int64), np.ones(len(words), bool)
-        for column, (values, beginnings) in zip(words.T, self._steps, strict=True):
+        numbers, is_found = _search(self._steps[0][0], words[:, 0])
+        for column, (values, beginnings) in zip(words.T[1:], self._steps[1:], strict=True):
             ranks, has_value = _search(values, column)
             numbers, has_beginning = _search(beginnings, numbers * len(values) + ranks)
             is_found &= has_value & has_beginning
@@ -83,21 +85,25 @@ def to_array(relation: Relation | None, *axes: Labels, order: Literal["C", "F"] 
     starts = np.cumsum([0, *(axis.width for axis in axes)]).tolist()
     spans = list(zip(axes, map(slice, starts, starts[1:]), strict=True))
     if isinstance(relation, Columns) and relation.arity and relation.format.sort in (Sort.REAL, Sort.MIXED):
-        records = relation.rows.records
-        places, found = zip(
-            *(axis.locate(relation.runtime.terms, records[:, span]) for axis, span in spans), strict=True
-        )
-        kept = np.logical_and.reduce(found)
-        cells = np.ravel_multi_index(places, shape, order=order)[kept]
-        values = records[:, relation.arity][kept].view(np.float64)
-        mantissas, exponents = (
-            (values, records[:, relation.arity + 1][kept]) if relation.format.wide else np.frexp(values)
-        )
-        result.mantissas.ravel(order)[cells] = mantissas
-        result.exponents.ravel(order)[cells] = np.where(mantissas == 0, -FAR, exponents.astype(np.int64))
+        for first in range(0, len(relation), _ROWS_IN_CACHE):
+            _copy(relation, relation.rows.records[first : first + _ROWS_IN_CACHE], spans, result)
         return result
     for key, value in relation.select({}):
         if all(key[span] in axis.places for axis, span in spans):
             cell = tuple([axis.places[key[span]] for axis, span in spans])
             result.mantissas[cell], result.exponents[cell] = split_wide(value)
     return result
+
+
+def _copy(relation: Columns, records: Words, spans: list[tuple[Labels, slice]], result: Scaled) -> None:
+    cells, kept = np.zeros(len(records), np.int64), np.ones(len(records), bool)
+    for (axis, span), stride in zip(spans, result.mantissas.strides, strict=True):
+        places, is_found = axis.locate(relation.runtime.terms, records[:, span])
+        cells += places * (stride // result.mantissas.itemsize)
+        kept &= is_found
+    if not kept.all():
+        cells, records = cells[kept], records[kept]
+    values = records[:, relation.arity].view(np.float64)
+    mantissas, exponents = (values, records[:, relation.arity + 1]) if relation.format.wide else np.frexp(values)
+    result.mantissas.ravel("K")[cells] = mantissas
+    result.exponents.ravel("K")[cells] = np.where(mantissas == 0, -FAR, exponents.astype(np.int64))

@@ -165,7 +165,7 @@ class Engine:
         from dyna_lite.engine.native import columns, evaluation
 
         self._runtime = self._runtime or columns.Runtime()
-        return evaluation.Evaluation(self._runtime, plan, inputs, budget)
+        return evaluation.Evaluation(self._runtime, plan, inputs, budget, plan.functors[0] in self._varying)
 
 
 def _why_compile(inputs: Mapping[Functor, Relation]) -> str | None:

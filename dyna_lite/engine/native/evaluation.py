@@ -29,7 +29,7 @@ from dyna_lite.engine.native.machine import Machine, Memory
 from dyna_lite.engine.native.ranges import column_ranges
 from dyna_lite.engine.native.recorder import Gatherer, level_firings
 from dyna_lite.engine.native.runs import sweeps_of
-from dyna_lite.engine.native.storage import Container, Field, Table, Vector
+from dyna_lite.engine.native.storage import Container, Field, Pool, Table, Vector
 from dyna_lite.engine.native.unit import Status
 from dyna_lite.engine.native.words import ABSENT, ATOMS, Format, bits_real, real_bits
 from dyna_lite.engine.outcome import Unfit
@@ -44,8 +44,12 @@ _CHEAP_BYTES = 2**26
 
 
 class Evaluation:
-    def __init__(self, runtime: Runtime, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> None:
+    def __init__(
+        self, runtime: Runtime, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget, recurs: bool
+    ) -> None:
+        """`recurs` if the stratum will run again, on other facts. Otherwise its scratch memory is not kept."""
         self.runtime, self.plan, self.budget = runtime, plan, budget
+        self._pool = runtime.pool if recurs else Pool(keeps=False)
         read = {goal.functor for typed in plan.live for goal in typed.clause.goals}
         self.inputs = {f: columns_of(runtime, f, relation) for f, relation in inputs.items() if f in read}
         self.ranges = column_ranges(plan, {f: columns.ranges for f, columns in self.inputs.items()}, runtime.terms)
@@ -99,7 +103,7 @@ class Evaluation:
         return self.capacities.get(name, _FIRST_CAPACITY)
 
     def _allocate(self) -> None:
-        plan, pool = self.plan, self.runtime.pool
+        plan, pool = self.plan, self._pool
         room = min(MAX_DIRECT_CELLS, self.budget.bytes // 128 // max(len(plan.functors), 1))
         own: dict[Hashable, Container] = {}
         self.own, self.indexes = own, {}

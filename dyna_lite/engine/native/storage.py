@@ -30,7 +30,8 @@ class Field(IntEnum):
 class Pool:
     """Keeps each container's buffer for the next sentence: fresh pages cost more than the parse itself."""
 
-    def __init__(self) -> None:
+    def __init__(self, keeps: bool = True) -> None:
+        self._keeps = keeps
         self._spare: dict[Hashable, tuple[Words, Callable[[], None] | None]] = {}
 
     def take(self, name: Hashable, words: int) -> Words:
@@ -43,7 +44,7 @@ class Pool:
         return np.zeros(1 << max(words - 1, 0).bit_length(), np.int64)
 
     def give(self, name: Hashable, buffer: Words, wipe: Callable[[], None] | None = None) -> None:
-        if name not in self._spare or len(buffer) > len(self._spare[name][0]):
+        if self._keeps and (name not in self._spare or len(buffer) > len(self._spare[name][0])):
             self._spare[name] = buffer, wipe
 
 
