@@ -71,6 +71,8 @@ class Chart:
 
     def query(self, pattern: Call) -> dict[Item, Term]:
         """The items that match, sorted. A pattern means what it would in the body of a rule."""
+        if not pattern.args:
+            return {Item(pattern.functor, key): value for key, value in self.items(pattern.functor)}
         flat = Flattener(Rule(Call("$query"), "=", pattern), {*self.defined, pattern.functor})
         clause = close(flat, ())
         needed = [goal.functor for goal in clause.goals]

@@ -97,7 +97,11 @@ class Columns(Relation):
         """For each column, and last for the value."""
         if self._ranges is None or math.isinf(cells_for(self._ranges[: self.arity])):
             columns = self.rows.records[:, : self.arity + (self.format.sort in (Sort.INTEGER, Sort.TERM))]
-            found: list[Range] = [(int(column.min()), int(column.max())) for column in columns.T]
+            found: list[Range]
+            if len(self) > _FEW_ROWS:
+                found = [(int(column.min()), int(column.max())) for column in columns.T]
+            else:
+                found = [(min(column), max(column)) for column in columns.T.tolist()]
             self._ranges = [*found, UNKNOWN][: self.arity + 1]
         return self._ranges
 

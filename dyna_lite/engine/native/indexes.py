@@ -15,6 +15,8 @@ from dyna_lite.terms import Functor
 
 # Given a pointer to an entry and the length of the run that it begins, deals with some entries and says how many.
 Shortcut = Callable[[Value, Value], Value]
+# Writes what a scan does first. It runs only if there is an item, since on sparse facts most look-ups find none.
+Prelude = Callable[[], Shortcut | None]
 
 # A bucket is one word: where it starts, above how many entries it has.
 _SIZE_BITS = 32
@@ -98,7 +100,7 @@ def catch_up(f: Routine, index: Index) -> None:
 
 @contextmanager
 def scan(
-    f: Routine, index: Index, key: Sequence[Value], shortcut: Shortcut | None = None
+    f: Routine, index: Index, key: Sequence[Value], prelude: Prelude
 ) -> Iterator[tuple[list[Value], list[Value]]]:
     """The body runs for each item under the key, with its free columns and the words of its value."""
     assert f.skip
@@ -111,12 +113,14 @@ def scan(
         if not free:
             is_present, value = load_value(cell, width)
             f.require(is_present)
+            prelude()
             yield [], value
             return
         bucket = cell.first.load()
         source, start, size = ("entries", index), bucket >> _SIZE_BITS, bucket & _SIZE_MASK
     f.require(size.differs(0))
     f.poll()
+    shortcut = prelude()
     counter, stop = f.variable(start), start + size
     with f.loop() as done:
         number = counter.load()

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import NamedTuple
 
 from dyna_lite.analysis.clauses import Apply, Constant, Expression, Operand, Slot
@@ -62,12 +63,12 @@ class Nest:
         assert self.kernel.value
         return data.coerce(self.f, self.evaluate(self.kernel.value), indexes.format_of(self.f, self.kernel.clause.head))
 
-    def enter(self, step: Step, loops: ExitStack, shortcut: indexes.Shortcut | None = None) -> None:
+    def enter(self, step: Step, loops: ExitStack, prelude: indexes.Prelude = lambda: None) -> None:
         f, slots = self.f, self.slots
         assert f.skip
         match step:
             case Scan(index, key, targets, value):
-                columns, words = loops.enter_context(indexes.scan(f, index, self.words(key), shortcut))
+                columns, words = loops.enter_context(indexes.scan(f, index, self.words(key), prelude))
                 if self.settling and index.functor in self.plan.functors and self.plan.recomputes(index.functor):
                     f.require(words[0].differs(ABSENT))  # a recomputed item can lose its value
                 self._bind(targets, columns, [self.plan.profiles[index.functor].columns[c] for c in index.free_columns])
@@ -121,13 +122,21 @@ def shared_firings(
     """The body runs for each firing. `settling` is whether the stratum is still being evaluated."""
     leader, *_ = nests = [Nest(f, plan, kernel, given, settling) for kernel in kernels]
     remaining = [deque(kernel.steps) for kernel in kernels]
+    before: dict[Slot, Datum] = {}
+
+    def hoisted_before(scan: Step) -> indexes.Shortcut | None:
+        for nest, steps in zip(nests, remaining, strict=True):
+            while steps[0] != scan:
+                nest.enter(steps.popleft(), loops)
+        before.update(leader.slots)  # what a kernel hoists is its own
+        return shortcut_for(leader) if scan is leader.kernel.steps[-1] else None
+
     with f.attempt(), ExitStack() as loops:
         for step in _shared_steps(leader.kernel):
-            for nest, steps in zip(nests, remaining, strict=True):
-                while (own := steps.popleft()) != step:
-                    nest.enter(own, loops)
-            before = leader.slots.copy()
-            leader.enter(step, loops, shortcut_for(leader) if step is leader.kernel.steps[-1] else None)
+            before.update(leader.slots)
+            leader.enter(step, loops, partial(hoisted_before, step))
+            for steps in remaining:
+                steps.popleft()
             for nest in nests[1:]:
                 nest.slots |= {slot: datum for slot, datum in leader.slots.items() if datum is not before.get(slot)}
         yield nests

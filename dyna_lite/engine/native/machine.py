@@ -1,6 +1,6 @@
 """Compiled code bound to the containers of one evaluation."""
 
-import threading
+import _thread
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
@@ -93,7 +93,7 @@ class Machine:
 
     def supervise(self, budget: Budget, *names: str) -> Status:
         """As `call`, in another thread, so that this one can take Ctrl-C and watch the time. The code polls `stop`."""
-        finished = threading.Event()
+        running = _thread.allocate_lock()  # `threading` would add a third of a millisecond to each stratum
         outcome: list[Status | BaseException] = []
 
         def work() -> None:
@@ -101,17 +101,18 @@ class Machine:
                 outcome.append(self.call(*names))
             except BaseException as error:
                 outcome.append(error)
-            finished.set()
+            running.release()
 
         self["stop"] = budget.out_of_time
-        worker = threading.Thread(target=work, daemon=True)
+        running.acquire()
         try:
-            worker.start()
-            while not finished.wait(_WAKE_SECONDS):
+            _thread.start_new_thread(work, ())
+            while not running.acquire(timeout=_WAKE_SECONDS):
                 self["stop"] = budget.out_of_time
         except BaseException:
             self["stop"] = 1
-            finished.wait(1)
+            if not outcome:
+                running.acquire(timeout=1)
             raise
         result = outcome.pop()
         if isinstance(result, BaseException):

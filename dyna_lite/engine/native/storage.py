@@ -1,5 +1,6 @@
 """The containers that compiled code works on. Each has a descriptor: a few words that tell the code where it is."""
 
+import ctypes
 import math
 from collections.abc import Callable, Hashable, Sequence
 from enum import IntEnum
@@ -13,6 +14,7 @@ Words = NDArray[np.int64]
 Range = tuple[float, float]  # the least and the greatest word; infinite where unknown
 
 WORD_BYTES = 8
+_NO_BYTES = ctypes.c_char * 0  # the quickest way to an array's address
 
 
 class Field(IntEnum):
@@ -49,8 +51,7 @@ class Pool:
 
 
 def address_of(buffer: Words) -> int:
-    address: int = buffer.__array_interface__["data"][0]
-    return address
+    return ctypes.addressof(_NO_BYTES.from_buffer(buffer))
 
 
 class Vector:
@@ -67,11 +68,11 @@ class Vector:
             self._pool.give(self._name, self._buffer)
 
     def __len__(self) -> int:
-        return int(self.descriptor[Field.COUNT])
+        return self.descriptor.item(Field.COUNT)
 
     @property
     def capacity(self) -> int:
-        return int(self.descriptor[Field.CAPACITY])
+        return self.descriptor.item(Field.CAPACITY)
 
     @property
     def records(self) -> Words:
@@ -145,11 +146,11 @@ class Table:
         return 2 << max(count - 1, 1).bit_length()
 
     def __len__(self) -> int:
-        return int(self.descriptor[Field.COUNT])
+        return self.descriptor.item(Field.COUNT)
 
     @property
     def capacity(self) -> int:
-        return int(self.descriptor[Field.CAPACITY])
+        return self.descriptor.item(Field.CAPACITY)
 
     def bytes_for(self, count: int) -> int:
         cells = self._hashed_cells(count) if self.shape.nesting is None else self._cells
@@ -162,7 +163,9 @@ class Table:
 
 
 def _wipe(cells: Words, used: Words, descriptor: Words, shape: TableShape) -> None:
-    count = descriptor[Field.COUNT]
+    count = descriptor.item(Field.COUNT)
+    if not count:
+        return
     if 8 * count > descriptor[Field.CELLS]:
         cells.fill(0)
     elif shape.nesting is None:
