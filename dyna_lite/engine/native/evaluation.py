@@ -41,6 +41,7 @@ from dyna_lite.terms import Functor, Item, Term
 _FIRST_CAPACITY = 2**12
 _GROWTH = (16, 8, 3, 2, 1.5, 1.25)
 _CHEAP_BYTES = 2**26
+_BRIEF_FIRINGS = 500_000
 
 
 class Evaluation:
@@ -146,7 +147,7 @@ class Evaluation:
         for column, term in enumerate(self.budget.until or ()):
             machine["awaited", column] = self.runtime.terms.encode(term)
         review = convergence.Review(self.plan)
-        status = machine.supervise(self.budget, "seed", "run")
+        status = machine.call("seed", "run") if self._is_brief() else machine.supervise(self.budget, "seed", "run")
         while status in (Status.SOLVE, Status.REVIEW):
             if status is Status.REVIEW:
                 review.check(self._accused(machine), bits_real(machine["largest change"]), machine["level size"])
@@ -158,6 +159,12 @@ class Evaluation:
             raise convergence.improves_forever(self.plan, self._accused(machine))
         self.work = Work(0, machine["pops"], machine["firings"])
         return status
+
+    def _is_brief(self) -> bool:
+        """Whether it is sure to end before Ctrl-C or the time limit could matter, and so needs no thread."""
+        sizes = {functor: len(columns) for functor, columns in self.inputs.items()}
+        firings = (math.prod(sizes.get(goal.functor, math.inf) for goal in t.clause.goals) for t in self.plan.live)
+        return sum(firings) < _BRIEF_FIRINGS and not self.budget.out_of_time
 
     def _item(self, functor: Functor, row: int) -> Item:
         words = self._rows(functor).records[row, : functor.arity].tolist()
