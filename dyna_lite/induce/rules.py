@@ -19,6 +19,7 @@ Trie: TypeAlias = dict[str, "Trie"]
 STEPS = 40  # how often `derive_rules` reports progress
 
 _GAP = "\0"
+_NEARLY_BEST = 0.7
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class _Type:
 class _RuleSet:
     """Supported rules, of which none covers another, that between them instantiate to every secondary expression."""
 
-    def __init__(self, types: Mapping[str, _Type], known: Mapping[str, Sequence[_Type]]) -> None:
+    def __init__(self, types: Mapping[str, _Type], known: Mapping[str, bool]) -> None:
         self._types, self._known = types, known
         self.instances: dict[str, frozenset[str]] = {}  # for each rule; an instance begins with the left side too
         self.places: defaultdict[str, set[str]] = defaultdict(set)  # an expression's rules, with a gap in its place
@@ -101,26 +102,30 @@ class _RuleSet:
     def _may_stand(self, type_: _Type, place: str) -> bool:
         if len(place) == 2 and len(self._types[place[0]].secondary) <= len(type_.secondary):
             return False  # or unary rules could loop
-        return sum(place.replace(_GAP, each) in self._supported for each in type_.telling) >= type_.witnesses
+        before, _, after = place.partition(_GAP)
+        return len(self._supported.intersection([before + each + after for each in type_.telling])) >= type_.witnesses
 
     def saving(self, type_: _Type) -> int:
         """About how many rules the type would replace, less those that would replace them."""
         *rest, largest = sorted((self.places.get(each, set()) for each in type_.secondary), key=len)
         fillers = Counter(chain.from_iterable(rest))
-        spare = ((place, count - (place not in largest)) for place, count in fillers.items())
-        return sum(count for place, count in spare if count and self._may_stand(type_, place))
+        shared = (fillers.keys() & largest).union(place for place, count in fillers.items() if count > 1)
+        return sum(fillers[place] - (place not in largest) for place in shared if self._may_stand(type_, place))
 
     def abstract(self, type_: _Type) -> bool:
         """Put the type wherever it has support, and drop the rules that are then covered."""
         before = len(self._journal)
-        while True:
+        found = {(each, place) for each in type_.secondary for place in self.places.get(each, ())}
+        while found:
             size = len(self._journal)
-            for place in sorted(set().union(*(self.places.get(each, ()) for each in type_.secondary))):
+            for expression, place in sorted(found):
                 rule = place.replace(_GAP, type_.symbol)
-                if rule not in self._supported and self._may_stand(type_, place):
+                is_current = place in self.places[expression]
+                if is_current and rule not in self._supported and self._may_stand(type_, place):
                     self._offer(rule)
-            if len(self._journal) == size:
-                return size > before
+            added = (rule for rule, _, _ in self._journal[size:] if rule in self.instances)
+            found = {pair for rule in added for pair in self._occurrences(rule) if pair[0] in type_.secondary}
+        return len(self._journal) > before
 
     def _offer(self, rule: str) -> None:
         instances = self._instantiate(rule)
@@ -148,11 +153,11 @@ class _RuleSet:
 
     def saturate(self, used: set[str]) -> None:
         """Abstract with these types, the largest first, until none applies."""
-        while True:
-            present = {t.symbol: t for e, places in self.places.items() if places for t in self._known[e]}
-            ordered = sorted(used & present.keys(), key=lambda symbol: (-len(present[symbol].secondary), symbol))
-            if not [symbol for symbol in ordered if self.abstract(present[symbol])]:
-                return
+        candidates = sorted((self._types[s] for s in used), key=lambda each: (-len(each.secondary), each.symbol))
+        while [
+            each for each in candidates if not self.places.keys().isdisjoint(each.secondary) and self.abstract(each)
+        ]:
+            pass
 
     def drop_jointly_covered(self) -> None:
         for rule in sorted(self.instances, key=lambda rule: (sum(s in self._types for s in rule), rule)):
@@ -179,12 +184,12 @@ def derive_rules(evidence: Sequence[Evidence], increase_disallowed: int, advance
 
 def _select(types: Sequence[_Type], increase_disallowed: int, advance: Callable[[int], None]) -> list[str]:
     by_symbol = {each.symbol: each for each in types}
-    known: dict[str, list[_Type]] = {}  # the types of each expression; an empty list for the mere start of one
+    known: dict[str, bool] = {}  # true for a type's expression, and false for the mere start of one
     for each in types[1:]:
         for expression in each.secondary:
             for end in range(1, len(expression) + 1):
-                known.setdefault(expression[:end], [])
-            known[expression].append(each)
+                known.setdefault(expression[:end], False)
+            known[expression] = True
     rules, used = _RuleSet(by_symbol, known), set[str]()
     rules.spell_out(types[0])
 
@@ -201,11 +206,11 @@ def _select(types: Sequence[_Type], increase_disallowed: int, advance: Callable[
     steps_left = STEPS
     while True:
         count = len(used)
-        queue = sorted((increase(each), each.symbol) for each in types[1:] if each.symbol not in used)
+        queue = sorted((1 - rules.saving(each), each.symbol) for each in types[1:] if each.symbol not in used)
         while queue and queue[0][0] < increase_disallowed:
             type_ = by_symbol[heapq.heappop(queue)[1]]
             estimate = increase(type_)  # the types taken up since may have done its work
-            if queue and estimate > queue[0][0]:
+            if queue and estimate > max(queue[0][0], queue[0][0] * _NEARLY_BEST):
                 heapq.heappush(queue, (estimate, type_.symbol))
             elif estimate < increase_disallowed:
                 before, own = len(rules.instances), own_rules(type_)
