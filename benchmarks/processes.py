@@ -1,35 +1,11 @@
 """Whole processes: the time to start, peak memory, and the gain from a second core."""
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
 
+from timing import DYNA, finish
 from workloads import ROOT, folder, sentences
-
-DYNA = [sys.executable, "-m", "dyna_lite"]
-
-
-class Finished(NamedTuple):
-    seconds: float
-    megabytes: float
-    output: bytes
-
-
-def finish(*command: object) -> Finished:
-    # As after an installation, Python's bytecode is cached.
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    with tempfile.TemporaryFile() as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), stdout=output, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, status
-        assert status == 0, command
-        output.seek(0)
-        return Finished(seconds, usage.ru_maxrss / 1024, output.read())
 
 
 def corpus(path: Path, lengths: tuple[int, ...], count: int) -> Path:
@@ -56,7 +32,7 @@ def memory(scratch: Path) -> None:
     long = corpus(scratch / "long.txt", (30, 40), 20)
     jobs = {
         "`run inside`, 30 and 40 words": ["run", "inside", "-g", cnf, "-i", long],
-        "`train`, the same": ["train", cnf, "-i", long, "--iterations", 1, "-o", scratch / "out.gr"],
+        "`train`, the same": ["train", cnf, "-i", long, "--iterations", 1, "-o", scratch / "out.dyna"],
         **{f"`{name}`, the same": [name, wsj, "-i", long] for name in ("parse", "score", "predict")},
     }
     for count in (1000, 10_000):
@@ -72,9 +48,9 @@ def two_cores(scratch: Path) -> None:
     jobs = {
         "parse": [wsj, "-i", corpus(scratch / "a.txt", (30, 40), 400)],
         "score": [wsj, "-i", corpus(scratch / "b.txt", (30, 40), 600)],
-        "predict": [wsj, "-i", corpus(scratch / "c.txt", (30, 40), 160), "--tsv"],
-        "generate": [wsj, "-n", 200_000, "--seed", 1, "--trees"],
-        "train": [wsj, "-i", folder() / "sentences.txt", "--iterations", 6, "-o", scratch / "out.gr"],
+        "predict": [wsj, "-i", corpus(scratch / "c.txt", (30, 40), 300), "--tsv"],
+        "generate": [wsj, "-n", 100_000, "--seed", 1, "--trees"],
+        "train": [wsj, "-i", folder() / "sentences.txt", "--iterations", 5, "-o", scratch / "out.dyna"],
     }
     print("\n| command | one job, s | `--jobs 2`, s | speed-up (target 1.7) |\n|---|---|---|---|")
     for name, arguments in jobs.items():
