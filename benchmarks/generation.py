@@ -1,13 +1,13 @@
-"""The samplers against a recursive one, and the analysis of a wide AGFL. Usage: python benchmarks/generation.py"""
+"""The samplers against a recursive one, and the analysis of a wide AGFL."""
 
 import random
-import resource
 import statistics
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+from timing import best_seconds, peak_megabytes
 
 import dyna_lite
 from dyna_lite.generate import generate
@@ -32,31 +32,21 @@ def recursive(grammar: dyna_lite.Grammar, n: int) -> Iterator[str]:
     return (" ".join(expand(grammar.start)) for _ in range(n))
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
 def drain(sentences: Iterable[str]) -> None:
     for _ in sentences:
         pass
 
 
-def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
 def plain(path: Path) -> None:
     grammar, few = dyna_lite.load_grammar(path), 2000 if "wsj" in path.name else 30_000
-    setup = seconds(lambda: drain(generate(grammar, 1, seed=1)))
+    setup = best_seconds(lambda: drain(generate(grammar, 1, seed=1)), repeats=1)
     theirs = [len(sentence.split()) for sentence in recursive(grammar, few)]
     ours = statistics.fmean(len(sentence.split()) for sentence in generate(grammar, 100_000, seed=1))
     assert abs(ours - statistics.fmean(theirs)) < 5 * statistics.pstdev(theirs) / few**0.5
     before = peak_megabytes()
-    fast = min(seconds(lambda: drain(generate(grammar, MILLION, seed=2))) for _ in range(3)) / MILLION
+    fast = best_seconds(lambda: drain(generate(grammar, MILLION, seed=2))) / MILLION
     grown = peak_megabytes() - before
-    slow = min(seconds(lambda: drain(recursive(grammar, few))) for _ in range(3)) / few
+    slow = best_seconds(lambda: drain(recursive(grammar, few))) / few
     cells = f"{ours:.2f} | {setup:.2f} | {slow * 1e6:.1f} | {fast * 1e6:.2f} | {slow / fast:.0f} | {grown:.1f}"
     print(f"| {path.name} | {cells} |")
 
@@ -66,7 +56,7 @@ def conditional(length: int) -> None:
     start = time.process_time()
     sentences = generate(grammar, 1000, seed=1, min_length=length, max_length=length)
     setup = time.process_time() - start
-    took = seconds(lambda: drawn.extend(sentences))
+    took = best_seconds(drawn.extend, sentences, repeats=1)
     assert {len(sentence.split()) for sentence in drawn} == {length}
     print(f"| {length} | {setup:.2f} | {took / 1000 / length * 1e6:.1f} |")
 

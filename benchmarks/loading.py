@@ -1,13 +1,12 @@
-"""Loading a grammar in each format, at one and ten times the treebank's size. Usage: python benchmarks/loading.py"""
+"""Loading a grammar in each format, at one and ten times the treebank's size."""
 
-import gc
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import nltk
+from timing import best_seconds
 from workloads import folder
 
 import dyna_lite
@@ -53,19 +52,9 @@ WRITERS = {
 }
 
 
-def seconds(action: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        gc.collect()
-        start = time.process_time()
-        action()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def loading_time(grammar: Grammar, path: Path, repeats: int) -> float:
     loaded = []
-    taken = seconds(lambda: loaded.append(dyna_lite.load_grammar(path)), repeats)
+    taken = best_seconds(lambda: loaded.append(dyna_lite.load_grammar(path)), repeats=repeats)
     weights = {rule[:2]: rule.weight for rule in loaded[0].productions}
     assert len(weights) == len(grammar.productions) and loaded[0].start == grammar.start
     assert all(abs(weights[lhs, rhs] / weight - 1) < 1e-9 for lhs, rhs, weight in grammar.productions)
@@ -86,8 +75,8 @@ def main() -> None:
                 path.write_text(write(grammar))
                 times.append(loading_time(grammar, path, repeats))
             print(f"| {name} | {times[0]:.3f} | {times[1]:.2f} | {times[1] / times[0]:.1f} |")
-    ours = seconds(lambda: dyna_lite.load_grammar(WSJ), 5)
-    theirs = seconds(lambda: nltk.grammar.read_grammar(WSJ.read_text(), nltk.grammar.standard_nonterm_parser, True), 1)
+    ours = best_seconds(dyna_lite.load_grammar, WSJ, repeats=5)
+    theirs = best_seconds(nltk.grammar.read_grammar, WSJ.read_text(), nltk.grammar.standard_nonterm_parser, True)
     print("\n| wsj.pcfg | dyna, s | NLTK's reader, s | ratio |\n|---|---|---|---|")
     print(f"| text to rules | {ours:.3f} | {theirs:.2f} | {ours / theirs:.2f} |")
 

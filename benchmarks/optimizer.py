@@ -1,4 +1,4 @@
-"""What folding and magic templates buy. Usage: python benchmarks/optimizer.py"""
+"""What folding and magic templates buy."""
 
 import itertools
 import math

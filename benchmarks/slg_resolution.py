@@ -1,11 +1,12 @@
 """Time and memory for resolving and minimising SLG grammars, each in a process of its own."""
 
 import random
-import resource
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+from timing import peak_megabytes
 
 from dyna_lite import LimitError, score
 from dyna_lite.grammar.minimize import is_normalized, minimized
@@ -87,7 +88,7 @@ def measure(name: str) -> None:
         assert not good and "resolving {f, N" in error.message, error
         result = "refused"
     seconds = time.perf_counter() - started
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    megabytes = peak_megabytes()
     if grammar:
         assert is_normalized(grammar) and score(grammar, good).logprob > -100 > score(grammar, bad).logprob
     print(f"| {name} | {result} | {seconds:.2f} | {megabytes:.0f} |")

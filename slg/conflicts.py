@@ -12,7 +12,7 @@ from dyna_lite.graphs import components
 from slg.constraints import Step
 from slg.syntax import Rhs
 
-SILENT, WARN, REFUSE = range(3)
+SILENT, REFUSE = 0, 2  # between them, a conflict is a warning
 
 
 def report_conflicts(steps: list[Step], sensitivity: int) -> None:

@@ -221,9 +221,6 @@ class Polynomial:
         ]
         self.terms = sorted(kept, key=lambda term: (-term.get("n", 0), -sum(term.values()), sorted(term)))
 
-    def degree(self, name: str) -> int:
-        return max(term.get(name, 0) for term in self.terms)
-
     def __str__(self) -> str:
         def show(term: dict[str, int]) -> str:
             names = sorted(term, key=lambda name: (name != "n", name != "k", name))

@@ -38,7 +38,7 @@ def with_common_options(command: Callable[..., Any]) -> Callable[..., Any]:
     own = [each.replace(annotation=hints[each.name]) for each in inspect.signature(command).parameters.values()]
     defaults = next((each.default for each in own if each.name == "limits"), options.DEFAULTS)
     own = [each for each in own if each.name != "limits"]
-    limits = [_keyword(name, kind, getattr(defaults, name)) for name, kind in _EVALUATION_LIMITS.items()]
+    limits = [keyword(name, kind, getattr(defaults, name)) for name, kind in _EVALUATION_LIMITS.items()]
     parameters = [*own, *(limits if "limits" in hints else ()), *_parameters({f for each in own for f in _flags(each)})]
 
     @wraps(command)
@@ -49,9 +49,14 @@ def with_common_options(command: Callable[..., Any]) -> Callable[..., Any]:
         with reading(**settings):
             return command(**arguments)
 
-    vars(wrapped)["__signature__"] = inspect.Signature(parameters)
-    wrapped.__annotations__ = {each.name: each.annotation for each in parameters}
-    return wrapped
+    return taking(parameters, wrapped)
+
+
+def taking(parameters: list[inspect.Parameter], command: Callable[..., Any]) -> Callable[..., Any]:
+    """Have typer see these as the command's parameters."""
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return command
 
 
 def _flags(parameter: inspect.Parameter) -> list[str]:
@@ -65,8 +70,8 @@ def _parameters(taken: set[str]) -> Iterator[inspect.Parameter]:
     for name, (kind, flags, text) in _OPTIONS.items():
         if free := [flag for flag in flags if flag not in taken]:
             option = Option(*free, help=text, rich_help_panel=_LIMITS if name.startswith("max_") else _FILES)
-            yield _keyword(_PREFIX + name, Annotated[kind, option], getattr(DEFAULT_READING, name))
+            yield keyword(_PREFIX + name, Annotated[kind, option], getattr(DEFAULT_READING, name))
 
 
-def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
+def keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)

@@ -1,11 +1,9 @@
 """Why an item has its value."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from random import Random
 
-from dyna_lite.analysis.lint import lint
 from dyna_lite.analysis.lower import Lowered
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.derivations import Derivation
@@ -16,10 +14,10 @@ from dyna_lite.engine.sampling import Sampler
 from dyna_lite.errors import DynaError
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.syntax.printer import show_item
-from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.tasks.explainer import Explainer
-from dyna_lite.tasks.session import Sentence, Session, words_of
+from dyna_lite.tasks.run import checked_queries, new_session
+from dyna_lite.tasks.session import Sentence, words_of
 from dyna_lite.tasks.views.explanation import Explanation
 from dyna_lite.terms import Item, Term
 
@@ -42,10 +40,9 @@ def explain(
 
     With `k` it shows each item's best derivations instead, and with `sample` random ones.
     """
-    if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
-        raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
-    patterns = [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
+    patterns = checked_queries(program, grammar, queries)
     session = _session(program, grammar, sentence is not None, backend, limits)
+    # As written: an optimised program would have items that the user does not know.
     chart = session.run(None if sentence is None else words_of(sentence))
     return explain_chart(program, session.engine.lowered, chart, patterns, depth, ways, k, sample, seed, limits)
 
@@ -93,12 +90,4 @@ def matching(chart: Chart, pattern: Call) -> dict[Item, Term]:
     return chart.query(pattern) if pattern.functor in chart.defined else {}
 
 
-@lru_cache(maxsize=1)
-def _session(
-    program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
-) -> Session:
-    """Of the rules as written: an optimised program would have items that the user does not know."""
-    session = Session(program, grammar, takes_sentences, backend, limits)
-    for warning in lint(program, session.engine.lowered.defined):
-        warnings.warn(warning, stacklevel=3)
-    return session
+_session = lru_cache(maxsize=1)(new_session)

@@ -19,7 +19,7 @@ from dyna_lite.grammar.facts import Translation
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.syntax.printer import show_item, show_term
 from dyna_lite.syntax.reader import read_pattern
-from dyna_lite.syntax.tree import Program
+from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.tasks.session import Sentence, Session, words_of
 from dyna_lite.terms import FALSE, TRUE, Item, Struct, Term
 from dyna_lite.transform.optimizer import optimized
@@ -76,9 +76,7 @@ def run(
     With `optimize`, rules are folded where the sizes of the facts make that cheaper. The results are the same.
     `k` is for the k-best semiring, and `features` are patterns of the facts whose uses the expectation semiring counts.
     """
-    if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
-        raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
-    patterns = [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
+    patterns = checked_queries(program, grammar, queries)
     words = None if sentence is None else words_of(sentence)
     is_general = semiring is not None and semiring not in _NUMERIC_SEMIRINGS
     if isinstance(semiring, str) and semiring not in SEMIRING_NAMES:
@@ -104,6 +102,12 @@ def run(
     return _result(
         words, backend, chart, {i: value for pattern in patterns for i, value in chart.query(pattern).items()}
     )
+
+
+def checked_queries(program: Program, grammar: Grammar | None, queries: str | Sequence[str]) -> list[Call]:
+    if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
+        raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
+    return [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
 
 
 @lru_cache(maxsize=4)

@@ -63,7 +63,7 @@ def test_a_sparse_grammar_is_left_alone():
 def test_firings_are_a_polynomial_of_the_stated_degree(name, optimize, exponent):
     program = Program(load_program(name).rules + read_program('root("a") = 1. attach("a","a") = 1.').rules)
     program = optimized(program) if optimize else program
-    assert cost(program).time.degree("n") == exponent
+    assert cost(program).time.terms[0].get("n", 0) == exponent
     counts = [run(program, sentence="a " * n, optimize=False, backend="python").stats.firings for n in range(2, 10)]
     for _ in range(exponent):
         counts = [after - before for before, after in itertools.pairwise(counts)]
@@ -75,7 +75,7 @@ def test_heads_inside_compound_terms():
         phrase(X/H,I,J) += preterminal(X,H) * word(H,I,J).
         phrase(X/H,I,J) += leftward(X/H,Y/D,Z/H) * phrase(Y/D,I,Mid) * phrase(Z/H,Mid,J).
         goal += phrase(s/_,0,sentence_length).""")
-    assert [cost(each).time.degree("n") for each in (program, optimized(program))] == [5, 4]
+    assert [cost(each).time.terms[0]["n"] for each in (program, optimized(program))] == [5, 4]
 
 
 def test_a_long_chain_is_folded_link_by_link():

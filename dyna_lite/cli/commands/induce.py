@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 import dyna_lite
 from dyna_lite.cli import options
+from dyna_lite.cli.common_options import keyword, taking
 from dyna_lite.cli.console import as_json
 from dyna_lite.cli.progress import Progress
 from dyna_lite.errors import DynaError, DynaWarning
@@ -59,13 +60,8 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
             show_default=False,
             rich_help_panel=each.metadata["group"],
         )
-        annotation = Annotated[kind | None, option]
-        parameters.append(
-            inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        )
-    vars(command)["__signature__"] = inspect.Signature(parameters)
-    command.__annotations__ = {each.name: each.annotation for each in parameters}
-    return command
+        parameters.append(keyword(each.name, Annotated[kind | None, option], None))
+    return taking(parameters, command)
 
 
 @_with_settings

@@ -99,9 +99,7 @@ def catch_up(f: Routine, index: Index) -> None:
 
 
 @contextmanager
-def scan(
-    f: Routine, index: Index, key: Sequence[Value], prelude: Prelude
-) -> Iterator[tuple[list[Value], list[Value]]]:
+def scan(f: Routine, index: Index, key: Sequence[Value], prelude: Prelude) -> Iterator[tuple[list[Value], list[Value]]]:
     """The body runs for each item under the key, with its free columns and the words of its value."""
     assert f.skip
     free, width = len(index.free_columns), format_of(f, index.functor).width

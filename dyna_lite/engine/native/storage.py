@@ -51,7 +51,7 @@ class Pool:
 
 
 def address_of(buffer: Words) -> int:
-    return ctypes.addressof(_NO_BYTES.from_buffer(buffer))
+    return ctypes.addressof(_NO_BYTES.from_buffer(buffer.data))
 
 
 class Vector:
