@@ -33,6 +33,7 @@ _NOT_TEXT = {
 }
 _GZIP = b"\x1f\x8b"
 _MEGABYTE = 2**20
+_EXAMPLES = "examples"
 
 
 def normalize(text: str) -> str:
@@ -107,11 +108,25 @@ def _decode_word(word: bytes) -> str:
     return word.decode("latin-1")
 
 
+def shipped(folder: str) -> Path:
+    """A folder that is inside the package once installed, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def located(path: StrPath) -> StrPath:
+    """Where there is no `examples` folder, the manual's `examples/NAME` is the package's own copy."""
+    folder, name = os.path.split(path)
+    if folder == _EXAMPLES and not os.path.lexists(folder) and (shipped(folder) / name).is_file():
+        return shipped(folder) / name
+    return path
+
+
 def read_source(path: StrPath) -> Source:
     """The text of a file, which may be gzipped."""
     name = os.fspath(path)
     try:
-        with open(path, "rb") as stream:
+        with open(located(path), "rb") as stream:
             _check_size(os.fstat(stream.fileno()).st_size, name)
             data = _unzipped(stream, name) if stream.peek(2).startswith(_GZIP) else _read_all(stream, name)
     except OSError as error:

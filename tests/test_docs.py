@@ -4,23 +4,19 @@ import doctest
 import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from tests.manual import FIRST_PAGES, blocks, check_commands
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL))
-
-
-def pages_with(language):
-    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+def pages_with(language, but=()):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language) and page not in but]
 
 
 @pytest.fixture(autouse=True)
@@ -31,15 +27,9 @@ def _in_a_copy(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
-@pytest.mark.parametrize("page", pages_with("console"))
+@pytest.mark.parametrize("page", pages_with("console", but=FIRST_PAGES))
 def test_commands(page):
-    for example in re.split(r"^\$ ", blocks(page, "console"), flags=re.MULTILINE)[1:]:
-        command, _, expected = example.partition("\n")
-        done = subprocess.run(
-            command, shell=True, input="", stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-        )
-        flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-        assert doctest.OutputChecker().check_output(expected, done.stdout, flags), f"$ {command}\n{done.stdout}"
+    check_commands(page)
 
 
 @pytest.mark.parametrize("page", pages_with("pycon"))

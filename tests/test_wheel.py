@@ -2,16 +2,33 @@ import os
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
-from tests.support import EXAMPLES, ROOT
+import pytest
+
+from dyna_lite import DynaError, load_grammar
+from tests.manual import FIRST_PAGES, check_commands
+from tests.support import ROOT
 
 
-def test_the_wheel_runs_a_library_program_outside_the_checkout(tmp_path):
+@pytest.mark.parametrize("page", FIRST_PAGES, ids=lambda page: page.name)
+def test_a_newcomers_commands_run_from_a_wheel_in_an_empty_folder(page, tmp_path, monkeypatch):
+    site, empty = tmp_path / "site", tmp_path / "empty"
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     (wheel,) = tmp_path.glob("*.whl")
-    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
-    script = "import dyna_lite.cli as cli, dyna_lite.syntax.library as lib; print(lib._LIBRARY); cli.main()"
-    command = [sys.executable, "-c", script, "run", "inside", "-g", EXAMPLES / "telescope.pcfg", "-s", "Ada waited"]
-    environment = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.stdout.splitlines() == [str(tmp_path / "site/dyna_lite/programs"), "% Ada waited", "goal = 0.018"]
+    zipfile.ZipFile(wheel).extractall(site)
+    empty.mkdir()
+    monkeypatch.chdir(empty)
+    monkeypatch.setenv("PYTHONPATH", str(site))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    script = "from dyna_lite.files import shipped; print(shipped('programs'), end='')"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == str(site / "dyna_lite" / "programs")
+    check_commands(page)
+
+
+def test_a_users_own_examples_folder_hides_the_packages(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "comet" in load_grammar("examples/telescope.pcfg").words
+    (tmp_path / "examples").mkdir()
+    with pytest.raises(DynaError, match=r"cannot read examples/telescope\.pcfg"):
+        load_grammar("examples/telescope.pcfg")

@@ -1,16 +1,13 @@
 """Finding programs, by path or by name in the library."""
 
 import os
-from pathlib import Path
 
 from dyna_lite.errors import DynaError
-from dyna_lite.files import StrPath, read_source
+from dyna_lite.files import StrPath, located, read_source, shipped
 from dyna_lite.syntax.reader import read_program
 from dyna_lite.syntax.tree import Program, Rule
 
-_PACKAGE = Path(__file__).parent.parent
-# Inside the package once installed, beside it in a checkout.
-_LIBRARY = _PACKAGE / "programs" if (_PACKAGE / "programs").is_dir() else _PACKAGE.parent / "programs"
+_LIBRARY = shipped("programs")
 
 
 def library_names() -> list[str]:
@@ -32,7 +29,7 @@ def load_program(*programs: StrPath) -> Program:
 
 
 def _locate(program: str) -> StrPath:
-    if os.path.exists(program) and not os.path.isdir(program):
+    if os.path.exists(located(program)) and not os.path.isdir(program):
         return program
     name = program.removesuffix(".dyna")
     if name in library_names():
