@@ -21,7 +21,7 @@ from dyna_lite.syntax.printer import show_item, show_term
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.tasks.session import Sentence, Session, words_of
-from dyna_lite.terms import FALSE, TRUE, Item, Struct, Term
+from dyna_lite.terms import FALSE, TRUE, Functor, Item, Struct, Term
 from dyna_lite.transform.optimizer import optimized
 
 if TYPE_CHECKING:
@@ -83,6 +83,9 @@ def run(
         raise DynaError(f"unknown semiring {semiring!r}; choose from {', '.join(SEMIRING_NAMES)}")
     if k < 1 or (features and semiring != "expectation") or (early_stop and (is_general or len(patterns) != 1)):
         raise DynaError("k must be 1 or more, features need the expectation semiring, and an early stop one query")
+    if semiring is not None:
+        for functor in sorted({pattern.functor for pattern in patterns} & _unweighted(program)):
+            warnings.warn(DynaWarning(f"{functor} is outside the semiring, and keeps its own value"), stacklevel=2)
     if isinstance(semiring, str) and not is_general:
         program = _in_semiring(program, semiring)
     if is_general:
@@ -108,6 +111,13 @@ def checked_queries(program: Program, grammar: Grammar | None, queries: str | Se
     if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
         raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
     return [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
+
+
+@lru_cache(maxsize=4)
+def _unweighted(program: Program) -> set[Functor]:
+    from dyna_lite.transform.semirings import weighted_functors
+
+    return {rule.head.functor for rule in program.rules} - weighted_functors(program)
 
 
 @lru_cache(maxsize=4)

@@ -12,7 +12,7 @@ from dyna_lite.analysis.survey import Survey
 from dyna_lite.analysis.types import Kind
 from dyna_lite.errors import DynaError
 from dyna_lite.syntax.printer import show_failure, show_node
-from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable, walk
 from dyna_lite.terms import Functor, Number
 from dyna_lite.transform.bodies import PRODUCTS, Body, Declined, has_value, is_item, multiplied, one, outer_items
 
@@ -41,7 +41,27 @@ def semiring_named(name: str) -> Semiring:
 
 def semiring_of(program: Program) -> Semiring:
     """Raises a DynaError that shows the rule at fault if the program is in no one semiring."""
-    return _Reading(Survey(program)).semiring
+    return _Reading(_with_one_term_sums(Survey(program))).semiring
+
+
+def weighted_functors(program: Program) -> set[Functor]:
+    """Those whose values a change of semiring changes."""
+    return _Reading(_with_one_term_sums(Survey(program))).weights
+
+
+def _with_one_term_sums(survey: Survey) -> Survey:
+    """`goal = best(s).` can fire only once, so it is a sum too, of the kind that it reads."""
+    for functor, (rule, *others) in survey.rules.items():
+        if others or rule.aggregator not in ("=", ":=") or rule.value is None or functor not in survey.derived:
+            continue
+        read = (item.functor for item in outer_items([rule.value], survey) if item.functor in survey.derived)
+        sums = {kind for each in read if (kind := survey.aggregator(each)) and PRODUCTS.get(kind)}
+        in_head = {arg.name for arg in rule.head.args if isinstance(arg, Variable)} - {"_"}
+        if len(sums) == 1 and in_head >= {node.name for node in walk(*rule.body) if isinstance(node, Variable)}:
+            summing = replace(rule, aggregator=sums.pop())
+            rules = tuple(summing if each is rule else each for each in survey.program.rules)
+            return _with_one_term_sums(Survey(Program(rules)))
+    return survey
 
 
 def with_semiring(program: Program, target: Semiring, convert: bool = True) -> Program:
@@ -54,10 +74,10 @@ def with_semiring(program: Program, target: Semiring, convert: bool = True) -> P
         target.product not in ("*", "+") or target.product not in PRODUCTS.get(target.aggregator, ())
     ):
         raise DynaError(f"{target.aggregator} with {target.product} is not a semiring that a program can be put in")
-    survey = Survey(program)
+    survey = _with_one_term_sums(Survey(program))
     reading = _Reading(survey)
     if reading.semiring == target:
-        return program
+        return survey.program
     if reading.semiring.product.isalpha() and convert and target != BOOLEAN:
         raise Declined(f"the numbers of a program with {reading.semiring.product} as its product are not weights")
     change = _Change(reading, target, convert)
@@ -66,7 +86,7 @@ def with_semiring(program: Program, target: Semiring, convert: bool = True) -> P
         settings["words"] = scale
     if not reading.weights.isdisjoint(RULE_FUNCTORS):
         settings |= {"rules": scale, "combine": _combining(target)}
-    return declaring(Program(tuple(map(change.rule, program.rules))), settings)
+    return declaring(Program(tuple(map(change.rule, survey.program.rules))), settings)
 
 
 def _scale(semiring: Semiring) -> Scale:
@@ -140,9 +160,9 @@ class _Reading:
         bare = [*rule.conditions, *(self.body(rule).factors if rule.head.functor in self.summed else ())]
         for item in self.survey.flat(rule).items:
             if item.functor in self.weights and not any(item is part for part in bare):
-                raise _no_semiring(
-                    f"the value of {show_node(item)} is used here, but not as a factor of a product", item
-                )
+                cause = f"the value of {show_node(item)} is used here, but not as a factor of a product"
+                mend = f" under {self.semiring.aggregator}" if rule.head.functor not in self.summed else ""
+                raise _no_semiring(cause + mend, item)
 
 
 def _no_semiring(cause: str, place: Rule | Node) -> Declined:

@@ -3,7 +3,7 @@ import operator
 
 import pytest
 
-from dyna_lite import DivergenceError, DynaError, Semiring, load_program, read_grammar, read_program, run
+from dyna_lite import DivergenceError, DynaError, DynaWarning, Semiring, load_program, read_grammar, read_program, run
 from tests.brute_force import trees
 from tests.support import CASES, close, results
 
@@ -104,3 +104,21 @@ def test_the_axioms_are_checked():
 def test_a_program_in_no_semiring_is_refused():
     with pytest.raises(DynaError, match="no one semiring"):
         results("a += 1. a += a / 2 + b. b max= a.", "a", semiring="counting")
+
+
+@pytest.mark.parametrize("last", ["goal = d(c).", "goal := end(c). end(X) = d(X) + 0."])
+def test_a_rule_that_fires_once_is_a_sum(last):
+    program = read_program(f"d(a) min= 0. d(Y) min= d(X) + e(X,Y). e(a,b) = 1. e(b,c) = 2. e(a,c) = 5. {last}")
+    values = {name: run(program, semiring=name).results["goal"] for name in ("counting", "k-best", "real", "min-plus")}
+    assert values == {"counting": 2, "k-best": [3, 5], "real": close(math.exp(-3) + math.exp(-5)), "min-plus": 3}
+
+
+def test_a_rule_that_could_fire_twice_is_not_taken_for_a_sum():
+    with pytest.raises(DynaError, match=r"not as a factor of a product under \+="):
+        run(read_program("e(a) = 2. e(b) = 2. d(X) += e(X). goal = d(_)."), semiring="counting")
+
+
+def test_a_query_outside_the_semiring_is_pointed_out():
+    with pytest.warns(DynaWarning, match="goal/0 is outside the semiring"):
+        result = run(read_program("n(2). n(X+1) :- n(X), X < 4. goal *= X for n(X)."), semiring="counting")
+    assert result.results["goal"] == 24
