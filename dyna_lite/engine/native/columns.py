@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -10,7 +11,17 @@ import numpy as np
 from dyna_lite.analysis.types import Profile
 from dyna_lite.engine.kernel import Index
 from dyna_lite.engine.native.runs import Direction
-from dyna_lite.engine.native.storage import Container, Pool, Range, Table, TableShape, Vector, Words, cells_for
+from dyna_lite.engine.native.storage import (
+    Container,
+    Pool,
+    Range,
+    Table,
+    TableLayout,
+    Vector,
+    Words,
+    cells_for,
+    table_layout,
+)
 from dyna_lite.engine.native.words import Format, Sort, Terms
 from dyna_lite.engine.outcome import Unfit
 from dyna_lite.engine.relation import History, Relation
@@ -30,21 +41,6 @@ class Runtime:
         self.terms = Terms(self.pool)
 
 
-def new_table(
-    pool: Pool,
-    name: Hashable,
-    ranges: Sequence[Range],
-    payload: int,
-    capacity: int,
-    room: float,
-    nesting: Sequence[int] | None = None,
-    tidy: bool = False,
-) -> Table:
-    """Addressed directly if that takes at most `room` cells. `tidy` is whether the code zeroes what it used."""
-    direct = tuple(nesting or range(len(ranges))) if cells_for(ranges) <= room else None
-    return Table(pool, name, TableShape(len(ranges), payload, direct, direct is None or not tidy), ranges, capacity)
-
-
 class Buckets(NamedTuple):
     """An index. Its directory gives each key a stretch of `entries`, which hold the free columns beside the value.
 
@@ -59,22 +55,26 @@ class Buckets(NamedTuple):
         return {("directory", index): self.directory, ("entries", index): self.entries}
 
 
-def new_buckets(
-    pool: Pool,
-    index: Index,
-    ranges: Sequence[Range],
-    format_: Format,
-    capacities: tuple[int, int],
-    room: float,
-    runs: Direction | None = None,
-) -> Buckets:
+@dataclass(frozen=True)
+class BucketLayout:
+    index: Index
+    directory: TableLayout
+    entry_width: int
+    runs: Direction | None
+
+    def allocate(self, pool: Pool, keys: int, entries: int) -> Buckets:
+        stretches = Vector(pool, self.index, self.entry_width, entries if self.index.free_columns else 0)
+        return Buckets(Table(pool, self.index, self.directory, keys), stretches, self.runs)
+
+
+def bucket_layout(
+    index: Index, ranges: Sequence[Range], format_: Format, room: float, runs: Direction | None = None
+) -> BucketLayout:
     keys = [UNKNOWN if path.descents else ranges[path.column] for path in index.paths]
     free = len(index.free_columns)
-    directory = new_table(pool, index, keys, 1 if free else format_.width, capacities[0], room)
     runs = runs if format_ == Format(Sort.REAL) else None
-    return Buckets(
-        directory, Vector(pool, index, free + format_.width + bool(runs), capacities[1] if free else 0), runs
-    )
+    directory = table_layout(keys, 1 if free else format_.width, room)
+    return BucketLayout(index, directory, free + format_.width + bool(runs), runs)
 
 
 class Columns(Relation):
@@ -87,7 +87,7 @@ class Columns(Relation):
         self.runtime, self.rows, self.format = runtime, rows, format_
         self.arity = len(profile.columns)
         self.indexes: dict[Index, Buckets] = {}
-        self._ranges = ranges
+        self._ranges = ranges if ranges and not math.isinf(cells_for(ranges[: self.arity])) else None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -95,7 +95,7 @@ class Columns(Relation):
     @property
     def ranges(self) -> Sequence[Range]:
         """For each column, and last for the value."""
-        if self._ranges is None or math.isinf(cells_for(self._ranges[: self.arity])):
+        if self._ranges is None:
             columns = self.rows.records[:, : self.arity + (self.format.sort in (Sort.INTEGER, Sort.TERM))]
             found: list[Range]
             if len(self) > _FEW_ROWS:
@@ -119,10 +119,8 @@ class Columns(Relation):
         """With room for every row. Compiled code fills it."""
         if index not in self.indexes:
             room = min(MAX_DIRECT_CELLS, max(_ALWAYS_DIRECT_CELLS, 64 * len(self)))
-            capacities = (len(self), 4 * len(self))  # buckets double as they grow
-            self.indexes[index] = new_buckets(
-                self.runtime.pool, index, self.ranges, self.format, capacities, room, runs
-            )
+            layout = bucket_layout(index, self.ranges, self.format, room, runs)
+            self.indexes[index] = layout.allocate(self.runtime.pool, len(self), 4 * len(self))  # buckets double
         return self.indexes[index]
 
     def select(self, fixed: Mapping[int, Term]) -> list[tuple[Key, Term]]:
@@ -165,7 +163,8 @@ class _GrowingColumns(Columns):
 
     def buckets(self, index: Index, runs: Direction | None) -> Buckets:
         if index not in self.indexes:
-            self.indexes[index] = new_buckets(Pool(), index, self.ranges, self.format, (self._room, 4 * self._room), 0)
+            layout = bucket_layout(index, self.ranges, self.format, room=0)
+            self.indexes[index] = layout.allocate(Pool(), self._room, 4 * self._room)
         return self.indexes[index]
 
 

@@ -14,24 +14,20 @@ from dyna_lite.engine import convergence
 from dyna_lite.engine.cycles import solve_level
 from dyna_lite.engine.kernel import Firing, Index
 from dyna_lite.engine.limits import Budget, Work
+from dyna_lite.engine.native.blueprint import blueprint_for
 from dyna_lite.engine.native.columns import (
-    MAX_DIRECT_CELLS,
     Buckets,
     Columns,
     Runtime,
     columns_of,
-    new_buckets,
-    new_table,
 )
 from dyna_lite.engine.native.driver import write_evaluation
-from dyna_lite.engine.native.items import AGENDA, QUEUE, Layout, queue_width
+from dyna_lite.engine.native.items import Layout
 from dyna_lite.engine.native.machine import Machine, Memory
-from dyna_lite.engine.native.ranges import column_ranges
 from dyna_lite.engine.native.recorder import Gatherer, level_firings
-from dyna_lite.engine.native.runs import sweeps_of
 from dyna_lite.engine.native.storage import Container, Field, Pool, Table, Vector
 from dyna_lite.engine.native.unit import Status
-from dyna_lite.engine.native.words import ABSENT, ATOMS, Format, bits_real, real_bits
+from dyna_lite.engine.native.words import ABSENT, bits_real, real_bits
 from dyna_lite.engine.outcome import Unfit
 from dyna_lite.engine.plan import Plan
 from dyna_lite.engine.relation import Relation
@@ -53,11 +49,9 @@ class Evaluation:
         self._pool = runtime.pool if recurs else Pool(keeps=False)
         read = {goal.functor for typed in plan.live for goal in typed.clause.goals}
         self.inputs = {f: columns_of(runtime, f, relation) for f, relation in inputs.items() if f in read}
-        self.ranges = column_ranges(plan, {f: columns.ranges for f, columns in self.inputs.items()}, runtime.terms)
         self.capacities: dict[Hashable, int] = plan.prepared.setdefault("capacities", {})
         self.wide = any(columns.format.wide for columns in self.inputs.values())
-        self.sweeps = sweeps_of(plan) if any(columns.is_dense for columns in self.inputs.values()) else []
-        self.runs = {sweep.scan.index: sweep.direction for _, sweep in self.sweeps}
+        self._blueprint = blueprint_for(plan, self.inputs, runtime.terms, self.wide, budget.bytes)
         self.indexes: dict[Index, Buckets] = {}
         self.own: dict[Hashable, Container] = {}
         self.outputs: dict[Functor, Columns] = {}
@@ -71,6 +65,7 @@ class Evaluation:
                 self._grow()
             elif status is Status.WIDEN and not self.wide:
                 self.wide = True
+                self._blueprint = blueprint_for(self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes)
             elif status in (Status.STOPPED, Status.TOO_MANY_ITEMS):
                 raise self._exceeded("time" if status is Status.STOPPED else "items")
             else:
@@ -92,9 +87,6 @@ class Evaluation:
             self._gatherer = Gatherer(self.runtime, self.plan, relations, self.wide)
         return self._gatherer.firings(head, near_best)
 
-    def _format(self, functor: Functor) -> Format:
-        return Format.of(self.plan.profiles[functor].value, self.wide)
-
     def _rows(self, functor: Functor) -> Vector:
         rows = self.own["rows", functor]
         assert isinstance(rows, Vector)
@@ -104,41 +96,25 @@ class Evaluation:
         return self.capacities.get(name, _FIRST_CAPACITY)
 
     def _allocate(self) -> None:
-        plan, pool = self.plan, self._pool
-        room = min(MAX_DIRECT_CELLS, self.budget.bytes // 128 // max(len(plan.functors), 1))
-        own: dict[Hashable, Container] = {}
-        self.own, self.indexes = own, {}
-        for heap, width in ((AGENDA, len(plan.order.axes) + 2), (QUEUE, queue_width(plan))):
-            own[heap] = Vector(pool, heap, width, self._capacity(heap))
-        for functor in plan.functors:
-            layout, ranges = Layout.of(plan, functor, self._format(functor)), self.ranges[functor][:-1]
-            keys = [axis.key(functor, ranges) for axis in plan.order.axes]
-            outer = next((axis.columns[functor] for axis in plan.order.axes if functor in axis.columns), -1)
-            # Work stays at one value of the first axis for long, and inner loops tend to run over other positions.
-            inner = next((s.head_column for kernel, s in self.sweeps if kernel.clause.head == functor), None)
-            nesting = sorted(range(functor.arity), key=lambda c: (c == inner, c != outer, ranges[c][1] < ATOMS))
-            own["rows", functor] = Vector(pool, functor, layout.width, self._capacity(("rows", functor)))
-            for name, bounds, payload, order in (
-                (("pending", functor), ranges, layout.pending, nesting),
-                (("levels", functor), [(key, key) if isinstance(key, int) else key for key in keys], 1, None),
-            ):
-                own[name] = new_table(pool, name, bounds, payload, self._capacity(name), room, order, tidy=True)
-            for index in plan.indexes:
-                if index.functor == functor:
-                    sizes = (self._capacity(("directory", index)), self._capacity(("entries", index)))
-                    self.indexes[index] = new_buckets(
-                        pool, index, ranges, self._format(functor), sizes, room, self.runs.get(index)
-                    )
-                    own |= self.indexes[index].named(index)
+        pool, blueprint = self._pool, self._blueprint
+        self.own, self.indexes = {}, {}  # their buffers go back to the pool first
+        for name, width in blueprint.widths.items():
+            self.own[name] = Vector(pool, name, width, self._capacity(name))
+        for name, table in blueprint.tables.items():
+            self.own[name] = Table(pool, name, table, self._capacity(name))
+        for index, layout in blueprint.indexes.items():
+            sizes = self._capacity(("directory", index)), self._capacity(("entries", index))
+            self.indexes[index] = layout.allocate(pool, *sizes)
+            self.own |= self.indexes[index].named(index)
 
     def _attempt(self) -> Status:
         self._allocate()
         memory = Memory(self.wide)
-        memory.add_finished(self.inputs, self.plan.indexes, self.runs)
+        memory.add_finished(self.inputs, self.plan.indexes, self._blueprint.runs)
         for index, buckets in self.indexes.items():
             memory.add_index(index, buckets)
         memory.containers |= self.own
-        memory.formats |= {functor: self._format(functor) for functor in self.plan.functors}
+        memory.formats |= self._blueprint.formats
         began = time.monotonic()
         machine = Machine(self.runtime, self.plan, memory, write_evaluation)
         self.budget.deadline += time.monotonic() - began  # the limit is on running, not on compiling
@@ -179,7 +155,7 @@ class Evaluation:
         rows: dict[Item, int] = {}
         bases: dict[Item, Term | None] = {}
         for functor in self.plan.functors:
-            format_, records = self._format(functor), self._rows(functor).records
+            format_, records = self._blueprint.formats[functor], self._rows(functor).records
             layout, following = Layout.of(self.plan, functor, format_), machine["members", functor]
             while following and self.plan.aggregators[functor] in SUMS:
                 item, words = self._item(functor, following - 1), records[following - 1].tolist()
@@ -190,7 +166,7 @@ class Evaluation:
         for item, value in solution.items():
             if isinstance(value, Decimal) and not self.wide:
                 return False
-            (words,) = terms.encode_values([value], self._format(item.functor))
+            (words,) = terms.encode_values([value], self._blueprint.formats[item.functor])
             self._rows(item.functor).records[rows[item], item.functor.arity :][: len(words)] = words
         machine["slow"], machine["solved"] = 0, 1
         return True
@@ -230,7 +206,8 @@ class Evaluation:
             kept = rows.records[rows.records[:, functor.arity] != ABSENT]
             rows.truncate(0)
             rows.extend(kept)
-        columns = Columns(self.runtime, self.plan.profiles[functor], rows, self._format(functor), self.ranges[functor])
+        format_, ranges = self._blueprint.formats[functor], self._blueprint.ranges[functor]
+        columns = Columns(self.runtime, self.plan.profiles[functor], rows, format_, ranges)
         for index, buckets in self.indexes.items():
             if index.functor == functor and not has_gaps:
                 buckets.directory.descriptor[Field.FILLED] = len(rows)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from dyna_lite.analysis.clauses import Constant, Equation, Operand
+from dyna_lite.analysis.clauses import Clause, Constant, Equation, Operand
 from dyna_lite.analysis.types import ClauseTypes
 from dyna_lite.engine.native.columns import UNKNOWN
 from dyna_lite.engine.native.storage import Range
@@ -30,9 +30,7 @@ class _Bound(NamedTuple):
 
 def column_ranges(plan: Plan, inputs: Ranges, terms: Terms) -> Ranges:
     """A bound that keeps moving jumps to the next one that some rule imposes whatever the stratum holds."""
-    if "bounds" not in plan.prepared:
-        plan.prepared["bounds"] = [(t.clause, [_bound(t, arg, terms) for arg in t.clause.args]) for t in plan.live]
-    clauses = plan.prepared["bounds"]
+    clauses = _bounds(plan, terms)
     anything = {**inputs, **{functor: [UNKNOWN] * (functor.arity + 1) for functor in plan.functors}}
     stops = {*UNKNOWN, *(end for _, bounds in clauses for bound in bounds for end in bound.given(anything))}
     ranges = dict(inputs)
@@ -44,7 +42,23 @@ def column_ranges(plan: Plan, inputs: Ranges, terms: Terms) -> Ranges:
                 known = ranges.get(clause.head, head)
                 ranges[clause.head] = [_widen(old, new, stops) for old, new in zip(known, head, strict=True)]
         if ranges == before:
-            return ranges
+            return {functor: ranges[functor] for functor in plan.functors}
+
+
+def deciding_ranges(plan: Plan, terms: Terms) -> list[tuple[Functor, int]]:
+    """The columns of the inputs on which `column_ranges` depends."""
+    if "deciding" not in plan.prepared:
+        sources = (source[:2] for _, bounds in _bounds(plan, terms) for bound in bounds for source in bound.sources)
+        plan.prepared["deciding"] = [source for source in dict.fromkeys(sources) if source[0] not in plan.functors]
+    deciding: list[tuple[Functor, int]] = plan.prepared["deciding"]
+    return deciding
+
+
+def _bounds(plan: Plan, terms: Terms) -> list[tuple[Clause, list[_Bound]]]:
+    if "bounds" not in plan.prepared:
+        plan.prepared["bounds"] = [(t.clause, [_bound(t, arg, terms) for arg in t.clause.args]) for t in plan.live]
+    bounds: list[tuple[Clause, list[_Bound]]] = plan.prepared["bounds"]
+    return bounds
 
 
 def _widen(old: Range, new: Range, stops: set[float]) -> Range:

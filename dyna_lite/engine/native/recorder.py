@@ -118,6 +118,7 @@ class Gatherer(_Recorder):
             if format_.wide:
                 scale = records[:, 3].max() if aggregator == "max=" else records[:, 3].min()
                 values = np.ldexp(values, np.clip(records[:, 3] - scale, -1000, 1000))
-            best = values.max() if aggregator == "max=" else values.min()
-            records = records[np.isclose(values, best, rtol=_NEAR, atol=0)]
+            best = float(values.max() if aggregator == "max=" else values.min())
+            low, high = sorted((best * (1 - _NEAR), best * (1 + _NEAR)))
+            records = records[(low <= values) & (values <= high)]
         return list(self.decode(records))

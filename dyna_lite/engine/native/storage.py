@@ -117,29 +117,41 @@ def cells_for(ranges: Sequence[Range]) -> float:
     return math.prod(float(max(high - low + 1, 1)) for low, high in ranges)
 
 
+class TableLayout(NamedTuple):
+    shape: TableShape
+    cells: int = 0  # of a direct table
+    bounds: tuple[int, ...] = ()  # as in its descriptor
+
+
+def table_layout(
+    ranges: Sequence[Range], payload: int, room: float, nesting: Sequence[int] | None = None, tidy: bool = False
+) -> TableLayout:
+    """Addressed directly if that takes at most `room` cells. `tidy` is whether the code zeroes what it used."""
+    if (cells := cells_for(ranges)) > room:
+        return TableLayout(TableShape(len(ranges), payload, None, tracked=True))
+    shape = TableShape(len(ranges), payload, tuple(nesting or range(len(ranges))), tracked=not tidy)
+    bounds = tuple(int(word) for low, high in ranges for word in (low, max(high - low + 1, 1)))
+    return TableLayout(shape, int(cells), bounds)
+
+
 class Table:
     """A map from a few words to a few words. An absent key reads as zeros, so a clean buffer suits any layout."""
 
-    def __init__(self, pool: Pool, name: Hashable, shape: TableShape, ranges: Sequence[Range], capacity: int) -> None:
+    def __init__(self, pool: Pool, name: Hashable, layout: TableLayout, capacity: int) -> None:
+        shape, self._cells, bounds = layout
         self._pool, self._name, self.shape = pool, name, shape
-        self.ranges = ranges
         self.is_clean = False  # set once code that tidies up after itself has run to its end
-        bounds = []
         if shape.nesting is None:
             self._cells = self._hashed_cells(capacity)
             capacity = self._cells // 2
         else:
-            self._cells = int(cells_for(ranges))
             capacity = min(capacity, self._cells)
-            bounds = [int(word) for low, high in ranges for word in (low, max(high - low + 1, 1))]
         words, listed = self._cells * shape.record, capacity if shape.tracked else 0
         self._buffer = pool.take(("table", name), words + listed)
-        cells, used = self._buffer[:words], self._buffer[words : words + listed]
-        shift = 65 - self._cells.bit_length()
-        fields = [address_of(cells), 0, capacity, self._cells, shift, address_of(used), 0, *bounds]
+        start, shift = address_of(self._buffer), 65 - self._cells.bit_length()
+        fields = [start, 0, capacity, self._cells, shift, start + words * WORD_BYTES, 0, *bounds]
         self.descriptor: Words = np.array(fields, np.int64)
         self.address = address_of(self.descriptor)
-        self._wipe = partial(_wipe, cells, used, self.descriptor, shape)
 
     @staticmethod
     def _hashed_cells(count: int) -> int:
@@ -158,21 +170,20 @@ class Table:
 
     def __del__(self) -> None:
         # Wiping waits for the next owner: a finaliser can run at exit, or swallow a Ctrl-C.
-        if hasattr(self, "_wipe") and (self.shape.tracked or self.is_clean):
-            self._pool.give(("table", self._name), self._buffer, self._wipe)
+        if hasattr(self, "descriptor") and (self.shape.tracked or self.is_clean):
+            wipe = partial(_wipe, self._buffer, self._cells, len(self), self.shape) if len(self) else None
+            self._pool.give(("table", self._name), self._buffer, wipe)
 
 
-def _wipe(cells: Words, used: Words, descriptor: Words, shape: TableShape) -> None:
-    count = descriptor.item(Field.COUNT)
-    if not count:
-        return
-    if 8 * count > descriptor[Field.CELLS]:
+def _wipe(buffer: Words, size: int, count: int, shape: TableShape) -> None:
+    cells, used = buffer[: size * shape.record], buffer[size * shape.record :][:count]
+    if 8 * count > size:
         cells.fill(0)
     elif shape.nesting is None:
-        cells.reshape(-1, shape.record)[used[:count]] = 0
+        cells.reshape(-1, shape.record)[used] = 0
     else:
-        cells.reshape(shape.record, -1)[:, used[:count]] = 0
-    used[:count] = 0
+        cells.reshape(shape.record, -1)[:, used] = 0
+    used.fill(0)
 
 
 Container = Vector | Table

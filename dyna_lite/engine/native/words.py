@@ -16,7 +16,7 @@ import numpy as np
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.types import Kind
-from dyna_lite.engine.native.storage import Pool, Table, TableShape, Vector, Words
+from dyna_lite.engine.native.storage import Pool, Table, TableLayout, TableShape, Vector, Words
 from dyna_lite.engine.newton import EXACT
 from dyna_lite.engine.outcome import Unfit
 from dyna_lite.terms import FALSE, LARGEST_WHOLE_KEY, TRUE, Functor, Struct, Term, as_key
@@ -41,7 +41,10 @@ class Sort(Enum):
 
     @staticmethod
     def of(kind: Kind) -> "Sort":
-        return {Kind.INTEGER: Sort.INTEGER, Kind.REAL: Sort.REAL, Kind.NUMBER: Sort.MIXED}.get(kind, Sort.TERM)
+        return _SORTS.get(kind, Sort.TERM)
+
+
+_SORTS = {Kind.INTEGER: Sort.INTEGER, Kind.REAL: Sort.REAL, Kind.NUMBER: Sort.MIXED}
 
 
 class Format(NamedTuple):
@@ -116,7 +119,7 @@ class Terms:
     def finder(self) -> Table:
         """Finds a node by its contents. Compiled code fills it."""
         if self._finder is None or self._finder.capacity <= self.nodes.capacity:
-            self._finder = Table(self._pool, "finder", self.FINDER_SHAPE, (), self.nodes.capacity + 1)
+            self._finder = Table(self._pool, "finder", TableLayout(self.FINDER_SHAPE), self.nodes.capacity + 1)
         return self._finder
 
     def functor_number(self, functor: Functor) -> int:
