@@ -12,10 +12,10 @@ from dyna_lite.arithmetic import NUMBER_TYPES, Undefined
 from dyna_lite.engine.joins import Join, Setting
 from dyna_lite.engine.kernel import Firing
 from dyna_lite.engine.limits import Work
-from dyna_lite.engine.outcome import Evaluation
+from dyna_lite.engine.outcome import Evaluation, Unfit
 from dyna_lite.engine.plan import Plan
 from dyna_lite.engine.python.closures import Host, record
-from dyna_lite.engine.python.store import Store
+from dyna_lite.engine.python.store import Store, store_of
 from dyna_lite.engine.relation import Relation
 from dyna_lite.errors import DynaError
 from dyna_lite.syntax.printer import show_failure, show_term
@@ -66,8 +66,22 @@ class Chart:
 
     def firings(self, item: Item, near_best: bool = False) -> list[Firing]:
         """Every way in which a rule contributes to an item that has a value."""
+        if item.functor not in self._evaluations:
+            return []
+        evaluation = self._evaluations[item.functor]
         with self._lock:
-            return self._evaluations[item.functor].firings(item, near_best) if self.plan_of(item.functor) else []
+            try:
+                return evaluation.firings(item, near_best)
+            except Unfit:  # taken in this order, a partial product leaves the range of machine numbers
+                return self._interpreted_firings(evaluation.plan, item)
+
+    def _interpreted_firings(self, plan: Plan, item: Item) -> list[Firing]:
+        kernels = plan.gatherers(item.functor)
+        stores = {goal.functor: store_of(self.relations[goal.functor]) for k in kernels for goal in k.clause.goals}
+        found: list[Firing] = []
+        for runner in record(kernels, Host(stores), found):
+            runner(item.key, None, None)
+        return found
 
     def query(self, pattern: Call) -> dict[Item, Term]:
         """The items that match, sorted. A pattern means what it would in the body of a rule."""

@@ -6,7 +6,7 @@ from functools import cache
 from operator import attrgetter
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.clauses import Apply, Clause, Equation, Expression, Slot, slots
+from dyna_lite.analysis.clauses import Apply, Clause, Equation, Expression, Goal, Slot, slots
 from dyna_lite.engine.chart import Chart
 from dyna_lite.engine.kernel import Firing
 from dyna_lite.graphs import derivable
@@ -44,6 +44,7 @@ class Forest:
     def __init__(self, chart: Chart) -> None:
         self.chart = chart
         self.formula = cache(_formula)
+        self._operand_goals = cache(_operand_goals)
         self._rank = cache(_rank)
         self._key_slots = cache(lambda clause: sorted(slot.number for slot in clause.key_slots()))
 
@@ -71,9 +72,12 @@ class Forest:
 
     def operands(self, firing: Firing) -> dict[Slot, Item]:
         """The body items whose values enter the firing's value. The rest are conditions."""
-        used = set(slots(self.formula(firing.clause)))
-        pairs = zip(firing.clause.goals, firing.body, strict=True)
-        return {goal.value: item for goal, item in pairs if goal.value in used}
+        return {goal.value: firing.item(goal) for goal in self._operand_goals(firing.clause)}
+
+
+def _operand_goals(clause: Clause) -> list[Goal]:
+    used = set(slots(_formula(clause)))
+    return [goal for goal in clause.goals if goal.value in used]
 
 
 def _rank(term: Term) -> tuple[bool, Number | str]:

@@ -115,6 +115,9 @@ class Firing(NamedTuple):
     def head(self) -> Item:
         return self._item(self.clause.head, self.clause.args)
 
+    def item(self, goal: Goal) -> Item:
+        return self._item(goal.functor, goal.args)
+
     @property
     def body(self) -> tuple[Item, ...]:
-        return tuple([self._item(goal.functor, goal.args) for goal in self.clause.goals])
+        return tuple(map(self.item, self.clause.goals))

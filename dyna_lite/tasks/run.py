@@ -110,7 +110,7 @@ def run(
 def checked_queries(program: Program, grammar: Grammar | None, queries: str | Sequence[str]) -> list[Call]:
     if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
         raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
-    return [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
+    return [_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
 
 
 @lru_cache(maxsize=4)
@@ -198,4 +198,5 @@ def new_session(
     return session
 
 
+_pattern = lru_cache(maxsize=16)(read_pattern)
 _session = lru_cache(maxsize=4)(new_session)

@@ -180,3 +180,11 @@ def test_the_command():
     assert (first["sentence"], first["nodes"][first["roots"][0]]["value"]) == ("Ada waited", close(0.018))
     assert (second["roots"], second["absent"][0]["query"]) == ([], "goal")
     assert dyna("explain", "shortest-path", EXAMPLES / "roads.dyna", "--dot").stdout.startswith("digraph")
+
+
+@pytest.mark.parametrize("weights", [("1e-200", "1e-200", "1e300"), ("1e300", "1e-200", "1e-200")])
+def test_a_product_that_fits_a_double_in_only_some_orders(weights):
+    facts = "a(1) = {}. b0(1,2) = {}. c0(2) = {}.".format(*weights)
+    rules = """b(X,Y) max= b0(X,Y). c(Y) max= c0(Y). goal max= a(X) * b(X,Y) * c(Y).
+        c(Y+1) max= goal for c0(Y). b(9,Y) max= goal for c0(Y)."""
+    assert str(explain(read_program(f"{facts} {rules}"), backend="native")).startswith("goal = 1e-100  [rule 6]")

@@ -192,16 +192,16 @@ def columns_of(runtime: Runtime, functor: Functor, relation: Relation) -> Column
         assert relation.profile
         keys, values = zip(*relation.select({}), strict=True)
         format_ = Format.of(relation.profile.value, Decimal in set(map(type, values)))
-        words = np.empty((len(keys), functor.arity + format_.width), np.int64)
+        rows = Vector(runtime.pool, functor, functor.arity + format_.width, len(keys))
+        rows.resize(len(keys))
+        words = rows.records
         for number, column in enumerate(zip(*keys, strict=True)):
             encoded = {term: runtime.terms.encode(term) for term in dict.fromkeys(column)}
             words[:, number] = list(map(encoded.__getitem__, column))
         words[:, functor.arity :] = runtime.terms.encode_values(values, format_)
-        rows = Vector(runtime.pool, functor, words.shape[1], len(words))
-        # Sorted, neighbours in a bucket lead to the same look-ups, which the processor then predicts.
-        rows.extend(
-            words[np.lexsort(words[:, : functor.arity].T)] if len(words) > _FEW_ROWS and functor.arity else words
-        )
+        if len(words) > _FEW_ROWS and functor.arity:
+            # Sorted, neighbours in a bucket lead to the same look-ups, which the processor then predicts.
+            words[:] = words[np.lexsort(words[:, : functor.arity].T)]
         relation.prepared["native"] = Columns(runtime, relation.profile, rows, format_)
     columns: Columns = relation.prepared["native"]
     return columns

@@ -204,7 +204,7 @@ class Evaluation:
         has_gaps = self.plan.recomputes(functor) or self.plan.stops_at  # rows that have no value
         if has_gaps:
             kept = rows.records[rows.records[:, functor.arity] != ABSENT]
-            rows.truncate(0)
+            rows.resize(0)
             rows.extend(kept)
         format_, ranges = self._blueprint.formats[functor], self._blueprint.ranges[functor]
         columns = Columns(self.runtime, self.plan.profiles[functor], rows, format_, ranges)

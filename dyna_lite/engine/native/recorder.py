@@ -71,7 +71,7 @@ class _Recorder:
 
     def collect(self, function: str) -> Words:
         while True:
-            self.found.truncate(0)
+            self.found.resize(0)
             status = self.machine.call(function)
             if status is Status.DONE:
                 return self.found.records

@@ -96,7 +96,8 @@ class Vector:
         self.descriptor[Field.COUNT] += len(records)
         self.records[start:] = records
 
-    def truncate(self, count: int) -> None:
+    def resize(self, count: int) -> None:
+        """Within its capacity. New records hold whatever was there."""
         self.descriptor[Field.COUNT] = count
 
 
