@@ -153,6 +153,7 @@ class Table:
         fields = [start, 0, capacity, self._cells, shift, start + words * WORD_BYTES, 0, *bounds]
         self.descriptor: Words = np.array(fields, np.int64)
         self.address = address_of(self.descriptor)
+        self._wipe = partial(_wipe, self._buffer, self.descriptor, shape)
 
     @staticmethod
     def _hashed_cells(count: int) -> int:
@@ -171,12 +172,14 @@ class Table:
 
     def __del__(self) -> None:
         # Wiping waits for the next owner: a finaliser can run at exit, or swallow a Ctrl-C.
-        if hasattr(self, "descriptor") and (self.shape.tracked or self.is_clean):
-            wipe = partial(_wipe, self._buffer, self._cells, len(self), self.shape) if len(self) else None
-            self._pool.give(("table", self._name), self._buffer, wipe)
+        if hasattr(self, "_wipe") and (self.shape.tracked or self.is_clean):
+            self._pool.give(("table", self._name), self._buffer, self._wipe)
 
 
-def _wipe(buffer: Words, size: int, count: int, shape: TableShape) -> None:
+def _wipe(buffer: Words, descriptor: Words, shape: TableShape) -> None:
+    size, count = descriptor.item(Field.CELLS), descriptor.item(Field.COUNT)
+    if not count:
+        return
     cells, used = buffer[: size * shape.record], buffer[size * shape.record :][:count]
     if 8 * count > size:
         cells.fill(0)
