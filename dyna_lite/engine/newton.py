@@ -21,6 +21,7 @@ _CONVERGED = Decimal("1e-17")
 _NEAR_MISS = Decimal("1e-15")
 # A critical system gains a bit at each step; a solution 1e300 times its first term takes 1,000 doublings.
 _MAX_STEPS = 2000
+_SETTLED_GROWTH = 1000
 
 
 class Monomial(NamedTuple):
@@ -84,22 +85,35 @@ def _scales(system: list[list[Monomial]]) -> list[Decimal]:
     terms = [(head, term) for head, own in enumerate(system) for term in own if term.factor]
     sizes: list[Decimal] = [Decimal(0)] * len(system)
     first = derivable([(head, term.unknowns) for head, term in terms])
-    unsigned = [[Monomial(abs(Decimal(factor)), unknowns) for factor, unknowns in own] for own in system]
-    for head in (*first, *reversed(first)):
-        sizes[head] = Decimal(_total(unsigned[head], sizes))
+    order = list(first)
+    for _ in range(len(system) + 1):  # a large term may need a sweep for each turn of its path
+        before = sizes.copy()
+        for head in order:
+            sizes[head] = _magnitude(system[head], sizes)
+        if all(size <= _SETTLED_GROWTH * old for size, old in zip(sizes, before, strict=True)):
+            break
+        order.reverse()
     return [size or Decimal(1) for size in sizes]
+
+
+def _magnitude(terms: Sequence[Monomial], values: Sequence[Decimal]) -> Decimal:
+    """What the sum would be if nothing cancelled."""
+    return Decimal(sum(abs(_total([term], values)) for term in terms))
 
 
 def _newton(system: list[list[Monomial]], check_time: Callable[[], None]) -> list[Decimal]:
     is_linear = all(len(term.unknowns) < 2 for terms in system for term in terms)
     scales = _scales(system)
     x = [Decimal(0)] * len(system)
+    # Errors are judged against terms that an iterate really has. The scales of a divergent system can be any size.
+    peaks = x.copy()
     nearest, least_miss = x, Decimal(math.inf)
     for _ in range(_MAX_STEPS):
         check_time()
         scales = [max(scale, abs(value)) for scale, value in zip(scales, x, strict=True)]
         residual = [_total(terms, x) - value for terms, value in zip(system, x, strict=True)]
-        miss = max(abs(r) / (abs(value) or scale) for r, value, scale in zip(residual, x, scales, strict=True))
+        peaks = [max(peak, _magnitude(terms, x)) for peak, terms in zip(peaks, system, strict=True)]
+        miss = max(abs(r) / (abs(value) or peak or 1) for r, value, peak in zip(residual, x, peaks, strict=True))
         if miss < least_miss:
             nearest, least_miss = x, miss
         # Scaled once more, since near a critical point the residual is far smaller than the step.
@@ -113,7 +127,7 @@ def _newton(system: list[list[Monomial]], check_time: Callable[[], None]) -> lis
             raise
         moves = [Decimal(s) * scale * size for s, scale in zip(step.tolist(), scales, strict=True)]
         x = [value + move for value, move in zip(x, moves, strict=True)]
-        if all(abs(m) <= _CONVERGED * max(abs(v), _CONVERGED * s) for m, v, s in zip(moves, x, scales, strict=True)):
+        if all(abs(m) <= _CONVERGED * max(abs(v), _CONVERGED * p) for m, v, p in zip(moves, x, peaks, strict=True)):
             return x
     raise NotConvergent
 
