@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
@@ -12,7 +12,8 @@ from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
 from dyna_lite.grammar.facts import Translation
-from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar, trimmed
+from dyna_lite.grammar.formats.start import reachable
+from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar
 from dyna_lite.grammar.tree import Tree, tree_from_events
 from dyna_lite.syntax.library import library_program
 from dyna_lite.tasks.parse import parse
@@ -60,9 +61,13 @@ def parse_tolerantly(
 
 @once_per_grammar
 def _prepared(grammar: Grammar, backend: Backend, limits: Limits | None) -> tuple[Translation, Engine]:
-    program, useful = library_program("tolerant"), trimmed(grammar)
+    # A symbol that derives no sentence stays, since a retyped word can stand for it.
+    positive = [production for production in grammar.productions if production.weight]
+    reached = reachable(grammar.start, positive)
+    useful = replace(grammar, productions=tuple(production for production in positive if production.lhs in reached))
+    program = library_program("tolerant")
     translation = Translation(expectations_of(program), useful, backend, limits)
-    translation.fixed[_TYPE] = {(symbol,): TRUE for symbol in useful.by_lhs if useful.label(symbol) is not None}
+    translation.fixed[_TYPE] = {(symbol,): TRUE for symbol in useful.nonterminals if useful.label(symbol) is not None}
     return translation, Engine(program, translation.fixed, translation.varying, backend, limits)
 
 

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from dyna_lite import DynaError, Tree, load_grammar, parse, read_grammar
+from dyna_lite import DynaError, DynaWarning, Tree, load_grammar, parse, read_grammar
 from dyna_lite.tasks.tolerant import parse_tolerantly
 from tests.brute_force import language, random_grammar_text, tree_logprob
 from tests.support import EXAMPLES
@@ -44,6 +44,14 @@ def test_no_weight_outbids_a_retyping(backend):
     result = parse_tolerantly(grammar, "a x", 2, backend=backend)
     assert result.retyped == ((1, "x", "B"),)
     assert result.logprob == pytest.approx(-900 * math.log(10))
+
+
+def test_a_word_may_stand_for_a_symbol_that_derives_nothing():
+    with pytest.warns(DynaWarning, match="N has no rules"):
+        grammar = read_grammar("S -> 'the' N V [0.5] | 'hi' [0.5]\nV -> V 'on' [0.25]\nLost -> Lost [2] | 'the' [1]")
+    result = parse_tolerantly(grammar, "the wug went on", 2)
+    assert str(result.tree) == "(S the (N wug) (V (V went) on))"
+    assert result.logprob == pytest.approx(math.log(0.5 * 0.25))
 
 
 def test_negative_tolerance():

@@ -20,6 +20,11 @@ class Start(NamedTuple):
     doubt: str | None = None
 
 
+def reachable(start: Nonterminal, productions: Sequence[Production]) -> Collection[Nonterminal]:
+    below = [(symbol, [lhs]) for lhs, rhs, _ in productions for symbol in rhs if not isinstance(symbol, str)]
+    return derivable([(start, []), *below])
+
+
 def asked_start(defined: Collection[Nonterminal]) -> Start | None:
     if (name := current_reading().start) is None:
         return None
@@ -46,12 +51,11 @@ def choose_start(
     likelier = next((symbol for symbol in map(Nonterminal, _START_NAMES) if symbol in defined), first)
     if likelier == first:
         return Start(first, _FIRST)
-    below = [(symbol, [lhs]) for lhs, rhs, _ in productions for symbol in rhs if not isinstance(symbol, str)]
-    is_reached = likelier in derivable([(first, []), *below])
+    is_reached = likelier in reachable(first, productions)
     if not is_reached and not first_is_start:
         reason = f"it cannot be reached from {first.name}, {_FIRST}"
         return Start(likelier, reason, f"taking {likelier.name} as the start symbol: {reason}; choose with --start")
-    if not is_reached or (not first_is_start and any(symbol == first for symbol, _ in below)):
+    if not is_reached or (not first_is_start and any(first in rhs for _, rhs, _ in productions)):
         doubt = f"the start symbol is {first.name}, {_FIRST}; if it should be {likelier.name}, use --start"
         return Start(first, _FIRST, doubt)
     return Start(first, _FIRST)

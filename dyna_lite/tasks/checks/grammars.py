@@ -8,6 +8,7 @@ from itertools import islice
 
 from dyna_lite.errors import DivergenceError, shorten
 from dyna_lite.grammar.formats.builder import Loaded
+from dyna_lite.grammar.formats.start import reachable
 from dyna_lite.grammar.formats.sums import ROUNDING, improper_sums
 from dyna_lite.grammar.means import means
 from dyna_lite.grammar.model import Grammar, Nonterminal, Symbol, trimmed
@@ -46,7 +47,7 @@ class GrammarReport:
 def check_grammar(loaded: Loaded) -> GrammarReport:
     grammar = loaded.grammar
     edges = [(lhs, _nonterminals(rhs)) for lhs, rhs, _ in grammar.productions]
-    reached = derivable([(grammar.start, []), *((child, [lhs]) for lhs, below in edges for child in below)])
+    reached = reachable(grammar.start, grammar.productions)
     productive = derivable([edge for edge, rule in zip(edges, grammar.productions, strict=True) if rule.weight])
     undefined = [symbol for symbol in grammar.nonterminals if symbol not in grammar.by_lhs]
     unreachable = [symbol for symbol in grammar.by_lhs if symbol not in reached]
