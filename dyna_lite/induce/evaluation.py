@@ -2,17 +2,21 @@
 
 import math
 import random
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
-from dyna_lite.errors import DynaError
+from dyna_lite.errors import DynaError, DynaWarning
 from dyna_lite.generate import generate
 from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.grammar.totals import as_distribution
 from dyna_lite.induce.text import Words
 from dyna_lite.tasks.score import score
 from dyna_lite.tasks.session import Sentence, words_of
+
+_LONGEST = 500  # words in a sampled sentence; parsing is cubic, and a critical grammar has no typical length
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ def evaluate(
     precision = recall = f = None
     text = Counter(map(words_of, held_out or ()))
     if truth is not None:
-        ours, theirs = _sample(learned, samples, f"precision {seed}"), _sample(truth, samples, f"recall {seed}")
+        ours, theirs = _sample(learned, samples, "precision", seed), _sample(truth, samples, "recall", seed)
         precision, recall = _share(ours, _logprobs(truth, ours)), _share(theirs, _logprobs(learned, theirs))
         f = 2 * precision * recall / (precision + recall) if precision + recall else 0.0
         text = theirs if held_out is None else text
@@ -55,9 +59,16 @@ def evaluate(
     return Evaluation(precision, recall, f, _share(text, parsed), _bits_per_word(text, parsed), true_bits)
 
 
-def _sample(grammar: Grammar, size: int, label: str) -> Counter[Words]:
+def _sample(grammar: Grammar, size: int, figure: str, seed: int) -> Counter[Words]:
     """The seed is scrambled, or a corpus generated with the same small seed would be its own test."""
-    return Counter(map(words_of, generate(grammar, size, seed=random.Random(label).getrandbits(62))))
+    seed = random.Random(f"{figure} {seed}").getrandbits(62)
+    with warnings.catch_warnings(action="ignore", category=DynaWarning):  # of huge trees, which the bound settles
+        sentences = list(takewhile(lambda each: each.count(" ") < _LONGEST, generate(grammar, size, seed=seed)))
+    if len(sentences) < size:
+        cause = f"{figure} is measured on sentences of at most {_LONGEST} words, though there are longer ones"
+        warnings.warn(DynaWarning(cause), stacklevel=3)
+        sentences = list(generate(grammar, size, seed=seed, max_length=_LONGEST))
+    return Counter(map(words_of, sentences))
 
 
 def _logprobs(grammar: Grammar, sentences: Iterable[Words]) -> dict[Words, float]:

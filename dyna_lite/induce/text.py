@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 
-from dyna_lite.errors import DynaError, Position, Source
+from dyna_lite.errors import DynaError, DynaWarning, Position, Source
 from dyna_lite.files import normalize
 from dyna_lite.induce.settings import Settings
 
@@ -56,6 +56,9 @@ def _sentence_end(settings: Settings) -> re.Pattern[str]:
     line_end = r"\n[^\S\n]*\n" if settings.allow_multi_line_sentences else r"\n"
     if not markers:
         return re.compile(line_end)
+    if odd := [each for each in markers if each.isalpha() or each == " "]:
+        cause = f"every {odd[0]!r} ends a sentence, since each character of the markers is one"
+        warnings.warn(DynaWarning(f"{cause}; for a pattern, add --regular-expression-as-marker"), stacklevel=2)
     abbreviation = r"(?!(?<=(?<![^\W_])[^\W\d_])\.)" if settings.ignore_abbreviation_periods else ""
     return re.compile(f"{abbreviation}[{re.escape(markers)}]+|{line_end}")
 
@@ -65,9 +68,14 @@ def _extended_expression(pattern: str) -> re.Pattern[str]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)  # of "[[", which POSIX allows
-            return re.compile(translated, re.DOTALL)
+            compiled = re.compile(translated, re.DOTALL)
     except re.error as error:
         position = Position(Source("end_of_sentence_markers", translated), error.pos or 0)
         raise DynaError(f"this is not a regular expression: {error.msg}", position) from None
     except OverflowError as error:
         raise DynaError(f"end_of_sentence_markers is not a regular expression: {error}") from None
+    if (inside := compiled.match("\0\0", 1)) and not inside[0]:
+        raise DynaError(
+            "end_of_sentence_markers matches the empty string, so it would cut every word; is * meant as +?"
+        )
+    return compiled

@@ -24,6 +24,21 @@ def test_learning_goes_on_from_a_state_with_its_settings(tmp_path):
     assert all(score(load_grammar(out), line).logprob > -math.inf for line in (FIRST + SECOND).splitlines())
 
 
+def test_piped_text_is_not_dropped_in_silence(tmp_path):
+    arguments = "induce", "--state", tmp_path / "state.json", "--iterations", 0
+    first, second = dyna(*arguments, stdin=FIRST), dyna(*arguments, stdin=SECOND)
+    assert (first.stderr, second.stdout) == ("", first.stdout) and "give - as the corpus" in second.stderr
+
+
+def test_a_reference_of_counts(tmp_path):
+    (tmp_path / "counts.pcfg").write_text("S -> 'a' S [1] | 'a' [3]")
+    arguments = "induce", "--reference", tmp_path / "counts.pcfg", "--samples", 20
+    assert "--normalize" in dyna(*arguments, "-o", tmp_path / "out.pcfg", stdin="a").stderr
+    assert not (tmp_path / "out.pcfg").exists()
+    report = dyna_json(*arguments, "--normalize", stdin="a")[0]
+    assert report["reference_bits_per_word"] == pytest.approx(-math.log2(3 / 4))
+
+
 def _truth(tmp_path):
     (tmp_path / "truth.cfg").write_text("S -> 'Ada' 'runs' | 'Cy' 'sits'")
     return tmp_path / "truth.cfg"
@@ -45,6 +60,8 @@ def test_the_output_does_not_depend_on_hashing(method):
         (["-o", "corpus.txt"], "uses that file for something else"),
         (["--state", "other.txt"], "other.txt:1:1: this is not a saved induction state"),
         (["--state", "new.json", "-o", "missing/out.pcfg"], "no such directory"),
+        (["--state", "new.json", "-o", "-", "--types"], "cannot share standard output"),
+        (["-o", "out.pcfg", "--held-out", os.devnull], "has no sentence"),
     ],
 )
 def test_mistakes_lose_nothing(arguments, message, tmp_path):

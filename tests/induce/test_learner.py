@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from dyna_lite import DynaError, read_grammar, score, train
-from dyna_lite.induce import Learner, Settings, evaluate, induce
+from dyna_lite import DynaError, DynaWarning, read_grammar, score, train
+from dyna_lite.induce import Learner, Settings, evaluate, evaluation, induce
 from dyna_lite.induce.stages import quietly
 from dyna_lite.induce.weights import fitted
 from tests.brute_force import language
@@ -126,3 +126,10 @@ def test_evaluation_against_closed_forms():
 def test_grammars_with_nothing_in_common():
     result = evaluate(read_grammar("S -> 'a'"), read_grammar("S -> 'b'"), samples=5)
     assert (result.f, result.coverage, result.bits_per_word) == (0, 0, None)
+
+
+def test_a_critical_reference_is_sampled_within_a_bound(monkeypatch):
+    monkeypatch.setattr(evaluation, "_LONGEST", 2)
+    with pytest.warns(DynaWarning, match="recall is measured on sentences of at most 2 words") as caught:
+        result = evaluate(read_grammar("S -> 'a'"), read_grammar("S -> S S | 'a'"))
+    assert len(caught) == 1 and result.recall == pytest.approx((1 / 2) / (1 / 2 + 1 / 8), abs=0.04)

@@ -34,6 +34,12 @@ def test_sentences_and_words(text, settings, expected):
     assert "/".join(map(" ".join, read_sentences(text, Settings(**settings)))) == expected
 
 
+@pytest.mark.parametrize("markers, odd", [(r".\n", "n"), (". !", " ")])
+def test_markers_that_were_likely_meant_otherwise(markers, odd):
+    with pytest.warns(DynaWarning, match=f"every '{odd}' ends a sentence"):
+        assert len(list(read_sentences("an ant", Settings(end_of_sentence_markers=markers)))) == 2 + (odd == "n")
+
+
 def test_long_sentences_are_left_out_with_a_warning():
     learner = Learner(Settings(max_sentence_length=2, iterations=0))
     with pytest.warns(DynaWarning, match=r"more than 2 words are left out \(1 of them"):
@@ -51,6 +57,7 @@ def test_long_sentences_are_left_out_with_a_warning():
         ({"iterations": -1}, "at least 0"),
         ({"regular_expression_as_marker": True}, "needs an expression"),
         ({"regular_expression_as_marker": True, "end_of_sentence_markers": "a(b"}, ":1:2: this is not a regular"),
+        ({"regular_expression_as_marker": True, "end_of_sentence_markers": "[.!]*"}, "matches the empty string"),
     ],
 )
 def test_bad_settings(settings, message):

@@ -1,10 +1,12 @@
 """`dyna induce`."""
 
 import inspect
+import os
+import stat
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,6 +21,7 @@ from dyna_lite.cli.progress import Progress
 from dyna_lite.errors import DynaError, DynaWarning
 from dyna_lite.files import decode, read_source
 from dyna_lite.grammar.formats.writing import save_grammar, writer_for
+from dyna_lite.grammar.totals import as_distribution
 from dyna_lite.induce import Learner, Settings, evaluate
 from dyna_lite.induce.learner import watch
 from dyna_lite.induce.report import Type, show_type
@@ -28,7 +31,7 @@ from dyna_lite.induce.text import read_sentences
 _EVALUATION = "Evaluation"
 
 Corpora = Annotated[
-    list[Path] | None, Argument(metavar="[CORPUS]...", help="Text files, a sentence a line; - is standard input.")
+    list[Path] | None, Argument(metavar="CORPUS", help="Text files, a sentence a line; - is standard input.")
 ]
 Output = Annotated[
     Path | None,
@@ -41,6 +44,9 @@ Prose = Annotated[
     bool, Option("--prose", help="Running text: sentences end at . ! ? ; and may span lines.", rich_help_panel=READING)
 ]
 Reference = Annotated[Path | None, Option("--reference", help="The true grammar.", rich_help_panel=_EVALUATION)]
+Normalize = Annotated[
+    bool, Option("--normalize", help="Rescale the reference's weights to sum to 1.", rich_help_panel=_EVALUATION)
+]
 HeldOut = Annotated[Path | None, Option("--held-out", help="Text for bits per word.", rich_help_panel=_EVALUATION)]
 Samples = Annotated[int, Option("--samples", min=1, help="Sentences from each grammar.", rich_help_panel=_EVALUATION)]
 Seed = Annotated[int, Option("--seed", help="For those samples; learning needs none.", rich_help_panel=_EVALUATION)]
@@ -74,6 +80,7 @@ def induce(
     json: options.Json = False,
     prose: Prose = False,
     reference: Reference = None,
+    normalize: Normalize = False,
     held_out: HeldOut = None,
     samples: Samples = 1000,
     seed: Seed = 0,
@@ -84,20 +91,28 @@ def induce(
     Example: dyna induce corpus.txt -o learned.pcfg --reference true.pcfg
     """
     write = writer_for(output or "-")
+    has_report = types or json or reference or held_out
+    if str(output) == "-" and has_report:
+        raise DynaError("the grammar and the report cannot share standard output; give -o a file")
     output = None if str(output) == "-" else output
     _check_targets([path for path in (output, state) if path], [*(corpora or ()), reference, held_out])
     is_resumed = state is not None and state.exists()
     learner = Learner.load(state) if state and is_resumed else Learner()
     given = (PROSE if prose else {}) | {name: value for name, value in settings.items() if value is not None}
     learner.settings = _changed(learner.settings, given)
-    truth = dyna_lite.load_grammar(reference) if reference else None
+    truth = as_distribution(dyna_lite.load_grammar(reference, normalize=normalize))[0] if reference else None
     unseen = list(read_sentences(_text(held_out), learner.settings)) if held_out else None
+    if unseen == []:
+        raise DynaError(f"the held-out text, {held_out}, has no sentence")
+    if is_resumed and not corpora and _is_input_waiting():
+        cause = f"going on from {state} without reading standard input; to add that text, give - as the corpus"
+        warnings.warn(DynaWarning(cause), stacklevel=2)
     learner.add(map(_text, corpora or ([] if is_resumed else [Path("-")])))
     watch(learner, _stage)
     grammar = learner.grammar()
     if output:
         save_grammar(grammar, output)
-    elif not (types or json or reference or held_out):
+    elif not has_report:
         sys.stdout.write(write(grammar))
     if types:
         for each in learner.types():
@@ -132,6 +147,14 @@ def _changed(settings: Settings, given: dict[str, Any]) -> Settings:
     if idle and not settings.plain:
         warnings.warn(DynaWarning(f"--{idle[0].replace('_', '-')} has no effect without --plain"), stacklevel=2)
     return settings
+
+
+def _is_input_waiting() -> bool:
+    """It is not read unasked: a script's pipe may never close, or may hold what is meant for another command."""
+    with suppress(OSError):
+        status = os.fstat(0)
+        return stat.S_ISFIFO(status.st_mode) or (stat.S_ISREG(status.st_mode) and status.st_size > 0)
+    return False
 
 
 def _text(path: Path) -> str:
