@@ -1,9 +1,12 @@
 """The normal forms, by name."""
 
+import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from dyna_lite.errors import DynaWarning
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.chomsky import chomsky
 from dyna_lite.grammar.formats.sums import ROUNDING, improper_sums
@@ -27,6 +30,14 @@ def without_weights(grammar: Grammar) -> Grammar:
     """The same sentences and trees, so a rule of weight zero goes."""
     productions = tuple(each._replace(weight=1.0) for each in grammar.productions if each.weight)
     return replace(grammar, productions=productions, weighted=False)
+
+
+def weightless_again(converted: Grammar) -> Grammar:
+    """For a grammar that got its weights only from `in_forms`."""
+    if any(not math.isclose(each.weight, 1 / len(own)) for own in converted.by_lhs.values() for each in own):
+        cause = "without weights, this form has the same sentences but generates them with other probabilities"
+        warnings.warn(DynaWarning(f"{cause}; --normalize keeps those"), stacklevel=2)
+    return without_weights(converted)
 
 
 def in_forms(grammar: Grammar, forms: Sequence[str]) -> Grammar:

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
-from dyna_lite.files import StrPath
+from dyna_lite.files import StrPath, read_source
 from dyna_lite.grammar.formats import load
 from dyna_lite.grammar.formats.builder import Loaded
+from dyna_lite.grammar.formats.detect import detect
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.settings import current_reading
 from dyna_lite.syntax.library import library_names, load_program
@@ -29,7 +30,7 @@ def check(
     A program is tried on `grammar` and `sentence`, within `limits`, to see which back end each stratum gets.
     """
     if isinstance(subject, str | os.PathLike) and (grammar or is_program(subject)):
-        subject = load_program(subject)
+        subject = load_checked_program(subject)
     if isinstance(subject, Program):
         words = None if sentence is None else words_of(sentence)
         return check_program(subject, grammar, words, limits or TRIAL_LIMITS)
@@ -40,6 +41,18 @@ def check(
     if not isinstance(subject, str | os.PathLike):
         raise DynaError(f"expected a Grammar, a Program or a path, not a {type(subject).__name__}")
     return check_grammar(load(subject))
+
+
+def load_checked_program(*paths: StrPath) -> Program:
+    """A grammar given in a program's place is named as one, and not by its first syntax error."""
+    try:
+        return load_program(*paths)
+    except DynaError:
+        for path in paths:
+            if os.path.isfile(path) and not is_program(path) and detect(read_source(path).text) not in (None, "dyna"):
+                cause = f"{path} is a grammar; only a program is checked on a grammar or a sentence"
+                raise DynaError(cause) from None
+        raise
 
 
 def is_program(path: StrPath) -> bool:

@@ -24,7 +24,18 @@ def test_convert_by_extension(tmp_path):
 
 def test_a_grammar_without_weights_gets_none_from_a_normal_form(tmp_path):
     done = dyna("convert", saved(tmp_path, "S -> S | A\nA -> 'a' | 'b'"), "--form", "cnf")
-    assert done.stdout == "S -> 'a'\nS -> 'b'\n"
+    assert (done.stdout, done.stderr) == ("S -> 'a'\nS -> 'b'\n", "")
+
+
+def test_a_normal_form_does_not_change_probabilities_in_silence(tmp_path):
+    path = saved(tmp_path, "S -> 'c' | A\nA -> 'a' | 'b'")
+    assert "other probabilities; --normalize" in dyna("convert", path, "--form", "cnf").stderr
+    kept = dyna("convert", path, "--form", "cnf", "--form", "consistent").stdout
+    assert rules(read_grammar(kept)) == {"S 'c": 0.5, "S 'a": 0.25, "S 'b": 0.25}
+
+
+def test_a_grammar_is_not_checked_on_a_sentence():
+    assert "is a grammar; only a program" in dyna("check", EXAMPLES / "telescope.pcfg", "-s", "Ada").stderr
 
 
 def test_every_form_is_offered():

@@ -35,7 +35,7 @@ def check(
 
     def reports() -> Iterator[tuple[str, GrammarReport | ProgramReport]]:
         if grammar_path or sentence is not None or all(map(checking.is_program, paths)):
-            program = dyna_lite.load_program(*paths)
+            program = checking.load_checked_program(*paths)
             grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
             yield " ".join(paths), checking.check(program, grammar=grammar, sentence=sentence, limits=limits)
             return

@@ -9,7 +9,7 @@ from typer import Option
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.grammar.formats.writing import format_for, save_grammar, writer_for
-from dyna_lite.grammar.forms import in_forms, without_weights
+from dyna_lite.grammar.forms import in_forms, weightless_again, without_weights
 
 
 class Form(StrEnum):
@@ -44,11 +44,11 @@ def convert(
     target = output or Path("-")
     write = writer_for(target, to)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
-    if unweighted or forms:
-        unweighted |= not grammar.weighted and format_for(target, to) in _MAY_LACK_WEIGHTS
-        grammar = in_forms(grammar, forms or ())
+    had_weights, grammar = grammar.weighted, in_forms(grammar, forms or ())
     if unweighted:
         grammar = without_weights(grammar)
+    elif forms and not had_weights and Form.consistent not in forms and format_for(target, to) in _MAY_LACK_WEIGHTS:
+        grammar = weightless_again(grammar)
     if str(target) == "-":
         # An unbuffered stream hides a short write; the last newline, written apart, reveals it.
         print(write(grammar).removesuffix("\n"))

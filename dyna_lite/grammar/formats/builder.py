@@ -17,6 +17,7 @@ from dyna_lite.terms import Number
 REAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WEIGHT = re.compile(rf"\+?({REAL})(?:/({REAL}))?")
 _LARGEST_EXPONENT = 10**12  # leaves room to add and divide weights
+_EPSILONS = frozenset({"\u03b5", "\u03f5", "\u03bb", "<eps>", "<epsilon>", "epsilon", "EPSILON", "eps", "EPS"})
 
 Sides = tuple[Nonterminal, tuple[Symbol, ...]]
 
@@ -59,6 +60,11 @@ class Builder:
 
     def doubt(self, cause: str, offset: int) -> None:
         self.doubts.append(DynaWarning(cause, Position(self.source, offset)))
+
+    def doubt_epsilon(self, name: str, offset: int) -> None:
+        """For a symbol without rules."""
+        if name in _EPSILONS:
+            self.doubt(f"{name} is an ordinary symbol here; for an empty rule, leave the right side blank", offset)
 
     def declare_start(self, name: str, offset: int) -> None:
         symbol = self.nonterminal(name, offset)

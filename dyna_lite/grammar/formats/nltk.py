@@ -119,6 +119,8 @@ class _Reader:
                 raise builder.error(_STRAYS.get(text, f"unexpected {text!r}"), offset)
             elif weight is not None:
                 raise builder.error("expected | or the end of the line after a weight", offset)
+            elif kind == "weight" and "=" in text:
+                raise builder.error("these look like features; read a feature grammar with --format fcfg", offset)
             elif kind == "weight":
                 weight = builder.weight(text[1:-1].strip(), offset + 1)
             elif kind == "name":
@@ -151,6 +153,7 @@ def _settle_undefined(builder: Builder) -> None:
     """A file that quotes no word at all can only mean its symbols without rules as words."""
     undefined = builder.undefined()
     for symbol in undefined:
+        builder.doubt_epsilon(symbol.name, builder.places[symbol].offset)
         if re.fullmatch(_STRAY_WEIGHT, symbol.name):
             cause = f"{shorten(symbol.name, 40)} has no rules; put a weight in square brackets, and a word in quotes"
             raise builder.error(cause, builder.places[symbol].offset)

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from dyna_lite.errors import Source, shorten
-from dyna_lite.grammar.formats.builder import Builder
+from dyna_lite.grammar.formats.builder import REAL, Builder
 from dyna_lite.grammar.model import Symbol
 from dyna_lite.terms import Number
 
 _TOKEN = re.compile(r"\S+")
 _QUOTED = re.compile(r"""'.+'|".+\"""")
 _CURLY = re.compile("[\u2018\u201c\u201e].+[\u2018\u2019\u201c\u201d]")
-_EPSILONS = frozenset({"\u03b5", "\u03f5", "\u03bb", "<eps>", "<epsilon>", "epsilon", "EPSILON", "eps", "EPS"})
+_BRACKETED_WEIGHT = re.compile(rf"\[{REAL}\]")
 ARROWS = frozenset({"->", "-->", "\u2192"})
 
 
@@ -72,6 +72,8 @@ def add_rows(builder: Builder, rows: Sequence[Row]) -> None:
     guesses = builder.remarks.start is None
     is_quoted = guesses and _are_quoted(builder, bare)
     builder.has_bare_words = not is_quoted
+    if guesses:
+        _doubt_spanning_quotes(builder, bare, rows)
     if guesses and not is_quoted:
         _doubt_words(builder, bare)
         _doubt_capitals(builder, bare, rows)
@@ -98,10 +100,25 @@ def _are_quoted(builder: Builder, bare: dict[str, Token]) -> bool:
 
 
 def _doubt_words(builder: Builder, bare: dict[str, Token]) -> None:
-    for text in sorted(bare.keys() & _EPSILONS):
-        builder.doubt(f"taking {text} for a word; for an empty rule, leave the right side blank", bare[text].offset)
+    for token in bare.values():
+        builder.doubt_epsilon(*token)
+    for shape, mend in ((_QUOTED, "quote every word, or none"), (_BRACKETED_WEIGHT, "a weight goes first on its line")):
+        if found := [token for text, token in bare.items() if shape.fullmatch(text) and text != "'n'"]:
+            text, offset = min(found, key=lambda token: token.offset)
+            builder.doubt(f"taking all of {shorten(text, 40)} for a word; {mend}", offset)
     for text in sorted(bare.keys() & {"|", *ARROWS}):
         builder.doubt(f"taking {text} for a word; each rule needs a line and a weight of its own", bare[text].offset)
+
+
+def _doubt_spanning_quotes(builder: Builder, bare: dict[str, Token], rows: Sequence[Row]) -> None:
+    """As a spreadsheet puts round a column, or a user round 'New York'."""
+    openers = {text for text in bare if text[0] in "'\"" and text[-1] != text[0]}
+    for row in rows if openers else ():
+        for place, (text, offset) in enumerate(row.rhs):
+            if text in openers and any(later[-1] == text[0] != later[0] for later, _ in row.rhs[place + 1 :]):
+                cause = f"taking {shorten(text, 40)} for a symbol, with its quote; quotes cannot span a space here"
+                builder.doubt(cause, offset)
+                return
 
 
 def _doubt_capitals(builder: Builder, bare: dict[str, Token], rows: Sequence[Row]) -> None:

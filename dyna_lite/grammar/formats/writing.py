@@ -44,7 +44,7 @@ def writer_for(path: StrPath, format: str | None = None) -> Writer:
     writer: Writer | None = _WRITERS.get(name) or plugin(_GROUP, name)
     if writer is None:
         known = ", ".join(sorted({*_WRITERS, *plugin_names(_GROUP)}))
-        raise DynaError(f"cannot write {path}: no format is called {name!r}; the formats are {known}")
+        raise DynaError(f"cannot write the grammar: no format is called {name!r}; the formats are {known}")
     return writer
 
 
@@ -82,9 +82,15 @@ def _write_nltk(grammar: Grammar) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _write_pcfg(grammar: Grammar) -> str:
+def _warn_of_new_weights(grammar: Grammar, extension: str) -> None:
     if not grammar.weighted:
-        _warn("the grammar has no weights, so the .pcfg makes each symbol's rules equally likely; a .cfg would not")
+        _warn(
+            f"the grammar has no weights, so a {extension} makes each symbol's rules equally likely; a .cfg would not"
+        )
+
+
+def _write_pcfg(grammar: Grammar) -> str:
+    _warn_of_new_weights(grammar, ".pcfg")
     return _write_nltk(grammar if grammar.weighted else normalized(grammar))
 
 
@@ -95,6 +101,7 @@ def _write_cfg(grammar: Grammar) -> str:
 
 
 def _write_gr(grammar: Grammar) -> str:
+    _warn_of_new_weights(grammar, ".gr")
     # Its readers rescale the weights, and take a symbol without rules for a word.
     is_complete = len(grammar.by_lhs) == len(grammar.nonterminals)
     if not is_complete or (grammar.weighted and improper_sums(grammar, ROUNDING)):
@@ -116,6 +123,15 @@ def _fits_gr(name: str) -> bool:
     return name.split() == [name] and "#" not in name and not any(arrow in name for arrow in ARROWS)
 
 
+def _as_facts(writer: Writer) -> Writer:
+    def write(grammar: Grammar) -> str:
+        if not grammar.weighted:
+            _warn("the grammar has no weights, so its facts give every tree weight 1; --normalize gives probabilities")
+        return writer(grammar)
+
+    return write
+
+
 def _with_rules(writer: Writer) -> Writer:
     def write(grammar: Grammar) -> str:
         if grammar.start not in grammar.by_lhs:
@@ -132,7 +148,7 @@ _WRITERS: dict[str, Writer] = {
         "pcfg": _write_pcfg,
         "cfg": _write_cfg,
         "gr": _write_gr,
-        "dyna": write_facts,
-        "dyna-lists": write_list_facts,
+        "dyna": _as_facts(write_facts),
+        "dyna-lists": _as_facts(write_list_facts),
     }.items()
 }

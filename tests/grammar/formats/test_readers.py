@@ -107,6 +107,12 @@ def test_counts_in_front_are_used_as_written_and_warned_of():
         ("1 S Det Nuon\n1 Det the\n1 Noun dog", "1:9", "taking Nuon for a word"),
         ("1 S -> \u03b5", "1:8", "leave the right side blank"),
         ("1 S -> a | b", "1:10", "a weight of its own"),
+        ("S -> a S b | \u03b5", "1:14", "leave the right side blank"),
+        ("S -> 'a' S | epsilon", "1:14", "leave the right side blank"),
+        ('1\tS\t"A A"\n1\tA\ta', "1:5", "cannot span a space"),
+        ("1 S -> 'a' 'b' 'c' 'New York'", "1:20", "cannot span a space"),
+        ("1 S -> 'a' b", "1:8", "quote every word, or none"),
+        ("1 S -> a [0.5]", "1:10", "a weight goes first"),
         ("1 S a # a", "1:7", "for a comment"),
         ("1 S #tag", "1:5", "not a comment"),
         ("1 S A A 2\n1 A a", "1:9", "fourth column"),
@@ -114,8 +120,9 @@ def test_counts_in_front_are_used_as_written_and_warned_of():
     ],
 )
 def test_a_doubtful_reading_is_warned_of(text, place, cause):
-    with pytest.warns(DynaWarning, match=f"{place}: .*{cause}"):
+    with pytest.warns(DynaWarning) as caught:
         read_grammar(text)
+    assert any(re.search(f"{place}: .*{cause}", str(each.message)) for each in caught)
 
 
 @pytest.mark.parametrize(
@@ -126,6 +133,7 @@ def test_a_doubtful_reading_is_warned_of(text, place, cause):
         ("ROOT->[_a] : 0,5", "1:14", "decimal point"),
         ("1 S a\n9e999999999999999 S b", "2:1", "out of range"),
         ("-0.7 S -> a", "1:1", "negative"),
+        ("S -> NP[NUM=sg] VP", "1:8", "--format fcfg"),
         ("weight\tleft\tright\n1\tS\ta\n1\tS\tb", "1:1", "expected a weight"),
         ("1 S a\n1 S b\n1", "3:1", "left side"),
         ("1 S a\n1 S b\n1 S -> c", "3:5", "an arrow"),
