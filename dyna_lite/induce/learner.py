@@ -1,5 +1,6 @@
 """From text to a weighted grammar."""
 
+import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -49,6 +50,10 @@ class Learner:
 
     def add(self, text: str | Iterable[str]) -> None:
         """Read a text, or each of several texts, which may be single sentences."""
+        if isinstance(text, os.PathLike):
+            raise DynaError(f"expected text, not the path {os.fspath(text)}; read the file first")
+        if isinstance(text, str) and "." in text and "\n" not in text and os.path.isfile(text):
+            warnings.warn(DynaWarning(f"learning from the name {text}, not from the file; read it first"), stacklevel=2)
         limit, skipped = self.settings.max_sentence_length, 0
         self._learned = None
         for piece in [text] if isinstance(text, str) else text:

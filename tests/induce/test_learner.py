@@ -133,3 +133,10 @@ def test_a_critical_reference_is_sampled_within_a_bound(monkeypatch):
     with pytest.warns(DynaWarning, match="recall is measured on sentences of at most 2 words") as caught:
         result = evaluate(read_grammar("S -> 'a'"), read_grammar("S -> S S | 'a'"))
     assert len(caught) == 1 and result.recall == pytest.approx((1 / 2) / (1 / 2 + 1 / 8), abs=0.04)
+
+
+def test_a_path_is_not_taken_for_text_in_silence():
+    with pytest.raises(DynaError, match="read the file first"):
+        Learner().add(SAMPLE)
+    with pytest.warns(DynaWarning, match="not from the file"):
+        Learner().add(str(SAMPLE))
