@@ -98,7 +98,7 @@ def _scales(system: list[list[Monomial]]) -> list[Decimal]:
 
 def _magnitude(terms: Sequence[Monomial], values: Sequence[Decimal]) -> Decimal:
     """What the sum would be if nothing cancelled."""
-    return Decimal(sum(abs(_total([term], values)) for term in terms))
+    return sum((abs(Decimal(_total([term], values))) for term in terms), Decimal(0))
 
 
 def _newton(system: list[list[Monomial]], check_time: Callable[[], None]) -> list[Decimal]:

@@ -1,7 +1,7 @@
 """The weighted grammar. As in the facts, a nonterminal is an atom and a word is a string."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce, wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
@@ -104,15 +104,20 @@ def normalized(grammar: Grammar) -> Grammar:
     return replace(grammar, productions=tuple(productions), weighted=True)
 
 
+def reachable(start: Nonterminal, productions: Sequence[Production]) -> Collection[Nonterminal]:
+    below = [(symbol, [lhs]) for lhs, rhs, _ in productions for symbol in rhs if not isinstance(symbol, str)]
+    return derivable([(start, []), *below])
+
+
 def trimmed(grammar: Grammar) -> Grammar:
     """Only the rules that take part in a tree of positive weight."""
     positive = [production for production in grammar.productions if production.weight]
     children = [[symbol for symbol in rhs if isinstance(symbol, Nonterminal)] for _, rhs, _ in positive]
     pairs = list(zip(positive, children, strict=True))
     productive = derivable([(production.lhs, below) for production, below in pairs])
-    pairs = [pair for pair in pairs if all(child in productive for child in pair[1])]
-    reached = derivable([(grammar.start, []), *((child, [each.lhs]) for each, below in pairs for child in below)])
-    return replace(grammar, productions=tuple(production for production, _ in pairs if production.lhs in reached))
+    ending = [production for production, below in pairs if all(child in productive for child in below)]
+    reached = reachable(grammar.start, ending)
+    return replace(grammar, productions=tuple(production for production in ending if production.lhs in reached))
 
 
 class FreshNames:

@@ -12,8 +12,7 @@ from dyna_lite.engine.engine import Backend, Engine
 from dyna_lite.engine.limits import Limits
 from dyna_lite.errors import DynaError
 from dyna_lite.grammar.facts import Translation
-from dyna_lite.grammar.formats.start import reachable
-from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar
+from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar, reachable
 from dyna_lite.grammar.tree import Tree, tree_from_events
 from dyna_lite.syntax.library import library_program
 from dyna_lite.tasks.parse import parse

@@ -84,3 +84,8 @@ def test_against_trying_every_retyping(seed, backend):
 
 def _with_leaves(tree, leaves):
     return Tree(tree.label, [_with_leaves(c, leaves) if isinstance(c, Tree) else next(leaves) for c in tree.children])
+
+
+def test_a_drawing_names_the_retyped_word():
+    done = dyna("parse", EXAMPLES / "telescope.pcfg", "--tolerance", 1, "-s", "Ada saw the wug", "--svg")
+    assert "retyped: word 4, 'wug', as N" in "".join(ElementTree.fromstring(done.stdout).itertext())

@@ -104,11 +104,11 @@ class _Parsing:
             trees = dyna_lite.sample_parses(self.grammar, line.text, self.sample, seed=self.seed, **common)
         if self.form == "html":
             return Answer("", result.failure, result.chart())
+        changes = ", ".join(f"word {each.position}, {each.word!r}, as {each.type}" for each in retyped)
         if self.form == "svg":
-            return Answer("", result.failure, self._figures(result, trees))
+            return Answer("", result.failure, self._figures(result, trees, changes and f"; retyped: {changes}"))
         if self.form == "json":
             return Answer(self._json(result, trees, retyped), result.failure)
-        changes = ", ".join(f"word {each.position}, {each.word!r}, as {each.type}" for each in retyped)
         mark, note = "~" * result.approximate, changes and f"\tretyped: {changes}"
         lines = [f"{mark}{for_people(each.logprob)}\t{each.tree}{note}" for each in trees]
         lines = lines or [f"-inf\tno parse: {result.sentence}"]
@@ -126,10 +126,10 @@ class _Parsing:
             fields["approximate"] = result.approximate
         return as_json(fields | failure_field(result.failure))
 
-    def _figures(self, result: Parse, trees: Sequence[ScoredTree]) -> list[tuple[str, Tree | None]]:
+    def _figures(self, result: Parse, trees: Sequence[ScoredTree], note: str) -> list[tuple[str, Tree | None]]:
         name = "tree {}, " if self.k else "sample {}, " if self.sample else ""
         figures: list[tuple[str, Tree | None]] = [
-            (f"{name.format(number)}log-probability {'~' * result.approximate}{each.logprob:.6g}", each.tree)
+            (f"{name.format(number)}log-probability {'~' * result.approximate}{each.logprob:.6g}{note}", each.tree)
             for number, each in enumerate(trees, 1)
         ]
         return figures or [(f"no parse: {result.sentence}", None)]

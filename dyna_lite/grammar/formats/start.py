@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from dyna_lite.errors import DynaError
 from dyna_lite.files import normalize
-from dyna_lite.grammar.model import Nonterminal, Production
-from dyna_lite.graphs import derivable
+from dyna_lite.grammar.model import Nonterminal, Production, reachable
 from dyna_lite.settings import current_reading
 
 _START_NAMES = ("ROOT", "TOP", "START", "VROOT", "S")
@@ -18,11 +17,6 @@ class Start(NamedTuple):
     symbol: Nonterminal
     reason: str
     doubt: str | None = None
-
-
-def reachable(start: Nonterminal, productions: Sequence[Production]) -> Collection[Nonterminal]:
-    below = [(symbol, [lhs]) for lhs, rhs, _ in productions for symbol in rhs if not isinstance(symbol, str)]
-    return derivable([(start, []), *below])
 
 
 def asked_start(defined: Collection[Nonterminal]) -> Start | None:

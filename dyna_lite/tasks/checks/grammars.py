@@ -8,10 +8,9 @@ from itertools import islice
 
 from dyna_lite.errors import DivergenceError, shorten
 from dyna_lite.grammar.formats.builder import Loaded
-from dyna_lite.grammar.formats.start import reachable
 from dyna_lite.grammar.formats.sums import ROUNDING, improper_sums
 from dyna_lite.grammar.means import means
-from dyna_lite.grammar.model import Grammar, Nonterminal, Symbol, trimmed
+from dyna_lite.grammar.model import Grammar, Nonterminal, Symbol, reachable, trimmed
 from dyna_lite.grammar.totals import as_distribution, no_sentence
 from dyna_lite.grammar.typos import Names
 from dyna_lite.graphs import components, derivable
