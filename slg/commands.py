@@ -14,11 +14,14 @@ from dyna_lite.grammar.greibach import greibach
 from dyna_lite.grammar.minimize import minimized
 from dyna_lite.grammar.model import Grammar
 from slg.conflicts import REFUSE
+from slg.labels import with_a_root
 from slg.prediction import Predictions, Splitter
 from slg.resolution import Resolved, resolve
 from slg.sentences import draw_sentences, draw_trees, long_form, tree_count
 from slg.symbol_files import read_symbols, save_symbols
 from slg.writer import write_slg
+
+_SYMBOL_FILES = (".sym", ".gnf")
 
 
 class Commands:
@@ -49,6 +52,8 @@ class Commands:
         self._random.seed(None if value is None else str(value))  # as text, or -1 would be 1
 
     def compile(self, path: str) -> None:
+        if path.lower().endswith(_SYMBOL_FILES):
+            raise DynaError(f"-c reads a .slg file; load a symbol file with -f {path}")
         grammar, terminals = resolve(read_source(path), self.sensitivity, lambda message: self._say(3, message))
         self._say_size(2, "resolved", grammar)
         grammar = minimized(grammar, self.is_aggressive)
@@ -110,11 +115,12 @@ class Commands:
             self._say(1, f"warning: {place}: {failure}")
 
     def _adopt(self, name: str, resolved: Resolved) -> None:
-        self._current = resolved
+        self._current = resolved._replace(grammar=with_a_root(resolved.grammar))
         self._say_size(1, name, resolved.grammar)
 
     def _say_size(self, verbosity: int, name: str, grammar: Grammar) -> None:
-        self._say(verbosity, f"{name}: {len(grammar.by_lhs)} nonterminals, {len(grammar.productions)} productions")
+        sizes = (len(grammar.by_lhs), "nonterminal"), (len(grammar.productions), "production")
+        self._say(verbosity, f"{name}: " + ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in sizes))
 
     def _say(self, verbosity: int, message: str) -> None:
         if self.verbosity >= verbosity:

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 from dyna_lite.errors import Source
 from dyna_lite.files import StrPath, normalize, read_source
-from dyna_lite.grammar.model import Grammar, Production, Symbol, merge_duplicates
+from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, merge_duplicates
+from dyna_lite.settings import current_reading
 from slg.conflicts import REFUSE
+from slg.labels import with_a_root
 from slg.resolution import resolve
 from slg.symbol_files import read_symbols
 
@@ -22,7 +24,10 @@ def load_slg(path: StrPath, *, sensitivity: int = REFUSE) -> Grammar:
 
 
 def load_symbols(path: StrPath) -> Grammar:
-    return _in_single_words(read_symbols(path).grammar)
+    grammar = read_symbols(path).grammar
+    if (name := current_reading().start) and (start := Nonterminal(normalize(name))) in grammar.by_lhs:
+        grammar = replace(grammar, labels=with_a_root(replace(grammar, start=start)).labels)
+    return _in_single_words(grammar)
 
 
 def _in_single_words(grammar: Grammar) -> Grammar:

@@ -10,7 +10,9 @@ from dyna_lite.errors import DynaError, DynaWarning, Position, Source, shorten
 BARE, QUOTED, END = "symbol", "quoted symbol", "end"
 
 _BARE = r'[^\s;|:,{}()!"][^\s;|:,{}()!]*'
-_TOKEN = re.compile(rf'(\s*)(?:([;|:,{{}}()!])|"((?:[^"\n]|"")*)"|({_BARE})|(")|\Z)')
+_QUOTED = r'"(?:[^"\n]|"")*"'
+SYMBOL = f"{_QUOTED}|{_BARE}"
+_TOKEN = re.compile(rf'(\s*)(?:([;|:,{{}}()!])|({_QUOTED})|({_BARE})|(")|\Z)')
 _PLAIN = re.compile(rf"(?![#*\u201c\u201d]){_BARE}")
 
 
@@ -40,8 +42,8 @@ def tokens(source: Source) -> Iterator[Token]:
             why = "a comment begins a line or follows a ;" if bare[0] == "#" else 'only a straight " quotes'
             cause = f'{shorten(bare, 40)} is read as a symbol, since {why}; if it is one, put it in "quotes"'
             warnings.warn(DynaWarning(cause, Position(source, start)), stacklevel=2)
-        if quoted is not None:
-            token = Token(QUOTED, quoted.replace('""', '"'), start)
+        if quoted:
+            token = Token(QUOTED, unspelled(quoted), start)
         elif special or bare:
             token = Token(special or BARE, special or bare, start)
         else:
@@ -53,6 +55,10 @@ def tokens(source: Source) -> Iterator[Token]:
 
 def spelled(name: str) -> str:
     return name if _PLAIN.fullmatch(name) else '"' + name.replace('"', '""') + '"'
+
+
+def unspelled(symbol: str) -> str:
+    return symbol[1:-1].replace('""', '"') if symbol[0] == '"' else symbol
 
 
 def spelled_all(names: tuple[str, ...]) -> str:

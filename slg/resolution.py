@@ -14,6 +14,7 @@ from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
 from slg.cases import Cases
 from slg.conflicts import REFUSE, report_conflicts
 from slg.constraints import Step, steps_of
+from slg.labels import relabelled
 from slg.lexer import spelled
 from slg.patterns import SMALLEST, Entry, Patterns
 from slg.reader import read_description
@@ -40,7 +41,7 @@ def resolve(source: Source, sensitivity: int = REFUSE, on_step: Callable[[str], 
     with collector_paused():
         grammar = _split_grammar(skeleton, steps, on_step) if any(steps.values()) else _plain_grammar(skeleton)
     symbols = {symbol for choices in skeleton.values() for rhs in choices.sides for symbol in rhs}
-    return Resolved(grammar, frozenset(symbols - skeleton.keys()))
+    return Resolved(relabelled(grammar, source.text), frozenset(symbols - skeleton.keys()))
 
 
 def _plain_grammar(skeleton: Skeleton) -> Grammar:

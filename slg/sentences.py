@@ -9,7 +9,7 @@ from dyna_lite.generate.sampling import generate, generate_trees
 from dyna_lite.grammar.model import Grammar, Production, Symbol
 from dyna_lite.grammar.tree import Tree
 
-_MOST_DIGITS = 100_000
+_MOST_DIGITS = _MOST_LEVELS = 100_000
 
 
 def draw_sentences(grammar: Grammar, count: int, seed: int, most_words: int | None) -> Iterator[list[str]]:
@@ -48,5 +48,7 @@ def tree_count(grammar: Grammar, depth: int) -> int:
             break
         if max(deeper.values()).bit_length() * math.log10(2) > _MOST_DIGITS:
             raise LimitError(f"at depth {level + 1} a count of trees already has more than {_MOST_DIGITS:,} digits")
+        if level == _MOST_LEVELS:
+            raise LimitError(f"the trees of a recursive grammar can be counted only to depth {_MOST_LEVELS:,}")
         counts = deeper
     return counts[grammar.start]

@@ -7,13 +7,14 @@ from dyna_lite.grammar.minimize import is_normalized
 from dyna_lite.grammar.model import FreshNames, Grammar, Production, Symbol, normalized, trimmed
 from dyna_lite.grammar.totals import as_distribution
 from dyna_lite.syntax.printer import show_number
+from slg.labels import label_comments
 from slg.lexer import spelled
 
 _WIDTH = 100
 
 
 def write_slg(grammar: Grammar) -> str:
-    """It reads back with the same distribution over sentences."""
+    """It reads back with the same distribution over sentences, and the same trees."""
     grammar = _with_probabilities(grammar)
     spelling = _spelling(grammar)
 
@@ -31,7 +32,7 @@ def write_slg(grammar: Grammar) -> str:
                 lines.append("   ")
             lines[-1] += f" | {text}"
         lines[-1] += ";"
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, *label_comments(grammar, spelling)]) + "\n"
 
 
 def _with_probabilities(grammar: Grammar) -> Grammar:

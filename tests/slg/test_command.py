@@ -97,6 +97,22 @@ def test_printing(slg):
     assert slg("-c g.slg -s -a -c g.slg -s", "S : A; A : a;").out == "S : A;\nA : a;\nS : a;\n"
 
 
+@pytest.mark.parametrize("form", ["", "-a", "-g"])
+def test_a_printed_grammar_keeps_its_trees(slg, form):
+    grammar = """S : S "N;" V (.3) | "N;" V | "" | {f, "N;", V}; "N;" : x | y; V : u | v; f { x : u; }"""
+    line = f"{form} -c g.slg" if form == "-a" else f"-c g.slg {form}"
+    draw = "-r 1 -v 2 -m 4 -n 800"
+    trees = slg(f"{line} {draw}", grammar).out
+    assert {"S", "V"} <= set(re.findall(r"\((\S+?)\)?\s", trees)) <= {"S", "N;", "V"}
+    again = slg(f"-c g.slg {draw}", slg(f"{line} -s", grammar).out).out
+    assert set(again.splitlines()) == set(trees.splitlines())
+
+
+def test_a_hidden_start_symbol_shows_once_nothing_can_take_its_place(slg):
+    grammar = '#: label "" : S\nS : A; A : a b;'
+    assert slg("-v 2 -c g.slg -n 1 -g -n 1", grammar).out == "a b\n(A a b)\na b\n(S a b)\n"
+
+
 def test_counting_trees(slg):
     assert slg("-c g.slg -x 0 -x 1 -x 2 -x 3 -x 4 -x 5", "S : S S | a;").out.split() == [
         "0",
@@ -109,6 +125,8 @@ def test_counting_trees(slg):
     assert slg("-c g.slg -x 1000000000").out == "4\n"
     with pytest.raises(DynaError, match="more than 100,000 digits"):
         slg("-c g.slg -x 99", "S : S S | a;")
+    with pytest.raises(DynaError, match="only to depth 100,000"):
+        slg("-c g.slg -x 1000000000", "S : a S | a;")
 
 
 def test_verbosity_and_sensitivity(slg):
@@ -131,6 +149,7 @@ def test_verbosity_and_sensitivity(slg):
         ("-v 4", "0, 1, 2 or 3"),
         ("g.slg", "load a grammar with -c"),
         ("-c missing.slg", "cannot read missing.slg"),
+        ("-c g.sym", "load a symbol file with -f"),
         ("-f g.slg", "g.slg is not a symbol file"),
         ("-c g.slg -o g.slg", "should end in .sym"),
         ("-c g.slg -o nowhere/g.sym", "cannot write"),

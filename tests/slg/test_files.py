@@ -88,6 +88,27 @@ def test_saving_by_extension_with_a_weight_beyond_a_float(tmp_path):
     assert score(load_grammar(tmp_path / "g.slg"), "a").logprob == close(-400 * math.log(10))
 
 
+@pytest.mark.parametrize(
+    ("name", "sentence", "tree"),
+    [
+        ("school.slg", "books fall .", "(S (NP (DET) (N books)) (VP (VI fall)) .)"),
+        ("agreement.agfl", "they hear", "(sentence (noun_phrase (pronoun they)) (verb hear))"),
+    ],
+)
+def test_a_saved_grammar_keeps_the_users_symbols(tmp_path, name, sentence, tree):
+    save_grammar(load_grammar(EXAMPLES / name), tmp_path / "g.slg")
+    assert str(parse(load_grammar(tmp_path / "g.slg"), sentence).tree) == tree
+
+
+def test_labels_reach_sub_symbols_and_a_hidden_symbol_can_be_the_start(tmp_path):
+    text = '#: label N : A B gone\n#: label "" : P\nS : P c; P : A B | {f, A, B}; A | B : x | y; f { x : y; }'
+    (tmp_path / "g.slg").write_text(text)
+    save_symbols(resolve(Source("g", text)), tmp_path / "g.sym")
+    for path in (tmp_path / "g.slg", tmp_path / "g.sym"):
+        assert str(parse(load_grammar(path), "x y c").tree) == "(S (N x) (N y) c)"
+        assert str(parse(load_grammar(path, start="P"), "x y").tree) == "(P (N x) (N y))"
+
+
 def test_a_file_from_windows(tmp_path):
     text = (EXAMPLES / "owners.slg").read_text()
     (tmp_path / "G.SLG").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
