@@ -79,6 +79,13 @@ def test_failed_attempts_restart_and_then_give_up(written):
             "s --> v([np|R]), c(R).\nv([np]) --> [ran].\nv([np, np]) --> [saw].\nc([]) --> [].\nc([np]) --> [it].",
             ["ran", "saw it"],
         ),
+        (":- op(700, xfx, isa).\ns --> [W], {W isa n}.\nisa(a, n).\nb isa n.\nuser:isa(c, n).", ["a", "b", "c"]),
+        (
+            ":- module(g, [op(200, xfy, of)]).\n:- op(1200, xfx, -->), op(9, fy, a).\ns --> [W], {W of a b = x of _}.",
+            ["x"],
+        ),
+        (r"s --> ['caf\u00e9', '\x41\\102\', 'it\'s', 'a\\b'].", ["caf\u00e9 AB it's a\\b"]),
+        ("s --> \u0928\u093e\u092e.\n\u0928\u093e\u092e --> [\u0930\u093e\u092e].", ["\u0930\u093e\u092e"]),
         ("s --> t(a-b-c).\nt(X-c) --> u(X).\nu(a-b) --> [ok].", ["ok"]),
         ("s --> t(X, f(X)).\nt(Y, Y) --> [no].", []),
         ("s --> " + " ; ".join(["[a]"] * 2000) + ".", ["a"]),
@@ -109,11 +116,23 @@ def test_notation(text, sentences, written):
         ("s --> [a]. /* b", "comment is not closed"),
         ("s --> ['a].", "quote is not closed"),
         ("lex(a, n).", "no rules"),
+        ("s --> [W], {n(W)}.\nn(a).\nv(b)\nn(c).", "4:1: expected the full stop"),
+        (":- op(700, xfx, isa)\ns --> [a].\ns --> [b].", "2:1: expected a comma or the full stop"),
     ],
 )
 def test_refusals(text, message, written):
     with pytest.raises(DynaError, match=message):
         load_features(written("pl", text))
+
+
+@pytest.mark.parametrize(
+    ("directive", "message"),
+    [("include(words)", "no other file"), ("[words]", "no other file"), ("if(fail)", "every branch is read")],
+)
+def test_a_directive_that_would_change_the_language_gets_a_warning(directive, message, written):
+    with pytest.warns(DynaWarning, match=message) as caught:
+        load_features(written("pl", f":- use_module(library(lists)).\n:- {directive}.\ns --> [a]."))
+    assert [each.message.position.line for each in caught] == [2]
 
 
 FCFG = """

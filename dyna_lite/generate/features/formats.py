@@ -1,6 +1,5 @@
 """Loading feature grammars."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -32,15 +31,9 @@ def has_features(path: StrPath) -> bool:
 
 
 def load_features(path: StrPath) -> FeatureGrammar:
-    source = read_source(path)
-    grammar = _READERS[_format(path) if has_features(path) else _by_arrows(source.text)](source)
+    grammar = _READERS[_format(path)](read_source(path))
     start = current_reading().start
     return grammar if start is None else grammar.starting_at(normalize(start))
-
-
-def _by_arrows(text: str) -> str:
-    arrow = re.search(r"^[^#%\"\n]*?(--?>)", text, re.MULTILINE)
-    return {"-->": "dcg", "->": "fcfg"}[arrow[1]] if arrow else "agfl"
 
 
 def load_finite(path: Path) -> Grammar:

@@ -1,19 +1,23 @@
-"""Reading Prolog's terms. A clause is parsed only when it is needed, so the rest of a file may hold anything."""
+"""Reading Prolog's terms. A body is parsed only when it is needed, so the rest of a file may hold anything."""
 
 import re
+import sys
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from dyna_lite.errors import Source
+from dyna_lite.errors import DynaError, Source
+from dyna_lite.files import normalize
 from dyna_lite.generate.features.reading import Token, Tokens
 from dyna_lite.generate.features.unification import Bindings, Term, walk
 
 CONS, NIL, STRING = "[|]", "[]", '""'
 
+_ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|(?s:.))"
 _TOKEN = re.compile(
-    r"""(?P<space>\s+|%[^\n]*|/\*(?s:.*?)\*/) | (?P<end>\.(?=\s|%|/\*|\Z))
+    rf"""(?P<space>\s+|%[^\n]*|/\*(?s:.*?)\*/) | (?P<end>\.(?=\s|%|/\*|\Z))
       | (?P<number>0'(?:\\.|''|.)|\d+(?:\.\d+(?:[eE][+-]?\d+)?)?) | (?P<name>\w+)
-      | (?P<quoted>'(?:\\(?s:.)|''|[^'\\\n])*') | (?P<string>"(?:\\(?s:.)|""|[^"\\\n])*"|`[^`\n]*`)
+      | (?P<quoted>'(?:(?>{_ESCAPE})|''|[^'\\\n])*') | (?P<string>"(?:\\(?s:.)|""|[^"\\\n])*"|`[^`\n]*`)
       | (?P<unclosed>/\*) | (?P<symbol>[-+*/\\^<>=~:.?@\#&$]+|[;!]) | (?P<mark>.)""",
     re.VERBOSE,
 )
@@ -31,12 +35,14 @@ _OPERATORS = {
     (200, "xfy"): "^ :",
     (200, "fy"): "- + \\",
 }
+_NAMED_ESCAPES = {"\n": "", "z": "", **dict.fromkeys("fnrstv", " ")}
+_LOADS = ("[", "consult", "ensure_loaded", "include", "load_files", "reexport", "use_module")
 
 
 class Clause(NamedTuple):
     first: int  # the number of its first token
     offset: int
-    name: str  # that token's text
+    name: str  # of its predicate or nonterminal
     is_rule: bool  # of the grammar
 
 
@@ -50,11 +56,15 @@ def list_items(term: Term, bindings: Bindings) -> list[Term] | None:
 
 
 def _atom(token: Token) -> str:
-    if token.kind != "quoted":
-        return token.text
-    return re.sub(
-        r"(?s)''|\\(.)", lambda m: {None: "'", "n": " ", "t": " ", "\n": ""}.get(m[1], m[1]), token.text[1:-1]
-    )
+    return normalize(re.sub(f"''|{_ESCAPE}", _unescaped, token.text[1:-1])) if token.kind == "quoted" else token.text
+
+
+def _unescaped(match: re.Match[str]) -> str:
+    text = match[0][1:]
+    if not re.match(r"[0-7]|[xuU].", text):
+        return _NAMED_ESCAPES.get(text, text)
+    code = int(text.strip("xuU\\"), 8 if text[0].isdigit() else 16)
+    return chr(code) if 0 < code <= sys.maxunicode and not 0xD800 <= code <= 0xDFFF else match[0]
 
 
 class Reader:
@@ -74,20 +84,50 @@ class Reader:
         """Directives are skipped, except that `op` is obeyed."""
         tokens = self.tokens
         while (first := tokens.peek()).kind != "eof":
-            index, second, is_rule = tokens.index, tokens.peek(1), False
+            index, texts = tokens.index, []
             while (token := tokens.peek()).kind != "end":
                 if token.kind in ("eof", "unclosed") or token.text in ("'", '"'):
                     raise tokens.unexpected("the full stop that ends this clause")
-                is_rule |= tokens.take().text == "-->"
-            after = tokens.index + 1
-            clause = Clause(index, first.offset, _atom(first), is_rule)
-            if first.text not in (":-", "?-") or (is_rule and second.text != "op"):
-                yield clause
-            elif second.text == "op":
-                match self.term(clause):
-                    case (_, ("op", str(priority), str(kind), names)) if priority.isdigit() and kind:
-                        self._declare(int(priority), kind, list(map(str, list_items(names, {}) or [names])))
+                texts.append(tokens.take().text)
+            after, is_rule = tokens.index + 1, "-->" in texts
+            before = texts[: texts.index("-->")] if is_rule else []
+            # An arrow outside brackets means that the directive has lost its full stop.
+            if first.text in (":-", "?-") and (not is_rule or before.count("(") > before.count(")")):
+                self._directive(index, texts)
+            else:
+                yield self._clause(index, is_rule)
             tokens.index = after
+
+    def _directive(self, index: int, texts: list[str]) -> None:
+        tokens, name = self.tokens, "".join(texts[1:2])
+        tokens.index = index
+        if name in _LOADS and "library" not in texts:
+            tokens.warn("no other file is loaded; put all rules and facts in this one", tokens.peek().offset)
+        elif name == "if":
+            tokens.warn("conditional compilation is ignored, so every branch is read", tokens.peek().offset)
+        for place, pair in enumerate(pairwise(texts)):
+            if pair == ("op", "("):
+                tokens.index = index + place
+                match self._primary(0):
+                    case ("op", str(priority), str(kind), names) if priority.isdigit() and kind:
+                        self._declare(int(priority), kind, list(map(str, list_items(names, {}) or [names])))
+
+    def _clause(self, index: int, is_rule: bool) -> Clause:
+        """Its first token names it, unless its head is written with an operator or in the module `user`."""
+        tokens = self.tokens
+        tokens.index = index
+        if (tokens.peek().text, tokens.peek(1).text) == ("user", ":"):
+            tokens.index += 2
+        clause = Clause(tokens.index, tokens.peek().offset, _atom(tokens.peek()), is_rule)
+        if is_rule:
+            return clause
+        try:
+            head = self._expression(1199)
+        except DynaError:  # it is reported if the clause is ever called
+            return clause
+        if tokens.peek().kind == "name" and tokens.source.text[tokens.peek().offset - 1] == "\n":
+            raise tokens.unexpected("the full stop that ends the clause before")
+        return clause._replace(name=head[0]) if isinstance(head, tuple) else clause
 
     def term(self, clause: Clause) -> Any:
         self.tokens.index, self._variables = clause.first, {}

@@ -1,6 +1,7 @@
 """What the readers of feature grammars share: tokens, alternatives, and the checks on a whole grammar."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeVar
@@ -28,7 +29,11 @@ class Tokens:
 
     def __init__(self, source: Source, pattern: re.Pattern[str], refused: Mapping[str, str] | None = None) -> None:
         self.source, self.index, self._refused = source, 0, {**_STRAYS, **(refused or {})}
-        found = (Token(str(match.lastgroup), match[0], match.start()) for match in pattern.finditer(source.text))
+        # To \w a combining mark is no letter, which would cut up the names of Hindi or Thai.
+        lettered = source.text.translate({ord(c): "x" for c in set(source.text) if unicodedata.category(c)[0] == "M"})
+        found = (
+            Token(str(m.lastgroup), source.text[m.start() : m.end()], m.start()) for m in pattern.finditer(lettered)
+        )
         self._tokens = [token for token in found if token.kind != "space"]
         self._tokens.append(Token("eof", "", len(source.text.rstrip())))
 
