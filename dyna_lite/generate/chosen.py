@@ -5,13 +5,13 @@ not pay itself. The usual analysis of the new grammar then tells exactly where a
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import TypeVar
 
 from dyna_lite.errors import DynaError, shorten
-from dyna_lite.generate.rules import Call, Rule, RuleSet, spelled, unknown_nonterminal
+from dyna_lite.generate.rules import Call, Category, Rule, RuleSet, unknown_nonterminal
 from dyna_lite.graphs import derivable
 
 Rules = TypeVar("Rules", bound=RuleSet)
@@ -21,24 +21,35 @@ _SHOWN = 8
 
 
 def find_rules(grammar: RuleSet, text: str) -> set[Rule]:
-    """`A -> B c` names the rules with these symbols, whatever their arguments. `A` alone names all of A's."""
+    """`A -> B c` names the rules with these symbols, whatever their arguments. `A` alone names all of A's.
+
+    A symbol may be given as trees show it, and then stands for all those that were split from it.
+    """
     left, *right = re.split(r"\s*(?:--?>|\u2192|(?<=\S)\s*:(?=\s))", text.strip(), maxsplit=1)
     own = [rule for rule in grammar.rules if left in (rule.head.category.name, rule.label)]
+    shown = {rule.head.category: rule.label for rule in grammar.rules if rule.label is not None}
     if not own:
-        raise unknown_nonterminal(left, (category.name for category in grammar.by_head))
+        if re.search(r"\w\s*[(\[]", left):
+            raise DynaError(f"write the rule {shorten(text)} without arguments; it then stands for any of their values")
+        raise unknown_nonterminal(left, shown.values())
     if not right:
         return set(own)
-    found = {rule for rule in own if spelled(rule.body).split() == right[0].split()}
-    found = found or {rule for rule in own if _loosely(spelled(rule.body)) == _loosely(right[0])}
-    if not found:
-        sides = list(dict.fromkeys(spelled(rule.body) for rule in own))
-        listed = " | ".join(sides[:_SHOWN]) + " | ..." * (len(sides) > _SHOWN)
-        raise DynaError(f"the grammar has no rule {shorten(text)}; it has {left} -> {listed}")
-    return found
+    spellings = {rule: (_spelled(rule, shown), _spelled(rule, {})) for rule in own}
+    # A full stop at the end is a word if it can be one, and otherwise ends the rule.
+    for pieces, wanted in ((str.split, right[0]), (_loosely, right[0]), (_loosely, right[0].removesuffix("."))):
+        if found := {rule for rule, texts in spellings.items() if pieces(wanted) in map(pieces, texts)}:
+            return found
+    sides = list(dict.fromkeys(text for text, _ in spellings.values()))
+    listed = " | ".join(sides[:_SHOWN]) + " | ..." * (len(sides) > _SHOWN)
+    raise DynaError(f"the grammar has no rule {shorten(text)}; it has {left} -> {listed}")
+
+
+def _spelled(rule: Rule, shown: Mapping[Category, str]) -> str:
+    return " ".join(repr(m) if isinstance(m, str) else shown.get(m.category, m.category.name) for m in rule.body)
 
 
 def _loosely(members: str) -> list[str]:
-    return re.findall(r"""[^\s,_'"\[\]]+""", members.removesuffix("."))
+    return re.findall(r"""[^\s,_'"\[\]]+""", members)
 
 
 def using(grammar: Rules, choices: Sequence[Collection[Rule]]) -> Rules:

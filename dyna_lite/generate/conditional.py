@@ -89,16 +89,19 @@ class _Weights:
 
 
 class ConditionalSampler:
+    """Unless `is_distribution`, the grammar may have any weights, even an infinite total, but needs a `longest`."""
+
     def __init__(
         self,
-        distribution: Grammar,
+        grammar: Grammar,
         prefix: Sequence[str],
         shortest: int,
         longest: int | None,
         backend: Backend,
         limits: Limits,
+        is_distribution: bool = True,
     ) -> None:
-        self._grammar = grammar = binarized(distribution)
+        self._grammar = grammar = binarized(grammar)
         self._prefix, self._longest = prefix, math.inf if longest is None else longest
         self._index = {symbol: number for number, symbol in enumerate(grammar.nonterminals)}
         self._rules = [self._sorted(grammar.by_lhs[symbol]) for symbol in grammar.nonterminals]
@@ -111,7 +114,7 @@ class ConditionalSampler:
 
         # Weights cost the square of the length. So a distant bound, which most sentences are within, is kept by
         # drawing again instead.
-        reach = 2 * shortest + _FIRST_REACH
+        reach = 2 * shortest + _FIRST_REACH if is_distribution or longest is None else longest
         if reach < self._longest:
             self._weights = weights(shortest - 1, open_ended=shortest > 0)
             self._roots = [(0, 0, _PAST if shortest else _ANY)]
@@ -130,7 +133,7 @@ class ConditionalSampler:
             logs = self._weights.exact[0, 0, shortest : longest + 1]
             if (kept := np.logaddexp.reduce(logs)) == -np.inf:
                 raise NoSentence
-        self.is_common = bool(kept > _COMMON)  # whether a plain sample often meets the conditions
+        self.is_common = is_distribution and bool(kept > _COMMON)  # whether a plain sample often meets the conditions
         self._root_choices = _Choices(logs)
 
     def _sorted(self, own: list[Production]) -> _Rules:

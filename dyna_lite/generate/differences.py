@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -42,6 +43,7 @@ def diff(
     """Up to `n` sentences in each direction. Short ones are searched in full, for as long as `effort` allows."""
     if not (0 < effort < math.inf and n > 0 and (max_length or 0) >= 0):
         raise DynaError("--effort and -n must be above zero, and --max-length cannot be below it")
+    n = min(n, sys.maxsize - 1)
     old, new = trimmed(require_grammar(old)), trimmed(require_grammar(new))
     return Diff(*(_Search(a, b, max_length, effort).extra(n, seed) for a, b in ((old, new), (new, old))))
 

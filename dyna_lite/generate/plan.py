@@ -9,7 +9,7 @@ from typing import Any
 
 from dyna_lite.engine.engine import Backend
 from dyna_lite.engine.limits import Limits
-from dyna_lite.errors import DynaError, DynaWarning, shorten
+from dyna_lite.errors import DivergenceError, DynaError, DynaWarning, shorten
 from dyna_lite.files import StrPath
 from dyna_lite.generate.chosen import Rules, find_rules, using
 from dyna_lite.generate.conditional import ConditionalSampler
@@ -21,8 +21,8 @@ from dyna_lite.generate.listing import Language
 from dyna_lite.generate.nederhof import NederhofSampler
 from dyna_lite.generate.plain import PlainSampler
 from dyna_lite.grammar.formats import load_grammar
-from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, require_grammar
-from dyna_lite.grammar.totals import as_distribution
+from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, require_grammar, trimmed
+from dyna_lite.grammar.totals import as_distribution, infinite_total
 
 
 def source_of(grammar: Grammar | StrPath, normalize: bool = False) -> Grammar | FeatureGrammar:
@@ -96,18 +96,25 @@ class Plan:
         return once_per_grammar(PlainSampler)(distribution)
 
     def _conditional(self) -> Sampler:
-        distribution = self.distribution if self.max_depth is None else as_distribution(self.bounded, self.backend)[0]
+        try:
+            grammar, is_distribution = as_distribution(self.bounded, self.backend)[0], True
+        except DivergenceError:
+            if self.max_length is None:
+                raise
+            grammar, is_distribution = trimmed(self.bounded), False  # the short sentences may have a finite total
         if unknown := [word for word in self.prefix if word not in self.grammar.words]:
             raise NoSentence(f"the prefix has a word that the grammar lacks: {shorten(unknown[0])}")
         try:
             if self.max_length is not None and len(self.prefix) > self.max_length:
                 raise NoSentence
             conditions = self.prefix, self.min_length, self.max_length
-            sampler = ConditionalSampler(distribution, *conditions, self.backend, self.limits)
+            sampler = ConditionalSampler(grammar, *conditions, self.backend, self.limits, is_distribution)
         except NoSentence:
             raise NoSentence(f"the grammar has no sentence {self._wanted()}") from None
+        except DivergenceError as error:
+            raise infinite_total(error) from None
         if sampler.is_common and not self.prefix:
-            return PlainSampler(distribution, self.min_length, self.max_length)
+            return PlainSampler(grammar, self.min_length, self.max_length)
         return sampler
 
     def _wanted(self) -> str:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -82,11 +82,7 @@ class RuleSet(ABC):
 
 
 def unknown_nonterminal(name: str, names: Iterable[str]) -> DynaError:
-    close = get_close_matches(name, list(names), n=1)
+    close = get_close_matches(name, set(names), n=1)
     return DynaError(
         f"the grammar has no nonterminal {shorten(name)}" + (f"; did you mean {close[0]}?" if close else "")
     )
-
-
-def spelled(members: Sequence[Call | str]) -> str:
-    return " ".join(repr(member) if isinstance(member, str) else member.category.name for member in members)

@@ -40,7 +40,7 @@ def test_blocks_can_be_drawn_elsewhere_and_in_any_order():
 
 
 def test_all_from_another_nonterminal():
-    done = dyna("generate", EXAMPLES / "agreement.agfl", "--all", "--start", "relative clause", "--trees")
+    done = dyna("generate", EXAMPLES / "agreement.agfl", "--all", "-n", 10**20, "--start", "relative clause", "--trees")
     assert done.stdout == "(relative_clause that (verb hear))\n(relative_clause that (verb hears))\n"
 
 

@@ -53,6 +53,16 @@ def test_a_tail_has_its_closed_form(backend):
     assert fits(drawn, {30 + more: 0.5 ** (more + 1) for more in range(20)})
 
 
+def test_a_bound_on_length_tames_an_infinite_total():
+    grammar = read_grammar("S -> S S [2] | 'a' [0.5] | Z [1]\nZ -> Z 'z' [1]")
+    weights = {"a": 0.5, "a a": 2 * 0.5**2, "a a a": 2 * 2**2 * 0.5**3, "a a a a": 5 * 2**3 * 0.5**4}
+    assert fits(list(generate(grammar, 1000, seed=1, max_length=4)), weights, sum(weights.values()))
+    with pytest.raises(DynaError, match="total weight is infinite"):
+        generate(grammar, 1, min_length=2)
+    with pytest.raises(DynaError, match="total weight is infinite"):
+        generate(read_grammar("S -> S [2] | 'a' [1]"), 1, max_length=2)
+
+
 def test_a_length_too_rare_for_a_double():
     grammar = read_grammar("S -> 'a' S [0.001] | 'b' [0.999]")
     assert list(generate(grammar, 2, min_length=150, max_length=150)) == ["a " * 149 + "b"] * 2

@@ -88,6 +88,16 @@ def test_chosen_rules_are_in_every_tree(use):
         assert {rule.replace("'", "") for rule in use} <= set(rules_in(tree)) and depth(tree) <= 6
 
 
+def test_a_chosen_rule_is_written_in_the_users_symbols():
+    for tree in generate_trees(EXAMPLES / "school.slg", 20, seed=1, use=["RC : that NP VT", "S -> NP VP ."]):
+        assert "RC -> that NP VT" in rules_in(tree)
+
+
+def test_a_full_stop_in_a_chosen_rule_is_a_word_if_it_can_be():
+    grammar = read_grammar("S -> 'a' | 'a' '.' | 'b'")
+    assert [set(generate(grammar, 9, use=rule)) for rule in ("S -> a .", "S -> b.")] == [{"a ."}, {"b"}]
+
+
 def test_what_a_chosen_rule_does_not_need_is_as_simple_as_can_be():
     assert set(generate(TELESCOPE, 50, seed=1, max_depth=3, use="V -> waited")) == {"Ada waited", "Ada waited Ada"}
 
@@ -97,6 +107,7 @@ def test_what_a_chosen_rule_does_not_need_is_as_simple_as_can_be():
     [
         ({"use": "NP -> NP PP", "max_depth": 3}, "uses the chosen rules has depth 3 or less; the least depth is 4"),
         ({"use": "NP -> PP"}, r"no rule NP -> PP; it has NP -> Det N \| NP PP \| 'Ada'"),
+        ({"use": "NP(sg) -> Det N"}, "without arguments"),
         ({"use": "Dett"}, "did you mean Det"),
         ({"use": ["VP -> V", "VP -> V NP"]}, "no derivation from S that uses"),
         ({"max_depth": 2, "min_length": 2}, "least depth is 3"),

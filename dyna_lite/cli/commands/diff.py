@@ -11,7 +11,6 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json
 from dyna_lite.generate import differences
-from dyna_lite.generate.features.formats import has_features, load_finite
 
 _DIFFERENT = 3  # 1 is an error, and 2 a mistake in the command
 
@@ -27,7 +26,7 @@ def diff(
     json: options.Json = False,
 ) -> None:
     """Show sentences that only OLD has (-) and that only NEW has (+), shortest first."""
-    grammars = (load_finite(path) if has_features(path) else dyna_lite.load_grammar(path) for path in (old, new))
+    grammars = map(dyna_lite.load_grammar, (old, new))
     result = differences.diff(*grammars, n=count, max_length=max_length, effort=effort, seed=seed)
     found = [(s, "old") for s in result.only_old.sentences] + [(s, "new") for s in result.only_new.sentences]
     for sentence, side in sorted(found, key=lambda pair: len(pair[0].split())):

@@ -1,5 +1,6 @@
 """`dyna generate`."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -65,7 +66,8 @@ def generate(
     if list_all:
         if count is None and max_length is None and not plan.language.is_finite:
             raise dyna_lite.DynaError("the language is infinite; bound it with --max-length, --max-depth or -n")
-        blocks = style.in_blocks(listed_sample(plan, each, trees) for each in islice(plan.listed(), count))
+        listed = islice(plan.listed(), count and min(count, sys.maxsize))
+        blocks = style.in_blocks(listed_sample(plan, each, trees) for each in listed)
     else:
         count = _DEFAULT_COUNT if count is None else count
         corpus = Corpus(plan, count, some_seed(seed), trees)
