@@ -5,9 +5,10 @@ import pytest
 from dyna_lite import DynaError, DynaWarning, load_grammar, parse, score
 from dyna_lite.errors import Source
 from dyna_lite.generate import all_sentences, generate
-from dyna_lite.generate.features import clauses
+from dyna_lite.generate.features import clauses, dcg
 from dyna_lite.generate.features.dcg import read_dcg
 from dyna_lite.generate.features.formats import load_features
+from dyna_lite.generate.features.unification import unify
 from dyna_lite.generate.rules import Category
 from tests.support import EXAMPLES
 
@@ -133,6 +134,17 @@ def test_a_directive_that_would_change_the_language_gets_a_warning(directive, me
     with pytest.warns(DynaWarning, match=message) as caught:
         load_features(written("pl", f":- use_module(library(lists)).\n:- {directive}.\ns --> [a]."))
     assert [each.message.position.line for each in caught] == [2]
+
+
+def test_a_join_in_a_lexicon_looks_up_only_what_it_needs(written, monkeypatch):
+    tries = []
+    monkeypatch.setattr(dcg, "unify", lambda *terms: tries.append(terms) or unify(*terms))
+    facts = "".join(f"noun(l{k}).\nform(pl, l{k}, w{k}s).\n" for k in range(100))
+    path = written(
+        "pl", "s --> [W], {noun(L), form(pl, L, W)}.\nform(_, _, any).\nform(N, l7, f(x)) :- N = sg.\n" + facts
+    )
+    assert set(all_sentences(path)) == {"any", *(f"w{k}s" for k in range(100))}
+    assert len(tries) < 400
 
 
 FCFG = """

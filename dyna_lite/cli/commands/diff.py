@@ -42,6 +42,7 @@ def _summary(extra: differences.Extra) -> str:
     shown = len(extra.sentences)
     if extra.complete_to == math.inf:
         return f"{shown} in all" if shown else "none"
-    if not shown:
-        return f"none of up to {extra.complete_to} words; there may be longer ones"
-    return f"{shown} shown" + f", with all those of up to {extra.complete_to} words" * (extra.complete_to > 0)
+    if extra.complete_to < 1:
+        return f"{shown} shown" if shown else "none found; there may be some"
+    short = f"of up to {extra.complete_to} word{'s' * (extra.complete_to != 1)}"
+    return f"{shown} shown, with all those {short}" if shown else f"none {short}; there may be longer ones"

@@ -7,6 +7,7 @@ from typing import Any
 
 from dyna_lite.errors import DynaError, Source
 from dyna_lite.generate.features.clauses import ClauseGrammar
+from dyna_lite.generate.features.predicates import Predicate
 from dyna_lite.generate.features.prolog import CONS, NIL, STRING, Clause, Reader, list_items
 from dyna_lite.generate.features.reading import label_of
 from dyna_lite.generate.features.unification import Bindings, Term, canonical, shifted, undo, unify, walk
@@ -53,7 +54,7 @@ class _Translator:
         for clause in self._clauses:
             if not clause.is_rule:
                 self._unread[clause.name].append(clause)
-        self._predicates: dict[tuple[str, int], list[tuple[Term, Term]]] = defaultdict(list)
+        self._predicates: dict[tuple[str, int], Predicate] = defaultdict(Predicate)
         self._first_uses: dict[Category, int] = {}
         self._offset = 0  # of the rule at hand
         self._fresh = count(_APART, _APART)
@@ -157,12 +158,12 @@ class _Translator:
                 case _:
                     raise self._error("a word that is a compound term is not supported; put it in quotes")
 
-    def _defined(self, name: str, arity: int) -> list[tuple[Term, Term]]:
+    def _defined(self, name: str, arity: int) -> Predicate | None:
         for clause in self._unread.pop(name, ()):
             term = self._reader.term(clause)
             head, body = term[1:] if _split(term)[0] == ":-" else (term, "true")
-            self._predicates[_split(head)[0], len(_split(head)[1])].append((head, body))
-        return self._predicates[name, arity]
+            self._predicates[_split(head)[0], len(_split(head)[1])].add(head, body)
+        return self._predicates.get((name, arity))
 
     def _solutions(self, goals: _Goals) -> Iterator[Bindings]:
         """Depth first, as Prolog would find them."""
@@ -181,7 +182,9 @@ class _Translator:
                 stack.pop()
                 if not stack:
                     return
-        raise self._error("the goals in braces have no end of solutions when they are solved on their own")
+        raise self._error(
+            "the goals in braces have no end of solutions, or too many, when they are solved on their own"
+        )
 
     def _steps(self, goal: Term, rest: _Goals, bindings: Bindings) -> Iterator[_Goals]:
         """What is left to prove after each way of taking one step with `goal`."""
@@ -216,10 +219,10 @@ class _Translator:
             case "member", (item, items) if (known := list_items(items, bindings)) is not None:
                 yield from ((item, each, "true") for each in known)
             case _:
-                if not (clauses := self._defined(name, len(args))):
+                if not (predicate := self._defined(name, len(args))):
                     what = _REFUSED.get(name, f"{name}/{len(args)}")
                     raise self._error(f"{what} is not supported in braces: a goal must be defined in this file")
-                for head, body in clauses:
+                for head, body in predicate.candidates(args, bindings):
                     offset = next(self._fresh)
                     yield goal, shifted(head, offset), shifted(body, offset)
 
