@@ -31,12 +31,12 @@ def load_symbols(path: StrPath) -> Grammar:
 
 
 def _in_single_words(grammar: Grammar) -> Grammar:
-    """dyna-lite cuts a sentence at its spaces, so it would never meet a terminal such as "New York"."""
-    phrases: dict[Symbol, Sequence[Symbol]] = {w: w.split() for w in grammar.words if w.split() not in ([w], [])}
+    """dyna-lite cuts a sentence at its spaces, so it would never meet a terminal such as "New York" or " "."""
+    phrases: dict[Symbol, Sequence[Symbol]] = {w: w.split() for w in grammar.words if w.split() != [w]}
     if not phrases:
         return grammar
     productions = (
-        Production(lhs, tuple(part for symbol in rhs for part in phrases.get(symbol) or [symbol]), weight)
+        Production(lhs, tuple(part for symbol in rhs for part in phrases.get(symbol, [symbol])), weight)
         for lhs, rhs, weight in grammar.productions
     )
     return replace(grammar, productions=merge_duplicates(productions))
