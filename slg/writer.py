@@ -3,6 +3,7 @@
 import warnings
 
 from dyna_lite.errors import DynaError, DynaWarning, shorten
+from dyna_lite.grammar.formats.writing import warn_of_new_weights
 from dyna_lite.grammar.minimize import is_normalized
 from dyna_lite.grammar.model import FreshNames, Grammar, Production, Symbol, normalized, trimmed
 from dyna_lite.grammar.totals import as_distribution
@@ -15,6 +16,7 @@ _WIDTH = 100
 
 def write_slg(grammar: Grammar) -> str:
     """It reads back with the same distribution over sentences, and the same trees."""
+    warn_of_new_weights(grammar, ".slg")
     grammar = _with_probabilities(grammar)
     spelling = _spelling(grammar)
 

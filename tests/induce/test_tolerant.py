@@ -1,13 +1,14 @@
 import itertools
 import math
 import random
+from xml.etree import ElementTree
 
 import pytest
 
 from dyna_lite import DynaError, DynaWarning, Tree, load_grammar, parse, read_grammar
 from dyna_lite.tasks.tolerant import parse_tolerantly
 from tests.brute_force import language, random_grammar_text, tree_logprob
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, dyna
 
 GRAMMAR = """
 S -> NP V NP [1]

@@ -82,7 +82,7 @@ def _write_nltk(grammar: Grammar) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _warn_of_new_weights(grammar: Grammar, extension: str) -> None:
+def warn_of_new_weights(grammar: Grammar, extension: str) -> None:
     if not grammar.weighted:
         _warn(
             f"the grammar has no weights, so a {extension} makes each symbol's rules equally likely; a .cfg would not"
@@ -90,7 +90,7 @@ def _warn_of_new_weights(grammar: Grammar, extension: str) -> None:
 
 
 def _write_pcfg(grammar: Grammar) -> str:
-    _warn_of_new_weights(grammar, ".pcfg")
+    warn_of_new_weights(grammar, ".pcfg")
     return _write_nltk(grammar if grammar.weighted else normalized(grammar))
 
 
@@ -101,7 +101,7 @@ def _write_cfg(grammar: Grammar) -> str:
 
 
 def _write_gr(grammar: Grammar) -> str:
-    _warn_of_new_weights(grammar, ".gr")
+    warn_of_new_weights(grammar, ".gr")
     # Its readers rescale the weights, and take a symbol without rules for a word.
     is_complete = len(grammar.by_lhs) == len(grammar.nonterminals)
     if not is_complete or (grammar.weighted and improper_sums(grammar, ROUNDING)):

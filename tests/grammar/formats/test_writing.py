@@ -97,6 +97,7 @@ def test_nltk_reads_a_real_grammar_from_us(name, tmp_path):
         ("S -> 'a' [3]", "g.pcfg", "NLTK will refuse", {"S 'a": 3}),
         ("S -> 'a' | 'b'", "g.pcfg", "equally likely", {"S 'a": 0.5, "S 'b": 0.5}),
         ("S -> 'a' | 'b'", "g.gr", "equally likely", {"S 'a": 0.5, "S 'b": 0.5}),
+        ("S -> 'a' | 'b'", "g.slg", "equally likely", {"S 'a": 0.5, "S 'b": 0.5}),
         ("S -> 'a' | 'b'", "g.dyna", "every tree weight 1", {"S 'a": 1, "S 'b": 1}),
         ("S -> 'a' [1]", "g.cfg", "weights are kept", {"S 'a": 1}),
         ("S -> 'a\\'\"b' [1]", "g.pcfg", "cannot spell", {"S 'a'\"b": 1}),
