@@ -1,4 +1,4 @@
-"""Code for the containers of storage.py: vectors, heaps and tables."""
+"""Code for the containers of storage.py: vectors, heaps, rings and tables."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -85,6 +85,25 @@ def pop(f: Routine, heap: Hashable) -> list[Value]:
     least = read(f.fixed(heap, Field.ADDRESS), width)
     f.invoke(("pop", heap), (), sift_down)
     return least
+
+
+def _ring_place(f: Routine, ring: Hashable, number: Value) -> Value:
+    """The number of the record this far after the first."""
+    place, capacity = f.state("first", ring).load() + number, f.fixed(ring, Field.CAPACITY)
+    return (place < capacity).choose(place, place - capacity)
+
+
+def push_last(f: Routine, ring: Hashable, entry: Sequence[Operand]) -> None:
+    write(record(f, ring, _ring_place(f, ring, allocate(f, ring))), entry)
+
+
+def pop_first(f: Routine, ring: Hashable) -> list[Value]:
+    """The oldest entry of a ring that is not empty."""
+    first = f.state("first", ring)
+    oldest = read(record(f, ring, first.load()), f.unit.shapes[ring])
+    first.store(_ring_place(f, ring, f.of(1)))
+    f.field(ring, Field.COUNT).store(length(f, ring) - 1)
+    return oldest
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
 from dyna_lite.engine import convergence
 from dyna_lite.engine.kernel import Kernel, Visit
 from dyna_lite.engine.native import data, indexes, operators, runs
-from dyna_lite.engine.native.containers import all_equal, claim, length, pop, read, write
+from dyna_lite.engine.native.containers import all_equal, claim, length, pop, pop_first, read, write
 from dyna_lite.engine.native.data import Datum
 from dyna_lite.engine.native.ir import FLAG, REAL, Value
-from dyna_lite.engine.native.items import AGENDA, QUEUE, QUEUED, Items
+from dyna_lite.engine.native.items import AGENDA, QUEUE, QUEUED, Items, takes_turns
 from dyna_lite.engine.native.loops import Given, Nest, by_loops, firings, shared_firings
 from dyna_lite.engine.native.storage import Field
 from dyna_lite.engine.native.unit import Routine, Status, Unit
@@ -158,7 +158,7 @@ def _settle(f: Routine, plan: Plan, group: Group) -> None:
                         items.mark(items.args(row), items.cell(items.args(row)), within=True)
         f.unless(length(f, QUEUE).differs(0), done)
         f.poll()
-        *hints, _, round_, functor_number, number = pop(f, QUEUE)
+        *hints, _, round_, functor_number, number = (pop_first if takes_turns(plan) else pop)(f, QUEUE)
         f.state("round").store(round_)
         for depth, hint in enumerate(hints):
             f.state("hint", depth).store(hint)

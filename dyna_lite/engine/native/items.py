@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from dyna_lite.analysis.updates import EXTREMES, SUMS, Update
 from dyna_lite.engine.native import data, indexes, operators, wide
-from dyna_lite.engine.native.containers import Cell, all_equal, allocate, claim, push, read, record, write
+from dyna_lite.engine.native.containers import Cell, all_equal, allocate, claim, push, push_last, read, record, write
 from dyna_lite.engine.native.data import Datum
 from dyna_lite.engine.native.ir import INT, Value
 from dyna_lite.engine.native.unit import Routine, Status
@@ -20,7 +20,7 @@ from dyna_lite.engine.native.words import ABSENT, Format, Sort
 from dyna_lite.engine.plan import Plan
 from dyna_lite.terms import Functor
 
-AGENDA, QUEUE = "agenda", "queue"  # heaps: of the levels to come, and of the items to visit in this one
+AGENDA, QUEUE = "agenda", "queue"  # of the levels to come, and of the items to visit in this one
 QUEUED = 1  # the low bit of an item's state; the rest is its row, counted from 1
 
 
@@ -46,6 +46,11 @@ class Layout:
 def queue_width(plan: Plan) -> int:
     """Hints, merit, round, functor, row."""
     return max((len(group.hints) for group in plan.groups), default=0) + 4
+
+
+def takes_turns(plan: Plan) -> bool:
+    """Whether the queue can be a ring, which is quicker than a heap: only rounds order it, and any order will do."""
+    return not any(group.hints or group.best_first or group.update is Update.RECOMPUTE for group in plan.groups)
 
 
 class Items:
@@ -217,7 +222,8 @@ class Items:
         is_near = all_equal(f, hints, [f.state("hint", depth).load() for depth in range(len(hints))])
         merit = self._merit(cell) if self._goes_by_merit else ABSENT
         padding = [0] * (queue_width(self.plan) - 4 - len(hints))
-        push(f, QUEUE, [*hints, *padding, merit, is_near.choose(f.state("round").load() + 1, 0), self.number, number])
+        entry = [*hints, *padding, merit, is_near.choose(f.state("round").load() + 1, 0), self.number, number]
+        (push_last if takes_turns(self.plan) else push)(f, QUEUE, entry)
 
     def _merit(self, cell: Cell) -> Value:
         """An integer that sorts the best value first."""
