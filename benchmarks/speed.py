@@ -60,26 +60,16 @@ def main() -> None:
         ("`score`, wsj.pcfg", "4 T", False, lambda words: dyna_lite.score(general, words).logprob, inside),
         (
             "`predict` with every distribution, wsj.pcfg",
-            "8 T",
+            "8 T; 10 T",
             False,
             lambda w: dyna_lite.predict(general, w).logprob,
             inside,
         ),
-        (
-            "inside and its gradient, wsj-cnf.pcfg",
-            "3.5 insides",
-            False,
-            lambda w: dyna_lite.posterior(cnf, w).logprob,
-            None,
-        ),
     ]
     print("| job | target | 30 words | 40 words | at 40 words, ms (T) | in compiled code |\n|---|---|---|---|---|---|")
-    ratios = []
     for name, target, viterbi, job, check in jobs:
         short, (c, ours, compiled) = (measure(job, baseline, viterbi, sentences(n), check) for n in (30, 40))
-        ratios.append(ours / c)
-        extra = f" = {ratios[-1] / ratios[0]:.1f} insides" if "gradient" in name else ""
-        cells = f"{short[1] / short[0]:.2f} T | {ours / c:.2f} T{extra} | {1000 * ours:.0f} ({1000 * c:.0f})"
+        cells = f"{short[1] / short[0]:.2f} T | {ours / c:.2f} T | {1000 * ours:.0f} ({1000 * c:.0f})"
         print(f"| {name} | {target} | {cells} | {compiled / ours:.0%} |")
     full, words = dense()
     c, ours, compiled = measure(three_rules("+=", full), Baseline(full), False, [words], None)
