@@ -82,9 +82,7 @@ def analysis() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "wide.agfl")
         path.write_text(wide_agfl())
-        start = time.process_time()
-        depths = load_features(path).depths
-        took = time.process_time() - start
+        took, depths = best_seconds(lambda: load_features(path).depths), load_features(path).depths
         assert min(depth for category in depths if not category.arity for _, depth in depths[category]) == 3
         assert all(each.endswith(("is", "has too")) for each in generate(path, 20, seed=1, max_depth=6))
     print(f"| 8 affixes of 50 values | {sum(map(len, depths.values()))} | {took:.2f} |")

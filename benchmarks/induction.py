@@ -1,6 +1,5 @@
 """How well grammars are learned from their own sentences, and how the cost grows with the corpus."""
 
-import itertools
 import math
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -53,7 +52,7 @@ def main() -> None:
             print(row, flush=True)
     print("\n| method | sentences | words each | seconds | peak MB |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        for plain, size in itertools.product((False, True), (10_000, 100_000)):
+        for plain, size in ((False, 10_000), (False, 100_000), (True, 10_000), (True, 20_000)):
             print(cost(size, plain, Path(folder)), flush=True)
 
 

@@ -52,11 +52,10 @@ WRITERS = {
 }
 
 
-def loading_time(grammar: Grammar, path: Path, repeats: int) -> float:
-    loaded = []
-    taken = best_seconds(lambda: loaded.append(dyna_lite.load_grammar(path)), repeats=repeats)
-    weights = {rule[:2]: rule.weight for rule in loaded[0].productions}
-    assert len(weights) == len(grammar.productions) and loaded[0].start == grammar.start
+def loading_time(grammar: Grammar, path: Path) -> float:
+    taken, loaded = best_seconds(dyna_lite.load_grammar, path), dyna_lite.load_grammar(path)
+    weights = {rule[:2]: rule.weight for rule in loaded.productions}
+    assert len(weights) == len(grammar.productions) and loaded.start == grammar.start
     assert all(abs(weights[lhs, rhs] / weight - 1) < 1e-9 for lhs, rhs, weight in grammar.productions)
     return taken
 
@@ -71,9 +70,9 @@ def main() -> None:
         path = Path(folder) / "grammar.txt"
         for name, write in WRITERS.items():
             times = []
-            for grammar, repeats in ((small, 3), (large, 1)):
+            for grammar in (small, large):
                 path.write_text(write(grammar))
-                times.append(loading_time(grammar, path, repeats))
+                times.append(loading_time(grammar, path))
             print(f"| {name} | {times[0]:.3f} | {times[1]:.2f} | {times[1] / times[0]:.1f} |")
     ours = best_seconds(dyna_lite.load_grammar, WSJ, repeats=5)
     theirs = best_seconds(nltk.grammar.read_grammar, WSJ.read_text(), nltk.grammar.standard_nonterm_parser, True)

@@ -17,7 +17,7 @@ from dyna_lite.tasks.session import Session
 from dyna_lite.terms import Functor
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
-REPEATS = 3
+REPEATS = 7
 
 
 def dense_grammar(size: int) -> Grammar:

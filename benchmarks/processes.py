@@ -7,6 +7,8 @@ from pathlib import Path
 from timing import DYNA, finish
 from workloads import ROOT, folder, sentences
 
+from dyna_lite.generate import generate
+
 
 def corpus(path: Path, lengths: tuple[int, ...], count: int) -> Path:
     lines = [" ".join(words) for group in zip(*map(sentences, lengths), strict=True) for words in group]
@@ -20,7 +22,7 @@ def starting() -> None:
         "a small grammar | 2.5": [*DYNA, "parse", ROOT / "examples/telescope.pcfg", "-s", "Ada saw the comet"],
         "wsj.pcfg, caches warm | 6": [*DYNA, "parse", folder() / "wsj.pcfg", "-s", " ".join(sentences(10)[0])],
     }
-    rounds = [[finish(*command).seconds for command in commands.values()] for _ in range(7)]
+    rounds = [[finish(*command).seconds for command in commands.values()] for _ in range(15)]
     imports, *others = map(min, zip(*rounds, strict=True))
     print(f"| `dyna parse`, one sentence | target | times `import numpy, typer` ({imports:.2f} s) |\n|---|---|---|")
     for name, seconds in zip(list(commands)[1:], others, strict=True):
@@ -32,7 +34,7 @@ def memory(scratch: Path) -> None:
     long = corpus(scratch / "long.txt", (30, 40), 20)
     jobs = {
         "`run inside`, 30 and 40 words": ["run", "inside", "-g", cnf, "-i", long],
-        "`train`, the same": ["train", cnf, "-i", long, "--iterations", 1, "-o", scratch / "out.dyna"],
+        "`train`, the same": ["train", cnf, "-i", long, "--iterations", 1, "-o", scratch / "out.pcfg"],
         **{f"`{name}`, the same": [name, wsj, "-i", long] for name in ("parse", "score", "predict")},
     }
     for count in (1000, 10_000):
@@ -44,17 +46,19 @@ def memory(scratch: Path) -> None:
 
 
 def two_cores(scratch: Path) -> None:
-    wsj = folder() / "wsj.pcfg"
+    wsj, distinct = folder() / "wsj.pcfg", scratch / "distinct.txt"  # training parses a repeated sentence once
+    distinct.write_text("\n".join(generate(wsj, 300, seed=1, min_length=20, max_length=30)))
     jobs = {
-        "parse": [wsj, "-i", corpus(scratch / "a.txt", (30, 40), 400)],
-        "score": [wsj, "-i", corpus(scratch / "b.txt", (30, 40), 600)],
-        "predict": [wsj, "-i", corpus(scratch / "c.txt", (30, 40), 300), "--tsv"],
-        "generate": [wsj, "-n", 100_000, "--seed", 1, "--trees"],
-        "train": [wsj, "-i", folder() / "sentences.txt", "--iterations", 5, "-o", scratch / "out.dyna"],
+        "parse": [wsj, "-i", corpus(scratch / "a.txt", (30, 40), 300)],
+        "score": [wsj, "-i", corpus(scratch / "b.txt", (30, 40), 500)],
+        "predict": [wsj, "-i", corpus(scratch / "c.txt", (30, 40), 200), "--tsv"],
+        "generate": [wsj, "-n", 70_000, "--seed", 1, "--trees"],
+        "train": [wsj, "-i", distinct, "--iterations", 2, "-o", scratch / "out.pcfg"],
     }
     print("\n| command | one job, s | `--jobs 2`, s | speed-up (target 1.7) |\n|---|---|---|---|")
     for name, arguments in jobs.items():
-        one, two = (finish(*DYNA, name, *arguments, "--jobs", count) for count in (1, 2))
+        rounds = [[finish(*DYNA, name, *arguments, "--jobs", count) for count in (1, 2)] for _ in range(2)]
+        one, two = map(min, zip(*rounds, strict=True))
         assert one.output == two.output
         print(f"| `{name}` | {one.seconds:.1f} | {two.seconds:.1f} | {one.seconds / two.seconds:.2f} |")
 
