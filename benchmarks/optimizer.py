@@ -37,13 +37,13 @@ def timed(program: Program, grammar: Grammar, words: list[str], optimize: bool) 
 
 
 def folding() -> None:
-    inside = dyna_lite.load_program("inside")
+    inside, sparse = dyna_lite.load_program("inside"), workloads.grammar("wsj-cnf.pcfg")
     print("| grammar, 40 words | as written, ms | always folded / as written | default / as written |")
     print("|---|---|---|---|")
     for name, grammar, words in [
         ("dense, 8 nonterminals", dense_grammar(8), ["a"] * 40),
         ("dense, 30 nonterminals", dense_grammar(30), ["a"] * 40),
-        ("wsj-cnf.pcfg", workloads.grammar("wsj-cnf.pcfg"), workloads.sentences(40)[0]),
+        ("wsj-cnf.pcfg", sparse, workloads.sentences(40)[0]),
     ]:
         variants = [(inside, False), (transform.fold(inside), False), (inside, True)]
         (written, expected), *others = [timed(program, grammar, words, optimize) for program, optimize in variants]

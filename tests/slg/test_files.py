@@ -95,6 +95,7 @@ def test_saving_by_extension_with_a_weight_beyond_a_float(tmp_path):
         ("agreement.agfl", "they hear", "(sentence (noun_phrase (pronoun they)) (verb hear))"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the grammar has no weights")
 def test_a_saved_grammar_keeps_the_users_symbols(tmp_path, name, sentence, tree):
     save_grammar(load_grammar(EXAMPLES / name), tmp_path / "g.slg")
     assert str(parse(load_grammar(tmp_path / "g.slg"), sentence).tree) == tree
