@@ -41,12 +41,12 @@ def semiring_named(name: str) -> Semiring:
 
 def semiring_of(program: Program) -> Semiring:
     """Raises a DynaError that shows the rule at fault if the program is in no one semiring."""
-    return _Reading(_with_one_term_sums(Survey(program))).semiring
+    return _Reading(program).semiring
 
 
 def weighted_functors(program: Program) -> set[Functor]:
     """Those whose values a change of semiring changes."""
-    return _Reading(_with_one_term_sums(Survey(program))).weights
+    return _Reading(program).weights
 
 
 def _with_one_term_sums(survey: Survey) -> Survey:
@@ -74,8 +74,8 @@ def with_semiring(program: Program, target: Semiring, convert: bool = True) -> P
         target.product not in ("*", "+") or target.product not in PRODUCTS.get(target.aggregator, ())
     ):
         raise DynaError(f"{target.aggregator} with {target.product} is not a semiring that a program can be put in")
-    survey = _with_one_term_sums(Survey(program))
-    reading = _Reading(survey)
+    reading = _Reading(program)
+    survey = reading.survey
     if reading.semiring == target:
         return survey.program
     if reading.semiring.product.isalpha() and convert and target != BOOLEAN:
@@ -105,8 +105,8 @@ def _combining(semiring: Semiring) -> str:
 class _Reading:
     """The functors that the semiring sums, and all those whose values are its weights."""
 
-    def __init__(self, survey: Survey) -> None:
-        self.survey = survey
+    def __init__(self, program: Program) -> None:
+        self.survey = survey = _with_one_term_sums(Survey(program))
         derived = [functor for functor in survey.rules if functor in survey.derived]
         weighted = [functor for functor in derived if survey.aggregator(functor) in PRODUCTS.keys() - {":-"}]
         self.summed = set(weighted or (functor for functor in derived if survey.aggregator(functor) == ":-"))
