@@ -61,7 +61,7 @@ def test_a_guessed_code_page_is_warned_of(tmp_path):
         (b"some text\0", None, "1:10: .* zero byte"),
         (b"PK\x03\x04", None, "Word or Excel"),
         (b"{\\rtf1 S -> 'a'}", None, "rich text"),
-        (gzip.compress(b"some text")[:-9], None, "damaged gzip"),
+        (gzip.compress(b"some text", mtime=0)[:-9], None, "damaged gzip"),
     ],
 )
 def test_what_is_not_text_is_named(data, encoding, cause, tmp_path):
