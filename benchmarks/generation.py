@@ -11,7 +11,7 @@ from timing import best_seconds, peak_megabytes
 
 import dyna_lite
 from dyna_lite.generate import generate
-from dyna_lite.generate.features.formats import load_features
+from dyna_lite.grammar.features.formats import load_features
 from dyna_lite.grammar.model import Symbol
 
 ROOT = Path(__file__).parent.parent

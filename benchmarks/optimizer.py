@@ -10,10 +10,10 @@ import workloads
 
 import dyna_lite
 from dyna_lite import Grammar, Program, transform
-from dyna_lite.analysis.cost import cost
-from dyna_lite.files import read_source
-from dyna_lite.tasks.compare import compare
-from dyna_lite.tasks.session import Session
+from dyna_lite.analysis.complexity.cost import cost
+from dyna_lite.support.files import read_source
+from dyna_lite.tasks.prepared import Session
+from dyna_lite.tasks.programs.compare import compare
 from dyna_lite.terms import Functor
 
 SHARED = Path(__file__).parent.parent.parent / "shared"

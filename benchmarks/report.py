@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from dyna_lite.files import replacing
+from dyna_lite.support.files import replacing
 
 FOLDER = Path(__file__).parent
 PAGE = FOLDER.parent / "docs" / "performance.md"

@@ -9,7 +9,7 @@ from pathlib import Path
 from timing import peak_megabytes
 
 from dyna_lite import LimitError, score
-from dyna_lite.grammar.minimize import is_normalized, minimized
+from dyna_lite.grammar.normal_forms.minimize import is_normalized, minimized
 from slg import read_slg
 
 SHARED = Path(__file__).parent.parent.parent / "shared" / "slg"

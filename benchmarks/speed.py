@@ -10,7 +10,7 @@ from timing import one_core
 from workloads import dense, grammar, sentences, three_rules
 
 import dyna_lite
-from dyna_lite.engine.native.machine import Machine
+from dyna_lite.engine.native.runtime.executable import Machine
 
 REPEATS = 5
 Words = Sequence[str]

@@ -7,35 +7,35 @@ use, so that a command starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from dyna_lite.errors import DivergenceError, DynaError, DynaWarning, LimitError
+from dyna_lite.support.errors import DivergenceError, DynaError, DynaWarning, LimitError
 
 if TYPE_CHECKING:
-    from dyna_lite.engine.limits import Limits
+    from dyna_lite.engine.backend.limits import Limits
     from dyna_lite.grammar.formats import load_grammar, read_grammar
+    from dyna_lite.grammar.formats.nltk_objects import from_nltk, to_nltk
     from dyna_lite.grammar.formats.writing import save_grammar
     from dyna_lite.grammar.model import Grammar
-    from dyna_lite.grammar.nltk_objects import from_nltk, to_nltk
     from dyna_lite.grammar.tree import Tree
-    from dyna_lite.grammar.treebank import load_treebank
-    from dyna_lite.settings import reading
+    from dyna_lite.grammar.treebank.reader import load_treebank
+    from dyna_lite.support.settings import reading
     from dyna_lite.syntax.library import load_program
     from dyna_lite.syntax.reader import read_program
     from dyna_lite.syntax.tree import Program
-    from dyna_lite.tasks.check import check
-    from dyna_lite.tasks.compare import compare
-    from dyna_lite.tasks.corpus import map_sentences
-    from dyna_lite.tasks.explain import explain
-    from dyna_lite.tasks.gradient import Differentiable
-    from dyna_lite.tasks.parse import parse
-    from dyna_lite.tasks.posterior import posterior
-    from dyna_lite.tasks.predict import predict
-    from dyna_lite.tasks.prefix import start_prefix
-    from dyna_lite.tasks.repl import Repl
-    from dyna_lite.tasks.run import run
-    from dyna_lite.tasks.sample import sample_parses
-    from dyna_lite.tasks.score import score
-    from dyna_lite.tasks.semirings.algebra import Semiring
-    from dyna_lite.tasks.train import train
+    from dyna_lite.tasks.inspect.check import check
+    from dyna_lite.tasks.inspect.explain import explain
+    from dyna_lite.tasks.inspect.repl import Repl
+    from dyna_lite.tasks.learning.posterior import posterior
+    from dyna_lite.tasks.learning.train import train
+    from dyna_lite.tasks.parsing.corpus import map_sentences
+    from dyna_lite.tasks.parsing.parse import parse
+    from dyna_lite.tasks.parsing.sample import sample_parses
+    from dyna_lite.tasks.parsing.score import score
+    from dyna_lite.tasks.prediction.predict import predict
+    from dyna_lite.tasks.prediction.prefix import start_prefix
+    from dyna_lite.tasks.programs.compare import compare
+    from dyna_lite.tasks.programs.gradient import Differentiable
+    from dyna_lite.tasks.programs.run import run
+    from dyna_lite.tasks.programs.semirings.algebra import Semiring
 
 __all__ = [
     "Differentiable",
@@ -73,34 +73,34 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Differentiable": "tasks.gradient",
+    "Differentiable": "tasks.programs.gradient",
     "Grammar": "grammar.model",
-    "Limits": "engine.limits",
+    "Limits": "engine.backend.limits",
     "Program": "syntax.tree",
-    "Repl": "tasks.repl",
-    "Semiring": "tasks.semirings.algebra",
+    "Repl": "tasks.inspect.repl",
+    "Semiring": "tasks.programs.semirings.algebra",
     "Tree": "grammar.tree",
-    "check": "tasks.check",
-    "compare": "tasks.compare",
-    "explain": "tasks.explain",
-    "from_nltk": "grammar.nltk_objects",
+    "check": "tasks.inspect.check",
+    "compare": "tasks.programs.compare",
+    "explain": "tasks.inspect.explain",
+    "from_nltk": "grammar.formats.nltk_objects",
     "load_grammar": "grammar.formats",
     "load_program": "syntax.library",
-    "load_treebank": "grammar.treebank",
-    "map_sentences": "tasks.corpus",
-    "parse": "tasks.parse",
-    "posterior": "tasks.posterior",
-    "predict": "tasks.predict",
+    "load_treebank": "grammar.treebank.reader",
+    "map_sentences": "tasks.parsing.corpus",
+    "parse": "tasks.parsing.parse",
+    "posterior": "tasks.learning.posterior",
+    "predict": "tasks.prediction.predict",
     "read_grammar": "grammar.formats",
     "read_program": "syntax.reader",
-    "reading": "settings",
-    "run": "tasks.run",
-    "sample_parses": "tasks.sample",
+    "reading": "support.settings",
+    "run": "tasks.programs.run",
+    "sample_parses": "tasks.parsing.sample",
     "save_grammar": "grammar.formats.writing",
-    "score": "tasks.score",
-    "start_prefix": "tasks.prefix",
-    "to_nltk": "grammar.nltk_objects",
-    "train": "tasks.train",
+    "score": "tasks.parsing.score",
+    "start_prefix": "tasks.prediction.prefix",
+    "to_nltk": "grammar.formats.nltk_objects",
+    "train": "tasks.learning.train",
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these

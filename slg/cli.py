@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from dyna_lite.cli.console import guarded
-from dyna_lite.errors import DynaError, shorten
+from dyna_lite.support.errors import DynaError, shorten
 from slg.commands import Commands
 
 

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dyna_lite.cli.corpus import sentences
-from dyna_lite.errors import DynaError, DynaWarning
-from dyna_lite.files import read_source
-from dyna_lite.grammar.greibach import greibach
-from dyna_lite.grammar.minimize import minimized
 from dyna_lite.grammar.model import Grammar
+from dyna_lite.grammar.normal_forms.greibach import greibach
+from dyna_lite.grammar.normal_forms.minimize import minimized
+from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.support.files import read_source
 from slg.conflicts import REFUSE
 from slg.labels import with_a_root
 from slg.prediction import Predictions, Splitter

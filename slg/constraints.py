@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from dyna_lite.errors import DynaError, DynaWarning, LimitError, Position, shorten
+from dyna_lite.support.errors import DynaError, DynaWarning, LimitError, Position, shorten
 from slg.lexer import spelled, spelled_all
 from slg.skeleton import Skeleton, with_defaults
 from slg.syntax import Application, Constraint, Description, Formula, Function, Name, Rhs, Term

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dyna_lite.errors import Source
-from dyna_lite.files import StrPath, normalize, read_source
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, merge_duplicates
-from dyna_lite.settings import current_reading
+from dyna_lite.support.errors import Source
+from dyna_lite.support.files import StrPath, normalize, read_source
+from dyna_lite.support.settings import current_reading
 from slg.conflicts import REFUSE
 from slg.labels import with_a_root
 from slg.resolution import resolve

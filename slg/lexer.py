@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dyna_lite.errors import DynaError, DynaWarning, Position, Source, shorten
+from dyna_lite.support.errors import DynaError, DynaWarning, Position, Source, shorten
 
 BARE, QUOTED, END = "symbol", "quoted symbol", "end"
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import Literal, TypeVar
 
 from dyna_lite import arithmetic
-from dyna_lite.errors import DynaError, Position, Source, shorten
 from dyna_lite.grammar.formats.builder import REAL
-from dyna_lite.settings import current_reading, rule_too_long
+from dyna_lite.support.errors import DynaError, Position, Source, shorten
+from dyna_lite.support.settings import current_reading, rule_too_long
 from dyna_lite.terms import Number
 from slg.lexer import BARE, END, QUOTED, Token, spelled, tokens
 from slg.syntax import Alternative, Application, Constraint, Definition, Description, Formula, Function, Name, Term

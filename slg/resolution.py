@@ -6,11 +6,11 @@ from contextlib import suppress
 from itertools import count, filterfalse
 from typing import NamedTuple
 
-from dyna_lite.collector import collector_paused
-from dyna_lite.errors import DynaError, DynaWarning, LimitError, Source
 from dyna_lite.grammar.formats.start import asked_start
-from dyna_lite.grammar.minimize import MAX_PRODUCTIONS, without_equivalent_symbols
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
+from dyna_lite.grammar.normal_forms.minimize import MAX_PRODUCTIONS, without_equivalent_symbols
+from dyna_lite.support.errors import DynaError, DynaWarning, LimitError, Source
+from dyna_lite.support.gc_pause import collector_paused
 from slg.cases import Cases
 from slg.conflicts import REFUSE, report_conflicts
 from slg.constraints import Step, steps_of

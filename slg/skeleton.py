@@ -5,8 +5,8 @@ import warnings
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
-from dyna_lite.errors import DynaError, DynaWarning, Position, shorten
-from dyna_lite.graphs import components, derivable
+from dyna_lite.support.errors import DynaError, DynaWarning, Position, shorten
+from dyna_lite.support.graphs import components, derivable
 from dyna_lite.terms import Number
 from slg.lexer import spelled
 from slg.syntax import Alternative, Description, Rhs

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
-from dyna_lite.errors import Position
+from dyna_lite.support.errors import Position
 from dyna_lite.terms import Number
 
 Leaf = TypeVar("Leaf")

@@ -2,11 +2,11 @@
 
 import warnings
 
-from dyna_lite.errors import DynaError, DynaWarning, shorten
 from dyna_lite.grammar.formats.writing import warn_of_new_weights
-from dyna_lite.grammar.minimize import is_normalized
 from dyna_lite.grammar.model import FreshNames, Grammar, Production, Symbol, normalized, trimmed
+from dyna_lite.grammar.normal_forms.minimize import is_normalized
 from dyna_lite.grammar.totals import as_distribution
+from dyna_lite.support.errors import DynaError, DynaWarning, shorten
 from dyna_lite.syntax.printer import show_number
 from slg.labels import label_comments
 from slg.lexer import spelled

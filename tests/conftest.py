@@ -22,3 +22,13 @@ def _private_cache(tmp_path_factory):
 @pytest.fixture(params=["python", "native"])
 def backend(request):
     return request.param
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(extension, text):
+        path = tmp_path / f"grammar.{extension}"
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return write

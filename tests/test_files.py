@@ -7,8 +7,8 @@ import unicodedata
 import pytest
 
 from dyna_lite import DynaError, DynaWarning, load_grammar, load_program, read_program, run
-from dyna_lite.files import read_source, replacing
-from dyna_lite.settings import reading
+from dyna_lite.support.files import read_source, replacing
+from dyna_lite.support.settings import reading
 from tests.grammar.formats.samples import RULES, SAMPLES, rules, saved
 
 WAYS = {

@@ -5,10 +5,10 @@ import gzip
 import pytest
 
 from dyna_lite import DynaError, LimitError, Tree, load_grammar, read_grammar, read_program, run
+from dyna_lite.grammar.formats.nltk_objects import from_nltk, to_nltk
 from dyna_lite.grammar.formats.writing import writer_for
-from dyna_lite.grammar.nltk_objects import from_nltk, to_nltk
-from dyna_lite.settings import check_sentence_length, reading
-from dyna_lite.tasks.check import check
+from dyna_lite.support.settings import check_sentence_length, reading
+from dyna_lite.tasks.inspect.check import check
 from tests.grammar.formats.samples import saved
 from tests.support import close
 

@@ -21,7 +21,7 @@ def test_a_newcomers_commands_run_from_a_wheel_in_an_empty_folder(page, tmp_path
     monkeypatch.chdir(empty)
     monkeypatch.setenv("PYTHONPATH", str(site))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    script = "from dyna_lite.files import shipped; print(shipped('programs'), end='')"
+    script = "from dyna_lite.support.files import shipped; print(shipped('programs'), end='')"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == str(site / "dyna_lite" / "programs")
     check_commands(page)
 

@@ -20,7 +20,7 @@ from dyna_lite.analysis.clauses import (
     slots,
 )
 from dyna_lite.arithmetic import Undefined
-from dyna_lite.errors import DynaError
+from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Rule, Variable
 from dyna_lite.terms import CONS, FALSE, NIL, TRUE, Functor, Struct, Term, as_key
 

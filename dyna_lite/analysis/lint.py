@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from difflib import get_close_matches
 
 from dyna_lite.analysis.flatten import Flattener
-from dyna_lite.errors import DynaWarning
+from dyna_lite.support.errors import DynaWarning
 from dyna_lite.syntax.tree import Call, Literal, Program, Variable, walk
 from dyna_lite.terms import Functor
 

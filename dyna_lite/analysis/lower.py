@@ -9,8 +9,8 @@ from dyna_lite.analysis.clauses import Clause, Condition, Constant, Goal, Slot
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close, domain_clause, domain_functor, open_columns
 from dyna_lite.arithmetic import AGGREGATORS, Undefined
-from dyna_lite.errors import DynaError
-from dyna_lite.graphs import components
+from dyna_lite.support.errors import DynaError
+from dyna_lite.support.graphs import components
 from dyna_lite.syntax.printer import show_failure
 from dyna_lite.syntax.tree import Call, Program, Rule
 from dyna_lite.terms import TRUE, Functor, Item, Key, Term

@@ -10,9 +10,9 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from dyna_lite.analysis.clauses import Constant, Goal, Operand
-from dyna_lite.analysis.differences import Differences
+from dyna_lite.analysis.difference_constraints import Differences
 from dyna_lite.analysis.types import ClauseTypes, Kind, Profile
-from dyna_lite.graphs import components
+from dyna_lite.support.graphs import components
 from dyna_lite.terms import Functor
 
 _SEARCH_STEPS = 5000

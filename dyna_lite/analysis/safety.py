@@ -16,7 +16,7 @@ from dyna_lite.analysis.clauses import (
     solve_for,
 )
 from dyna_lite.analysis.flatten import Flattener
-from dyna_lite.errors import DynaError
+from dyna_lite.support.errors import DynaError
 from dyna_lite.terms import TRUE, Functor
 
 

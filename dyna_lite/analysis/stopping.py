@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from dyna_lite.errors import DynaError
+from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call, Program, Rule, Variable, walk
 from dyna_lite.terms import Functor
 

@@ -20,7 +20,7 @@ from dyna_lite.analysis.clauses import (
     Structure,
     slots,
 )
-from dyna_lite.analysis.differences import Differences
+from dyna_lite.analysis.difference_constraints import Differences
 from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated, around, result_interval
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.arithmetic import COMPARISONS, NUMBER_TYPES

@@ -11,7 +11,7 @@ import typer
 
 from dyna_lite.cli.common_options import with_common_options
 from dyna_lite.cli.console import guarded
-from dyna_lite.collector import collector_paused
+from dyna_lite.support.gc_pause import collector_paused
 
 
 def _show_version(wanted: bool) -> None:

@@ -10,8 +10,8 @@ from typer import Option
 from typer.models import OptionInfo
 
 from dyna_lite.cli import options
-from dyna_lite.engine.limits import Limits
-from dyna_lite.settings import DEFAULT_READING, reading
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.support.settings import DEFAULT_READING, reading
 
 _PREFIX = "reading_"
 _FILES, _LIMITS = "Reading files", "Limits on input"

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from decimal import Decimal
 from typing import Any
 
-from dyna_lite.errors import DynaError, DynaWarning
+from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.syntax.printer import show_number
 from dyna_lite.terms import Number
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dyna_lite.cli.progress import Progress
-from dyna_lite.errors import DynaError
-from dyna_lite.files import decode, read_source, wide_encoding
-from dyna_lite.settings import Reading, current_reading, reading
-from dyna_lite.tasks.failure import Failure
-from dyna_lite.tasks.workers import workers
+from dyna_lite.parallel import workers
+from dyna_lite.support.errors import DynaError
+from dyna_lite.support.files import decode, read_source, wide_encoding
+from dyna_lite.support.settings import Reading, current_reading, reading
+from dyna_lite.tasks.parsing.failure import Failure
 
 _STANDARD_INPUT = "<stdin>"
 

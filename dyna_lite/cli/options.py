@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from dyna_lite.engine.engine import Backend as BackendName
-from dyna_lite.engine.limits import Limits
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.run.engine import Backend as BackendName
 
 
 class Backend(StrEnum):

@@ -11,15 +11,15 @@ from os.path import expanduser
 import dyna_lite
 from dyna_lite.analysis.lint import lint, suggest
 from dyna_lite.analysis.lower import is_internal
-from dyna_lite.engine.chart import Chart
-from dyna_lite.errors import DynaError
+from dyna_lite.engine.run.chart import Chart
+from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_item, show_node, show_rule
 from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Program
-from dyna_lite.tasks.explain import matching
-from dyna_lite.tasks.session import words_of
-from dyna_lite.tasks.views.explanation import show_value
-from dyna_lite.tasks.workspace import Workspace
+from dyna_lite.tasks.inspect.explain import matching
+from dyna_lite.tasks.inspect.explanation import show_value
+from dyna_lite.tasks.inspect.repl_state import Workspace
+from dyna_lite.tasks.prepared import words_of
 from dyna_lite.terms import Item, Term
 
 HELP = """\

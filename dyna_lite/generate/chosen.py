@@ -10,9 +10,9 @@ from dataclasses import replace
 from itertools import product
 from typing import TypeVar
 
-from dyna_lite.errors import DynaError, shorten
-from dyna_lite.generate.rules import Call, Category, Rule, RuleSet, unknown_nonterminal
-from dyna_lite.graphs import derivable
+from dyna_lite.grammar.features.rules import Call, Category, Rule, RuleSet, unknown_nonterminal
+from dyna_lite.support.errors import DynaError, shorten
+from dyna_lite.support.graphs import derivable
 
 Rules = TypeVar("Rules", bound=RuleSet)
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, product
 
-from dyna_lite.errors import DynaError
 from dyna_lite.generate.chosen import using
-from dyna_lite.generate.depths import plain_rules
 from dyna_lite.generate.draws import block_key
 from dyna_lite.generate.listing import Language, Prefixes
 from dyna_lite.generate.nederhof import NederhofSampler
+from dyna_lite.grammar.features.depths import plain_rules
 from dyna_lite.grammar.model import Grammar, require_grammar, trimmed
+from dyna_lite.support.errors import DynaError
 
 _WORK = 2_000_000  # for each direction, at an effort of 1
 _SAMPLES = 200  # of each kind

@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
 
-from dyna_lite.errors import DynaError, DynaWarning, LimitError
 from dyna_lite.grammar.model import Grammar, Production, Symbol
 from dyna_lite.grammar.tree import Tree, tree_from_events
+from dyna_lite.support.errors import DynaError, DynaWarning, LimitError
 
 BLOCK_SIZE = 1000
 LARGEST_TREE = 1_000_000  # nodes and words

@@ -12,7 +12,7 @@ from itertools import count
 
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.model import Grammar, trimmed
-from dyna_lite.graphs import components, derivable
+from dyna_lite.support.graphs import components, derivable
 
 _START = 0
 _FIRST_REACH = 16

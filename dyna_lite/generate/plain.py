@@ -14,8 +14,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from dyna_lite.engine.native import jit
-from dyna_lite.engine.native.ir import Function, Module, Value
+from dyna_lite.engine.native.llvm import jit
+from dyna_lite.engine.native.llvm.ir import Function, Module, Value
 from dyna_lite.generate.draws import LARGEST_TREE, Drawn, report_oversized, tree_of
 from dyna_lite.grammar.model import Grammar, Production
 

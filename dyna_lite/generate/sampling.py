@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, count, islice, repeat
 
-from dyna_lite.engine.engine import Backend
-from dyna_lite.engine.limits import Limits
-from dyna_lite.errors import DynaError, DynaWarning
-from dyna_lite.files import StrPath
-from dyna_lite.files import normalize as normalize_text
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.run.engine import Backend
 from dyna_lite.generate.draws import BLOCK_SIZE, Drawn, block_key
-from dyna_lite.generate.features.finite import NotFinite
-from dyna_lite.generate.plan import Plan, source_of
+from dyna_lite.generate.request import Plan, source_of
+from dyna_lite.grammar.features.finite import NotFinite
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.grammar.tree import Tree
-from dyna_lite.tasks.parse import parse
-from dyna_lite.tasks.score import score
-from dyna_lite.tasks.session import Sentence, words_of
+from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.support.files import StrPath
+from dyna_lite.support.files import normalize as normalize_text
+from dyna_lite.tasks.parsing.parse import parse
+from dyna_lite.tasks.parsing.score import score
+from dyna_lite.tasks.prepared import Sentence, words_of
 
 _PATIENCE = 10  # blocks in a row with no new sentence
 

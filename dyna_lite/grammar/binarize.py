@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from dyna_lite.errors import shorten
 from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production, Symbol
+from dyna_lite.support.errors import shorten
 
 
 def binarized(grammar: Grammar) -> Grammar:

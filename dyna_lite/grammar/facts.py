@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.expectations import (
+from dyna_lite.analysis.input_schema import (
     BINARY_RULE,
     EMPTY_RULE,
     LENGTH,
@@ -16,11 +16,11 @@ from dyna_lite.analysis.expectations import (
     Expectations,
     Scale,
 )
-from dyna_lite.engine.engine import Backend, Engine, Facts
-from dyna_lite.engine.limits import Limits
-from dyna_lite.errors import DivergenceError, DynaError
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.run.engine import Backend, Engine, Facts
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production
+from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.terms import Functor, Key, Number, Term, make_list

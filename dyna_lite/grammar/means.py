@@ -5,10 +5,10 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.expectations import START
-from dyna_lite.engine.engine import Engine
-from dyna_lite.errors import DivergenceError
+from dyna_lite.analysis.input_schema import START
+from dyna_lite.engine.run.engine import Engine
 from dyna_lite.grammar.model import Grammar, Nonterminal
+from dyna_lite.support.errors import DivergenceError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.terms import Functor, Key
 

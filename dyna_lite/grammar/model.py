@@ -7,8 +7,8 @@ from functools import cached_property, reduce, wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 from dyna_lite import arithmetic
-from dyna_lite.errors import DynaError
-from dyna_lite.graphs import derivable
+from dyna_lite.support.errors import DynaError
+from dyna_lite.support.graphs import derivable
 from dyna_lite.terms import Number, Struct
 
 Nonterminal: TypeAlias = Struct

@@ -4,8 +4,7 @@ from dataclasses import replace
 from functools import reduce
 
 from dyna_lite import arithmetic
-from dyna_lite.engine.engine import Backend, Engine
-from dyna_lite.errors import DivergenceError, DynaError
+from dyna_lite.engine.run.engine import Backend, Engine
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.facts import rule_tables
 from dyna_lite.grammar.model import (
@@ -16,6 +15,7 @@ from dyna_lite.grammar.model import (
     once_per_grammar,
     trimmed,
 )
+from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.terms import Functor, Number
 

@@ -8,13 +8,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import takewhile
 
-from dyna_lite.errors import DynaError, DynaWarning
 from dyna_lite.generate import generate
 from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.grammar.totals import as_distribution
 from dyna_lite.induce.text import Words
-from dyna_lite.tasks.score import score
-from dyna_lite.tasks.session import Sentence, words_of
+from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.tasks.parsing.score import score
+from dyna_lite.tasks.prepared import Sentence, words_of
 
 _LONGEST = 500  # words in a sampled sentence; parsing is cubic, and a critical grammar has no typical length
 

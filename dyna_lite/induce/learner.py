@@ -7,20 +7,21 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Self
 
-from dyna_lite.errors import DynaError, DynaWarning
-from dyna_lite.files import StrPath
 from dyna_lite.grammar.model import Grammar
-from dyna_lite.induce import clustering, rules, search
-from dyna_lite.induce.aspects import Aspects, identify_aspects
-from dyna_lite.induce.classes import word_classes
-from dyna_lite.induce.matrix import Matrix
+from dyna_lite.induce.emile import clustering, rules
+from dyna_lite.induce.emile.aspects import Aspects, identify_aspects
+from dyna_lite.induce.emile.matrix import Matrix
 from dyna_lite.induce.report import Type, clustered_types, parsed_types
-from dyna_lite.induce.rulebook import class_symbol
+from dyna_lite.induce.search import descent
+from dyna_lite.induce.search.classes import word_classes
+from dyna_lite.induce.search.rulebook import class_symbol
 from dyna_lite.induce.settings import Settings, needed
 from dyna_lite.induce.stages import Stage, quietly
 from dyna_lite.induce.state import State, load_state, save_state
 from dyna_lite.induce.text import Words, read_sentences
 from dyna_lite.induce.weights import fitted, from_rulebook, from_types, with_words
+from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.support.files import StrPath
 
 
 class Learner:
@@ -100,12 +101,12 @@ class Learner:
         return grammar, lambda: clustered_types(grammar, corpus, matrix, found)
 
     def _refined(self, corpus: Counter[Words]) -> tuple[Grammar, Callable[[], list[Type]]]:
-        with self._stage("finding rules", search.STEPS) as advance:
+        with self._stage("finding rules", descent.STEPS) as advance:
             classes = {word: class_symbol(number) for word, number in word_classes(corpus).items()}
             patterns: Counter[Words] = Counter()
             for sentence, count in corpus.items():
                 patterns[tuple(classes[word] for word in sentence)] += count
-            book = search.refine({"".join(each): n for each, n in patterns.items()}, self.settings.effort, advance)
+            book = descent.refine({"".join(each): n for each, n in patterns.items()}, self.settings.effort, advance)
         grammar = with_words(self._fitted(from_rulebook(book), patterns), classes, corpus)
         return grammar, lambda: parsed_types(grammar, corpus)
 

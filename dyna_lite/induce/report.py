@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.grammar.tree import Tree
-from dyna_lite.induce.aspects import Aspects
-from dyna_lite.induce.matrix import Context, Matrix
+from dyna_lite.induce.emile.aspects import Aspects
+from dyna_lite.induce.emile.matrix import Context, Matrix
 from dyna_lite.induce.text import Words
 from dyna_lite.induce.weights import type_name
-from dyna_lite.tasks.parse import parse
+from dyna_lite.tasks.parsing.parse import parse
 
 _GAP = "(.)"
 _PARSED = 300  # sentences whose trees give the refined types their examples

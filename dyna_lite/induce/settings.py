@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
-from dyna_lite.errors import DynaError, shorten
+from dyna_lite.support.errors import DynaError, shorten
 
 READING, LEARNING = "Reading text", "Learning"
 TYPES, RULES = "EMILE's types (with --plain)", "EMILE's rules (with --plain)"

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from dyna_lite.errors import DynaError, Position, shorten
-from dyna_lite.files import StrPath, normalize, read_source, replacing
-from dyna_lite.induce.clustering import Spelled
+from dyna_lite.induce.emile.clustering import Spelled
 from dyna_lite.induce.settings import Settings
 from dyna_lite.induce.text import Words
+from dyna_lite.support.errors import DynaError, Position, shorten
+from dyna_lite.support.files import StrPath, normalize, read_source, replacing
 
 _FORMAT, _VERSION = "dyna-lite induction state", 1
 

@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 
-from dyna_lite.errors import DynaError, DynaWarning, Position, Source
-from dyna_lite.files import normalize
 from dyna_lite.induce.settings import Settings
+from dyna_lite.support.errors import DynaError, DynaWarning, Position, Source
+from dyna_lite.support.files import normalize
 
 Words = tuple[str, ...]
 

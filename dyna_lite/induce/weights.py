@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, normalized, trimmed
-from dyna_lite.induce.rulebook import START, Rulebook, is_phrase, sides
-from dyna_lite.induce.rules import Rule
+from dyna_lite.induce.emile.rules import Rule
+from dyna_lite.induce.search.rulebook import START, Rulebook, is_phrase, sides
 from dyna_lite.induce.stages import Stage
 from dyna_lite.induce.text import Words
-from dyna_lite.tasks.train import Expectation, steps
-from dyna_lite.tasks.workers import workers
+from dyna_lite.parallel import workers
+from dyna_lite.tasks.learning.train import Expectation, steps
 
 SENTENCE = Nonterminal("S")
 

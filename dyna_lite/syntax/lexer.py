@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dyna_lite.errors import DynaError, Position, Source
+from dyna_lite.support.errors import DynaError, Position, Source
 
 ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
 NAME = r"[^\W\d]\w*"

@@ -2,8 +2,8 @@
 
 import os
 
-from dyna_lite.errors import DynaError
-from dyna_lite.files import StrPath, located, read_source, shipped
+from dyna_lite.support.errors import DynaError
+from dyna_lite.support.files import StrPath, located, read_source, shipped
 from dyna_lite.syntax.reader import read_program
 from dyna_lite.syntax.tree import Program, Rule
 

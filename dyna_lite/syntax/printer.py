@@ -5,7 +5,7 @@ import unicodedata
 from decimal import Decimal
 
 from dyna_lite.arithmetic import WIDE, Undefined
-from dyna_lite.errors import shorten
+from dyna_lite.support.errors import shorten
 from dyna_lite.syntax.lexer import ESCAPES, NAME, is_variable
 from dyna_lite.syntax.tree import (
     NEGATION,

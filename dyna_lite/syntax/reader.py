@@ -6,9 +6,9 @@ from decimal import Decimal
 from itertools import pairwise
 
 from dyna_lite import arithmetic
-from dyna_lite.errors import DynaError, LimitError, Position, Source, shorten
-from dyna_lite.files import normalize
-from dyna_lite.settings import current_reading, rule_too_long
+from dyna_lite.support.errors import DynaError, LimitError, Position, Source, shorten
+from dyna_lite.support.files import normalize
+from dyna_lite.support.settings import current_reading, rule_too_long
 from dyna_lite.syntax.lexer import Token, is_variable, tokens
 from dyna_lite.syntax.tree import (
     NEGATION,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from dyna_lite.errors import Position
+from dyna_lite.support.errors import Position
 from dyna_lite.terms import Functor, Number
 
 

@@ -5,10 +5,10 @@ Only the names in `__all__` are public. The modules are imported late, since `dy
 
 from collections.abc import Callable, Sequence
 
-from dyna_lite.analysis.expectations import declaring, expectations_of
+from dyna_lite.analysis.input_schema import declaring, expectations_of
 from dyna_lite.analysis.lint import suggest
-from dyna_lite.analysis.survey import checked
-from dyna_lite.errors import DynaError
+from dyna_lite.analysis.static_analysis import checked
+from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_program
 from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Call, Program

@@ -7,9 +7,9 @@ from functools import reduce
 from dyna_lite.analysis.clauses import Apply, Condition, Constant, Equation, Expression, Slot, Structure, slots
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close
-from dyna_lite.analysis.survey import Survey, closed
+from dyna_lite.analysis.static_analysis import Survey, closed
 from dyna_lite.analysis.types import ClauseTypes, Kind
-from dyna_lite.errors import DynaError
+from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule, Variable, walk
 from dyna_lite.terms import Functor
 

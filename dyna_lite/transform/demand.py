@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Slot, slots
-from dyna_lite.analysis.survey import Survey, closed
+from dyna_lite.analysis.static_analysis import Survey, closed
 from dyna_lite.analysis.types import Kind
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable
 from dyna_lite.terms import Functor

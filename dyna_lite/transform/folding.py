@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from dyna_lite.analysis.survey import Survey
+from dyna_lite.analysis.static_analysis import Survey
 from dyna_lite.syntax.printer import show_node
 from dyna_lite.syntax.tree import Call, Node, Operation, Program, Rule, Variable
 from dyna_lite.transform.bodies import (

@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import count
 
 from dyna_lite.analysis.flatten import is_built_in
-from dyna_lite.graphs import derivable
+from dyna_lite.support.graphs import derivable
 from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable
 from dyna_lite.terms import Functor
 

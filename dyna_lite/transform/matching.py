@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from dyna_lite.analysis.survey import Survey
+from dyna_lite.analysis.static_analysis import Survey
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, walk
 from dyna_lite.transform.nodes import structure
 

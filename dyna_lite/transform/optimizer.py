@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from dyna_lite.analysis.clauses import Clause
-from dyna_lite.analysis.cost import Estimator
+from dyna_lite.analysis.complexity.cost import Estimator
+from dyna_lite.analysis.complexity.sizes import MeasuredSizes, NamedSizes
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.analysis.order import Order, infer_order
-from dyna_lite.analysis.sizes import MeasuredSizes, NamedSizes
-from dyna_lite.analysis.survey import Survey, Tables, closed
+from dyna_lite.analysis.static_analysis import Survey, Tables, closed
 from dyna_lite.analysis.types import infer
-from dyna_lite.graphs import components
+from dyna_lite.support.graphs import components
 from dyna_lite.syntax.tree import Call, Program, Rule, walk
 from dyna_lite.terms import Functor
 from dyna_lite.transform.bodies import PRODUCTS, Body, Declined, cannot_fail, is_item, is_semiring_cycle

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from dyna_lite.analysis.expectations import BINARY_RULE, SHORT_RULE
-from dyna_lite.analysis.survey import Survey
+from dyna_lite.analysis.input_schema import BINARY_RULE, SHORT_RULE
+from dyna_lite.analysis.static_analysis import Survey
 from dyna_lite.syntax.tree import Call, Program, Rule
 from dyna_lite.transform.bodies import is_closed
 from dyna_lite.transform.matching import Matcher

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Constant
-from dyna_lite.analysis.expectations import DECLARATION, RULE_FUNCTORS, WORD, Scale, declaring
-from dyna_lite.analysis.survey import Survey
+from dyna_lite.analysis.input_schema import DECLARATION, RULE_FUNCTORS, WORD, Scale, declaring
+from dyna_lite.analysis.static_analysis import Survey
 from dyna_lite.analysis.types import Kind
-from dyna_lite.errors import DynaError
+from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_failure, show_node
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable, walk
 from dyna_lite.terms import Functor, Number

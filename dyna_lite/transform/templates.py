@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cache
 
-from dyna_lite.analysis.expectations import WORD
+from dyna_lite.analysis.input_schema import WORD
 from dyna_lite.analysis.safety import close, open_columns
-from dyna_lite.analysis.survey import Survey
-from dyna_lite.errors import DynaError, DynaWarning
-from dyna_lite.graphs import derivable
+from dyna_lite.analysis.static_analysis import Survey
+from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.support.graphs import derivable
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule, Variable
 from dyna_lite.terms import Functor
 from dyna_lite.transform.bodies import is_closed

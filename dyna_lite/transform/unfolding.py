@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from dyna_lite.analysis.expectations import BINARY_RULE, SHORT_RULE
+from dyna_lite.analysis.input_schema import BINARY_RULE, SHORT_RULE
 from dyna_lite.analysis.lint import suggest
-from dyna_lite.analysis.survey import NUMERIC_AGGREGATORS, Survey
-from dyna_lite.errors import DynaWarning
+from dyna_lite.analysis.static_analysis import NUMERIC_AGGREGATORS, Survey
+from dyna_lite.support.errors import DynaWarning
 from dyna_lite.syntax.printer import show_node
 from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable, walk
 from dyna_lite.terms import Functor, as_key

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 from dyna_lite import read_grammar
 from dyna_lite.cli.commands.convert import Form
 from dyna_lite.cli.common_options import with_common_options
-from dyna_lite.grammar.forms import FORMS
-from dyna_lite.settings import current_reading
+from dyna_lite.grammar.normal_forms.forms import FORMS
+from dyna_lite.support.settings import current_reading
 from tests.grammar.formats.samples import RULES, SAMPLES, rules, saved
 from tests.support import DYNA, EXAMPLES, close, dyna, dyna_json
 

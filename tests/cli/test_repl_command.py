@@ -6,7 +6,7 @@ import pytest
 
 from dyna_lite import load_program
 from dyna_lite.cli.shell import Shell
-from dyna_lite.tasks.workspace import Inputs, Workspace
+from dyna_lite.tasks.inspect.repl_state import Inputs, Workspace
 from tests.support import DYNA, EXAMPLES, dyna
 
 pytestmark = pytest.mark.filterwarnings("ignore::dyna_lite.DynaWarning")

@@ -4,7 +4,7 @@ import pickle
 from dyna_lite import load_grammar, score
 from dyna_lite.cli.commands.generate import _BlockLines, _Style
 from dyna_lite.generate import generate
-from dyna_lite.generate.plan import Plan, source_of
+from dyna_lite.generate.request import Plan, source_of
 from dyna_lite.generate.sampling import Corpus
 from tests.support import EXAMPLES, close, dyna, dyna_json
 

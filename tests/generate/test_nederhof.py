@@ -6,7 +6,7 @@ import pytest
 
 from dyna_lite import DynaError, Tree, load_grammar, read_grammar
 from dyna_lite.generate import all_sentences, generate, generate_trees
-from dyna_lite.generate.depths import plain_rules
+from dyna_lite.grammar.features.depths import plain_rules
 from tests.brute_force import random_grammar_text, tree_logprob
 from tests.support import EXAMPLES, shared
 

@@ -7,11 +7,12 @@ import pytest
 
 from dyna_lite import load_grammar, read_grammar
 from dyna_lite.generate import generate
-from dyna_lite.induce import Settings, induce, search
-from dyna_lite.induce.classes import _rising, word_classes
-from dyna_lite.induce.edits import Draft, Inline
-from dyna_lite.induce.proposals import overlapping, substitutable, unifications
-from dyna_lite.induce.rulebook import START, Rulebook, class_symbol, is_phrase, sides
+from dyna_lite.induce import Settings, induce
+from dyna_lite.induce.search import descent
+from dyna_lite.induce.search.classes import _rising, word_classes
+from dyna_lite.induce.search.edits import Draft, Inline
+from dyna_lite.induce.search.proposals import overlapping, substitutable, unifications
+from dyna_lite.induce.search.rulebook import START, Rulebook, class_symbol, is_phrase, sides
 from tests.brute_force import language
 from tests.induce.corpora import random_corpus
 from tests.support import ROOT
@@ -60,11 +61,11 @@ def test_any_edit_keeps_the_counts_and_the_sentences_and_costs_what_it_says(seed
 
 @pytest.mark.parametrize("seed", range(6))
 def test_edits_found_on_a_sample_carry_over_to_the_whole(seed, monkeypatch):
-    monkeypatch.setattr(search, "_SAMPLE_SYMBOLS", 60)
+    monkeypatch.setattr(descent, "_SAMPLE_SYMBOLS", 60)
     patterns, steps = patterns_of(seed, 300), []
-    book = search.refine(patterns, 1, steps.append)
+    book = descent.refine(patterns, 1, steps.append)
     check_book(book, patterns)
-    assert book.length < Rulebook.of_sentences(patterns).length and sum(steps) == search.STEPS
+    assert book.length < Rulebook.of_sentences(patterns).length and sum(steps) == descent.STEPS
 
 
 def test_stirling():

@@ -5,11 +5,11 @@ from functools import cache
 import pytest
 
 from dyna_lite.induce import Settings, induce
-from dyna_lite.induce.aspects import identify_aspects
-from dyna_lite.induce.clustering import find_types
+from dyna_lite.induce.emile.aspects import identify_aspects
+from dyna_lite.induce.emile.clustering import find_types
+from dyna_lite.induce.emile.matrix import Matrix
+from dyna_lite.induce.emile.rules import Evidence, derive_rules, short_circuit
 from dyna_lite.induce.learner import _evidence
-from dyna_lite.induce.matrix import Matrix
-from dyna_lite.induce.rules import Evidence, derive_rules, short_circuit
 from dyna_lite.induce.weights import from_types
 from tests.brute_force import language
 from tests.induce.corpora import random_corpus, random_settings

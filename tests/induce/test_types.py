@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from dyna_lite.induce import Settings
-from dyna_lite.induce.aspects import identify_aspects
-from dyna_lite.induce.clustering import find_types
-from dyna_lite.induce.matrix import Matrix
+from dyna_lite.induce.emile.aspects import identify_aspects
+from dyna_lite.induce.emile.clustering import find_types
+from dyna_lite.induce.emile.matrix import Matrix
 from tests.induce.corpora import pairs_of, random_corpus, random_settings, spelled
 
 SEEDS = range(30)

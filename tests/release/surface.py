@@ -52,7 +52,7 @@ def parameters(name, function):
     for place, each in enumerate(inspect.signature(function).parameters.values()):
         if not each.name.startswith("_"):
             where = f"at {place}" if each.kind <= each.POSITIONAL_OR_KEYWORD else each.kind.description
-            default = "required" if each.default is each.empty else f"= {each.default!r}"
+            default = "required" if each.default is each.empty else f"= {each.default!r}".partition(" at 0x")[0]
             yield f"{name}({each.name}) {where} {default}"
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from dyna_lite import DynaError, DynaWarning, Grammar, load_grammar, parse, read_grammar, save_grammar, score
-from dyna_lite.errors import Source
 from dyna_lite.grammar.model import Nonterminal, Production
+from dyna_lite.support.errors import Source
 from slg import read_slg
 from slg.resolution import resolve
 from slg.symbol_files import read_symbols, save_symbols

@@ -6,8 +6,8 @@ import math
 import pytest
 
 from dyna_lite import DynaError, load_grammar, parse, score
-from dyna_lite.grammar.greibach import greibach
-from dyna_lite.grammar.minimize import is_normalized, minimized
+from dyna_lite.grammar.normal_forms.greibach import greibach
+from dyna_lite.grammar.normal_forms.minimize import is_normalized, minimized
 from slg import load_slg, read_slg
 from slg.writer import write_slg
 from tests.brute_force import language

@@ -9,7 +9,7 @@ from random import Random
 import pytest
 
 from dyna_lite import DivergenceError, DynaError, load_grammar, load_program, read_program, run, transform
-from dyna_lite.analysis.survey import Survey
+from dyna_lite.analysis.static_analysis import Survey
 from dyna_lite.syntax.printer import show_node
 from dyna_lite.transform.bodies import Body, Declined
 from tests.random_programs import FAMILIES, random_program

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from dyna_lite import DynaError, Limits, load_grammar, load_program, read_grammar, read_program, run
-from dyna_lite.analysis.cost import cost
+from dyna_lite.analysis.complexity.cost import cost
 from dyna_lite.syntax.printer import show_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.transform.optimizer import optimized

@@ -11,12 +11,12 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.progress import Progress
-from dyna_lite.engine.limits import Limits
-from dyna_lite.errors import shorten
+from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.grammar.formats import load
-from dyna_lite.tasks import check as checking
-from dyna_lite.tasks.checks.grammars import GrammarReport, check_grammar
-from dyna_lite.tasks.checks.programs import TRIAL_LIMITS, ProgramReport
+from dyna_lite.support.errors import shorten
+from dyna_lite.tasks.inspect import check as checking
+from dyna_lite.tasks.inspect.checks.grammars import GrammarReport, check_grammar
+from dyna_lite.tasks.inspect.checks.programs import TRIAL_LIMITS, ProgramReport
 
 
 def check(

@@ -9,7 +9,7 @@ from typer import Option
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.grammar.formats.writing import format_for, save_grammar, writer_for
-from dyna_lite.grammar.forms import in_forms, weightless_again, without_weights
+from dyna_lite.grammar.normal_forms.forms import in_forms, weightless_again, without_weights
 
 
 class Form(StrEnum):

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 import dyna_lite
-from dyna_lite.analysis import cost as analysis
+from dyna_lite.analysis.complexity import cost as analysis
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json
 from dyna_lite.syntax.printer import show_rule

@@ -14,12 +14,12 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.progress import Progress
-from dyna_lite.engine.limits import Limits
+from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.generate.draws import BLOCK_SIZE
-from dyna_lite.generate.plan import Plan, source_of
+from dyna_lite.generate.request import Plan, source_of
 from dyna_lite.generate.sampling import Corpus, Sample, listed_sample, rule_texts, some_seed
-from dyna_lite.tasks.session import words_of
-from dyna_lite.tasks.workers import workers
+from dyna_lite.parallel import workers
+from dyna_lite.tasks.prepared import words_of
 
 _DEFAULT_COUNT = 10
 _WHICH, _BESIDE = "Which sentences", "What to write"
@@ -102,7 +102,7 @@ class _Style:
         return as_json(fields)
 
     def _next_words(self, sentence: str) -> list[dict[str, float]]:
-        from dyna_lite.tasks.predict import likeliest, predict  # slow to import
+        from dyna_lite.tasks.prediction.predict import likeliest, predict  # slow to import
 
         result = predict(self.plan.distribution, sentence, backend=self.plan.backend, limits=self.plan.limits)
         return [likeliest(result, row, len(result.vocabulary)) for row in range(len(result.surprisals))]

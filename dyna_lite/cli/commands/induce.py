@@ -18,8 +18,6 @@ from dyna_lite.cli import options
 from dyna_lite.cli.common_options import keyword, taking
 from dyna_lite.cli.console import as_json
 from dyna_lite.cli.progress import Progress
-from dyna_lite.errors import DynaError, DynaWarning
-from dyna_lite.files import decode, read_source
 from dyna_lite.grammar.formats.writing import save_grammar, writer_for
 from dyna_lite.grammar.totals import as_distribution
 from dyna_lite.induce import Learner, Settings, evaluate
@@ -27,6 +25,8 @@ from dyna_lite.induce.learner import watch
 from dyna_lite.induce.report import Type, show_type
 from dyna_lite.induce.settings import PROSE, READING, RULES, TYPES
 from dyna_lite.induce.text import read_sentences
+from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.support.files import decode, read_source
 
 _EVALUATION = "Evaluation"
 

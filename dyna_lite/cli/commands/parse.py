@@ -11,15 +11,15 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
-from dyna_lite.engine.engine import Backend
-from dyna_lite.engine.limits import Limits
-from dyna_lite.errors import DynaError
-from dyna_lite.files import replacing
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.drawing import draw
 from dyna_lite.grammar.tree import Tree, events_of
-from dyna_lite.tasks.parse import Parse
-from dyna_lite.tasks.tolerant import Retyped, parse_tolerantly
-from dyna_lite.tasks.trees import ScoredTree
+from dyna_lite.support.errors import DynaError
+from dyna_lite.support.files import replacing
+from dyna_lite.tasks.parsing.parse import Parse
+from dyna_lite.tasks.parsing.tolerant import Retyped, parse_tolerantly
+from dyna_lite.tasks.parsing.trees import ScoredTree
 
 Form = Literal["text", "json", "svg", "html"]
 
@@ -140,7 +140,7 @@ def _document(form: Form, parts: list[Any]) -> str:
         raise DynaError("there is no sentence to draw; give one with -s or -i")
     if form == "svg":
         return draw((caption, tree and events_of(tree)) for figures in parts for caption, tree in figures)
-    from dyna_lite.tasks.views.page import page
+    from dyna_lite.tasks.parsing.page import page
 
     return page(parts)
 

@@ -13,8 +13,8 @@ from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
 from dyna_lite.cli.progress import Progress
-from dyna_lite.engine.limits import Limits
-from dyna_lite.tasks.run import SEMIRING_NAMES, Run, wants_sentences
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.tasks.programs.run import SEMIRING_NAMES, Run, wants_sentences
 
 
 def run(

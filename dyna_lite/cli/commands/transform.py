@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 import dyna_lite
 from dyna_lite import transform as steps
-from dyna_lite.files import replacing
-from dyna_lite.tasks.run import optimized_for
+from dyna_lite.support.files import replacing
+from dyna_lite.tasks.programs.run import optimized_for
 
 _STEPS = "Steps, applied in this order"
 

@@ -14,15 +14,15 @@ from dyna_lite.analysis.clauses import Clause
 from dyna_lite.analysis.types import Kind
 from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
 from dyna_lite.arithmetic import AGGREGATORS, NUMBER_TYPES, TooLarge, Undefined
-from dyna_lite.engine import convergence
-from dyna_lite.engine.kernel import Firing, Kernel, Visit
-from dyna_lite.engine.limits import Budget, Work
-from dyna_lite.engine.outcome import TooMuchEffort
-from dyna_lite.engine.plan import Plan
+from dyna_lite.engine.backend.limits import Budget, Work
+from dyna_lite.engine.backend.protocol import TooMuchEffort
+from dyna_lite.engine.backend.relation import Relation, Table
+from dyna_lite.engine.plan.kernel import Firing, Kernel, Visit
+from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.python.closures import Host, Runner, Slots, compile_kernel, record
 from dyna_lite.engine.python.store import Store, store_of
-from dyna_lite.engine.relation import Relation, Table
-from dyna_lite.errors import DynaError, LimitError
+from dyna_lite.engine.solve import convergence
+from dyna_lite.support.errors import DynaError, LimitError
 from dyna_lite.syntax.printer import show_failure
 from dyna_lite.terms import Functor, Item, Key, Term
 
@@ -307,7 +307,7 @@ class Evaluation(Host):
             runner(key, change, old)
 
     def _solve(self, bases: Mapping[Item, Term]) -> None:
-        from dyna_lite.engine.cycles import solve_level  # numpy is slow to import, and most runs never get here
+        from dyna_lite.engine.solve.cycles import solve_level  # numpy is slow to import, and most runs never get here
 
         firings: list[Firing] = []
         runners = {

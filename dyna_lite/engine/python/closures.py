@@ -6,7 +6,7 @@ from typing import Any
 
 from dyna_lite.analysis.clauses import Apply, Clause, Constant, Expression, Operand, Slot
 from dyna_lite.arithmetic import NUMBER_TYPES, OPERATORS, Undefined
-from dyna_lite.engine.kernel import Assign, Firing, Kernel, Narrow, Pack, Path, Revert, Scan, Step, Test, Unpack
+from dyna_lite.engine.plan.kernel import Assign, Firing, Kernel, Narrow, Pack, Path, Revert, Scan, Step, Test, Unpack
 from dyna_lite.engine.python.store import Buckets, Store
 from dyna_lite.terms import FALSE, Functor, Item, Key, Struct, Term, as_key
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import cast
 
-from dyna_lite.engine.kernel import Index, Path
-from dyna_lite.engine.relation import History, Relation, Table
+from dyna_lite.engine.backend.relation import History, Relation, Table
+from dyna_lite.engine.plan.kernel import Index, Path
 from dyna_lite.terms import Key, Struct, Term
 
 Buckets = dict[Key, dict[Key, Term]]

@@ -6,17 +6,17 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from dyna_lite.collector import collector_paused
-from dyna_lite.errors import DynaError, DynaWarning, Source, shorten
-from dyna_lite.files import StrPath, read_source
-from dyna_lite.files import normalize as normalize_text
 from dyna_lite.grammar.formats.builder import Loaded
 from dyna_lite.grammar.formats.detect import detect
 from dyna_lite.grammar.formats.plugins import plugin, plugin_names
 from dyna_lite.grammar.formats.start import asked_start
-from dyna_lite.grammar.formats.sums import NOTICEABLE, improper_sums
 from dyna_lite.grammar.model import Grammar, normalized
-from dyna_lite.settings import current_reading, reading
+from dyna_lite.grammar.sums import NOTICEABLE, improper_sums
+from dyna_lite.support.errors import DynaError, DynaWarning, Source, shorten
+from dyna_lite.support.files import StrPath, read_source
+from dyna_lite.support.files import normalize as normalize_text
+from dyna_lite.support.gc_pause import collector_paused
+from dyna_lite.support.settings import current_reading, reading
 
 _GROUP = "dyna_lite.formats"
 # Each is imported when it is needed, to start quickly.

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from dyna_lite.errors import DynaError, Source
-from dyna_lite.files import StrPath, read_source
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.formats.gr import from_counts, read_rows
 from dyna_lite.grammar.formats.rows import Token, lines_of, tokens_of
-from dyna_lite.settings import current_reading
+from dyna_lite.support.errors import DynaError, Source
+from dyna_lite.support.files import StrPath, read_source
+from dyna_lite.support.settings import current_reading
 
 
 def lexicon_beside(name: str) -> StrPath | None:

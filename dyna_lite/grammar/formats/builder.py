@@ -7,11 +7,11 @@ from decimal import Decimal
 from operator import itemgetter
 
 from dyna_lite import arithmetic
-from dyna_lite.errors import DynaError, DynaWarning, Position, Source, shorten
 from dyna_lite.grammar.formats.remarks import read_remarks
 from dyna_lite.grammar.formats.start import Start, choose_start
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
-from dyna_lite.settings import current_reading, rule_too_long
+from dyna_lite.support.errors import DynaError, DynaWarning, Position, Source, shorten
+from dyna_lite.support.settings import current_reading, rule_too_long
 from dyna_lite.terms import Number
 
 REAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"

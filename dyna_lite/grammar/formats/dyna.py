@@ -1,9 +1,9 @@
 """A grammar as the facts that a program reads: `rewrite('S','NP','VP') = 0.9.`"""
 
-from dyna_lite.analysis.expectations import BINARY_RULE, EMPTY_RULE, RULE_FUNCTORS, START
-from dyna_lite.errors import DynaError, Source
+from dyna_lite.analysis.input_schema import BINARY_RULE, EMPTY_RULE, RULE_FUNCTORS, START
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.model import Grammar, Nonterminal, Symbol
+from dyna_lite.support.errors import DynaError, Source
 from dyna_lite.syntax.printer import show_number, show_term
 from dyna_lite.syntax.reader import read_program
 from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Rule
@@ -65,7 +65,7 @@ def _start_fact(grammar: Grammar) -> str:
 
 def write_facts(grammar: Grammar) -> str:
     """In Chomsky normal form: a program that reads only rewrite/2 and rewrite/3 would miss any other rule."""
-    from dyna_lite.grammar.chomsky import chomsky
+    from dyna_lite.grammar.normal_forms.chomsky import chomsky
 
     grammar = chomsky(grammar)
     lines = [_start_fact(grammar)]

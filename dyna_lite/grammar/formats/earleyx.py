@@ -2,9 +2,9 @@
 
 import re
 
-from dyna_lite.errors import Source
 from dyna_lite.grammar.formats.builder import REAL, Builder, Loaded
 from dyna_lite.grammar.formats.rows import lines_of, tokens_of
+from dyna_lite.support.errors import Source
 
 _RULE = re.compile(
     rf"\s*+(?:(?>{REAL})\s++)?(?P<lhs>\S+?)\s*+(?:->|\u2192)\s*+\[(?P<rhs>.*)\]\s*+:\s*+(?P<weight>[^\s\]]++)\s*+(?:#.*)?"

@@ -1,10 +1,10 @@
 """The .gr notation: a count, a left side and a right side, by tabs or spaces."""
 
-from dyna_lite.errors import DynaWarning, Source
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.formats.rows import ARROWS, Row, add_rows, rule_lines, tokens_of, without_comments
-from dyna_lite.grammar.formats.sums import NOTICEABLE, improper_sums
 from dyna_lite.grammar.model import normalized
+from dyna_lite.grammar.sums import NOTICEABLE, improper_sums
+from dyna_lite.support.errors import DynaWarning, Source
 
 
 def read_gr(source: Source) -> Loaded:

@@ -3,9 +3,9 @@
 import re
 from functools import cache
 
-from dyna_lite.errors import Source, shorten
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.model import Nonterminal, Symbol
+from dyna_lite.support.errors import Source, shorten
 from dyna_lite.terms import Number
 
 _SPACE = r"(?:[^\S\n]+|\\[^\S\n]*\n|\#[^\n]*)*+"

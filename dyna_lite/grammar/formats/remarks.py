@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from dyna_lite.errors import DynaError, Position, Source, shorten
-from dyna_lite.files import normalize
 from dyna_lite.grammar.model import Grammar, Symbol
+from dyna_lite.support.errors import DynaError, Position, Source, shorten
+from dyna_lite.support.files import normalize
 
 _REMARK = r'(?m)^[^\S\n]*#:[^\S\n]+(?:start[^\S\n]+(\S+)|(symbol|word)[^\S\n]+(\S+)[^\S\n]+(".*"))[^\S\n]*$'
 _PLAIN = re.compile(r"[\w/^<>-]")

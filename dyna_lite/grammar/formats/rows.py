@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from dyna_lite.errors import Source, shorten
 from dyna_lite.grammar.formats.builder import REAL, Builder
 from dyna_lite.grammar.model import Symbol
+from dyna_lite.support.errors import Source, shorten
 from dyna_lite.terms import Number
 
 _TOKEN = re.compile(r"\S+")

@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-from dyna_lite.errors import DynaError
-from dyna_lite.files import normalize
 from dyna_lite.grammar.model import Nonterminal, Production, reachable
-from dyna_lite.settings import current_reading
+from dyna_lite.support.errors import DynaError
+from dyna_lite.support.files import normalize
+from dyna_lite.support.settings import current_reading
 
 _START_NAMES = ("ROOT", "TOP", "START", "VROOT", "S")
 _FIRST = "the first rule's left side"

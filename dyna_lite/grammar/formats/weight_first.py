@@ -2,9 +2,9 @@
 
 import re
 
-from dyna_lite.errors import Source
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.formats.rows import ARROWS, Row, Token, add_rows, rule_lines, tokens_of, without_comments
+from dyna_lite.support.errors import Source
 
 _ARROW = re.compile("--?>|\u2192")
 

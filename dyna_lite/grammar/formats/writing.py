@@ -6,14 +6,14 @@ from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 
-from dyna_lite.errors import DynaError, DynaWarning, shorten
-from dyna_lite.files import StrPath, replacing
 from dyna_lite.grammar.formats.dyna import write_facts, write_list_facts
 from dyna_lite.grammar.formats.plugins import plugin, plugin_names
 from dyna_lite.grammar.formats.remarks import Spelling
 from dyna_lite.grammar.formats.rows import ARROWS
-from dyna_lite.grammar.formats.sums import NOTICEABLE, ROUNDING, improper_sums
 from dyna_lite.grammar.model import Grammar, Symbol, normalized
+from dyna_lite.grammar.sums import NOTICEABLE, ROUNDING, improper_sums
+from dyna_lite.support.errors import DynaError, DynaWarning, shorten
+from dyna_lite.support.files import StrPath, replacing
 from dyna_lite.syntax.printer import show_number
 from dyna_lite.terms import Number
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from dyna_lite import DynaError, DynaWarning, Grammar, load_grammar, read_grammar, read_program, run
 from dyna_lite.grammar.formats.writing import save_grammar, writer_for
-from dyna_lite.grammar.forms import FORMS, in_forms
 from dyna_lite.grammar.model import Nonterminal, Production, merge_duplicates, normalized
+from dyna_lite.grammar.normal_forms.forms import FORMS, in_forms
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
 from tests.brute_force import language, random_grammar_text

@@ -1,0 +1,176 @@
+"""What can be proved of a program without running it, and perhaps without all its facts."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from dyna_lite.analysis.clauses import Apply, Clause, Constant, Expression, Slot
+from dyna_lite.analysis.flatten import Flattener
+from dyna_lite.analysis.input_schema import (
+    LENGTH,
+    RULE_FUNCTORS,
+    START,
+    WORD,
+    Expectations,
+    Scale,
+    expectations_of,
+)
+from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated
+from dyna_lite.analysis.lower import Stratum, lower
+from dyna_lite.analysis.safety import close
+from dyna_lite.analysis.types import ClauseTypes, Kind, Profile, infer, measure
+from dyna_lite.support.errors import DynaError
+from dyna_lite.support.graphs import components
+from dyna_lite.syntax.tree import Call, Literal, Node, Program, Rule
+from dyna_lite.terms import TRUE, Functor, Key, Struct, Term, as_key
+
+Tables = Mapping[Functor, Mapping[Key, Term]]
+
+NUMERIC_AGGREGATORS = ("+=", "*=", "min=", "max=", "log+=")
+_NOT_NEGATIVE = Interval(0, math.inf)
+
+
+class Survey:
+    """A functor that has rules is taken to have no others. One that has none is an input, to be given later.
+
+    With `supplied`, the inputs are known: those facts, and the `varying` ones of a sentence.
+    """
+
+    def __init__(self, program: Program, supplied: Tables | None = None, varying: Collection[Functor] = ()) -> None:
+        self.program, self.supplied = program, supplied
+        self.rules: dict[Functor, list[Rule]] = defaultdict(list)
+        for rule in program.rules:
+            self.rules[rule.head.functor].append(rule)
+        self.rules = dict(self.rules)
+        self.varying = frozenset(varying)
+        self.defined = frozenset((*self.rules, *((START, LENGTH) if supplied is None else (*supplied, *varying))))
+        self.tables: dict[Functor, dict[Key, Term]] = {f: dict(table) for f, table in (supplied or {}).items()}
+        self.clauses: dict[Functor, list[Clause]] = {}  # of all the rules that the tables do not hold
+        self.derived: set[Functor] = set()  # with a rule that is more than a fact
+        for rule in program.rules:
+            self._add(rule)
+        self.needs = {f: [goal.functor for clause in own for goal in clause.goals] for f, own in self.clauses.items()}
+        self.components = components(self.needs)
+        self._component = {functor: members for members in self.components for functor in members}
+        self.inputs = [
+            functor
+            for functor in dict.fromkeys(need for needs in self.needs.values() for need in needs)
+            if functor not in self.rules and functor not in self.tables
+        ]
+
+    def _add(self, rule: Rule) -> None:
+        head, fact = rule.head.functor, self._fact(rule)
+        if fact and fact[0] not in self.tables.setdefault(head, {}):
+            self.tables[head][fact[0]] = fact[1]
+            return
+        self.clauses.setdefault(head, []).append(closed(self.flat(rule)))
+        if not fact:
+            self.derived.add(head)
+
+    def _fact(self, rule: Rule) -> tuple[Key, Term] | None:
+        if not rule.conditions and isinstance(rule.value, Literal | None):  # most facts, without flattening
+            key = tuple([term for arg in rule.head.args if (term := self._atomic(arg)) is not None])
+            if len(key) == len(rule.head.args):
+                return key, TRUE if rule.value is None else rule.value.value
+        flat = self.flat(rule)
+        if flat.goals or flat.constraints or flat.variables or not isinstance(flat.clause.value, Constant):
+            return None
+        return tuple([arg.value for arg in flat.clause.args if isinstance(arg, Constant)]), flat.clause.value.value
+
+    def _atomic(self, node: Node) -> Term | None:
+        if isinstance(node, Call) and not node.args and node.functor not in self.defined:
+            return Struct(node.name)
+        return as_key(node.value) if isinstance(node, Literal) else None
+
+    def flat(self, rule: Rule) -> Flattener:
+        return Flattener(rule, self.defined)
+
+    def flat_body(self, nodes: Iterable[Node]) -> Flattener:
+        return self.flat(Rule(Call("$body"), ":-", None, tuple(nodes)))
+
+    def aggregator(self, functor: Functor) -> str | None:
+        found = [rule.aggregator for rule in self.rules.get(functor, ())]
+        return ":-" if ":-" in found else next(iter(found), None)
+
+    def cycle(self, functor: Functor) -> list[Functor]:
+        """The functors that depend on this one and it on them; none if it is not recursive."""
+        members = self._component.get(functor, [])
+        return members if len(members) > 1 or functor in self.needs.get(functor, ()) else []
+
+    @cached_property
+    def expects(self) -> Expectations:
+        return expectations_of(self.program)
+
+    @cached_property
+    def profiles(self) -> dict[Functor, Profile]:
+        """A functor that can have no item has none."""
+        assumed = self.inputs if self.supplied is None else self.varying
+        profiles = {functor: self._assumed(functor) for functor in assumed}
+        for functor, table in self.tables.items():
+            if profile := measure(table):
+                if functor in self.clauses:
+                    profile = replace(profile, bounds=aggregated(self.clauses[functor][0].aggregator, profile.bounds))
+                profiles[functor] = profiles.get(functor, profile).join(profile)
+        for members in self.components:
+            profiles, _ = infer(self.stratum(members), profiles)
+        return profiles
+
+    def stratum(self, members: Iterable[Functor]) -> Stratum:
+        return Stratum(tuple(members), tuple(clause for functor in members for clause in self.clauses[functor]), ())
+
+    def typed(self, clause: Clause) -> ClauseTypes:
+        return ClauseTypes(clause, {goal.functor: self.profile(goal.functor) for goal in clause.goals})
+
+    def profile(self, functor: Functor) -> Profile:
+        return self.profiles.get(functor) or Profile((Kind.ANY,) * functor.arity, Kind.ANY, UNBOUNDED, frozenset())
+
+    def _assumed(self, functor: Functor) -> Profile:
+        if functor == LENGTH:
+            return Profile((), Kind.INTEGER, _NOT_NEGATIVE, frozenset())
+        if functor in (WORD, *RULE_FUNCTORS):
+            scale = self.expects.word_scale if functor == WORD else self.expects.rule_scale
+            value = Kind.SYMBOL if scale is Scale.TRUTH else Kind.NUMBER
+            bounds = _NOT_NEGATIVE if scale is Scale.WEIGHT else UNBOUNDED
+            if functor == WORD:
+                return Profile(
+                    (Kind.SYMBOL, Kind.INTEGER, Kind.INTEGER), value, bounds, frozenset({(1, 2, 0), (1, 2, 1)})
+                )
+            return Profile((Kind.SYMBOL,) * functor.arity, value, bounds, frozenset())
+        is_number = any(
+            goal.functor == functor and _is_number(goal.value, clause.value, clause.aggregator in NUMERIC_AGGREGATORS)
+            for own in self.clauses.values()
+            for clause in own
+            for goal in clause.goals
+        )
+        return Profile((Kind.ANY,) * functor.arity, Kind.NUMBER if is_number else Kind.ANY, UNBOUNDED, frozenset())
+
+
+def checked(program: Program) -> Program:
+    """Refuses what no facts or query could make right, in the words that running it would."""
+    if not isinstance(program, Program):
+        raise DynaError(f"expected a Program from load_program or read_program, not a {type(program).__name__}")
+    kinds = {(rule.head.functor, rule.aggregator, rule.value == Call("true")): rule for rule in program.rules}
+    skeletons = []
+    for (functor, aggregator, is_true), rule in kinds.items():
+        head = Call(functor.name, (Literal(0),) * functor.arity)
+        value = None if aggregator == ":-" else Call("true") if is_true else Call("$input")
+        skeletons.append(Rule(head, aggregator, value, (Call("$input"),), position=rule.position))
+    lower(Program(tuple(skeletons)))
+    return program
+
+
+def closed(flat: Flattener) -> Clause:
+    """The clause with its equations solved, or as it stands if it leaves a variable open."""
+    try:
+        return close(flat, ())
+    except DynaError:
+        return flat.clause
+
+
+def _is_number(slot: Slot, expression: Expression, must_be: bool) -> bool:
+    """Whether `expression` does arithmetic on the slot."""
+    if isinstance(expression, Apply):
+        return any(_is_number(slot, arg, expression.operator not in ("==", "!=")) for arg in expression.args)
+    return must_be and expression == slot

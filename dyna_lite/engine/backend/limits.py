@@ -1,0 +1,58 @@
+"""Limits that end a runaway program, and the count of the work done."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from dyna_lite.support.errors import DynaError, LimitError
+from dyna_lite.terms import Functor, Key
+
+MEGABYTE = 2**20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """How far one evaluation (one sentence) may go before it ends with a LimitError."""
+
+    max_items: int = 20_000_000
+    max_memory: float = 2048  # megabytes
+    max_time: float = 120  # seconds
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not value > 0:
+                raise DynaError(f"--{name.replace('_', '-')} must be above zero, not {value}")
+
+
+@dataclass
+class Work:
+    items: int = 0
+    pops: int = 0
+    firings: int = 0
+
+
+class Budget:
+    """What is left of the limits as an evaluation goes from stratum to stratum."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.items = int(min(limits.max_items, 2**62))
+        self.bytes = int(min(limits.max_memory * MEGABYTE, 2**62))
+        self.deadline = time.monotonic() + limits.max_time
+        self.until: Key | None = None  # the item at which a plan that stops early does so
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def exceeded(self, resource: str, sizes: Mapping[Functor, int]) -> LimitError:
+        limit = {
+            "items": f"{self.limits.max_items:,} items",
+            "memory": f"{self.limits.max_memory:g} MB",
+            "time": f"{self.limits.max_time:g} s",
+        }[resource]
+        largest = max(sizes, key=sizes.__getitem__)
+        return LimitError(
+            f"stopped at the limit of {limit}: {largest} was still growing, at {sizes[largest]:,} items; "
+            f"bound it with a condition, or raise --max-{resource}"
+        )

@@ -1,0 +1,31 @@
+"""What the engine expects of a back end."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from dyna_lite.engine.backend.limits import Work
+from dyna_lite.engine.backend.relation import Relation
+from dyna_lite.engine.plan.kernel import Firing
+from dyna_lite.engine.plan.plan import Plan
+from dyna_lite.terms import Functor, Item
+
+
+class Unfit(Exception):
+    """Native code met an error, or a value that machine words do not hold. The python back end can tell which."""
+
+
+class TooMuchEffort(Exception):
+    """The stratum has proved large enough to be worth compiling."""
+
+
+class Evaluation(Protocol):
+    """One stratum, on one set of inputs."""
+
+    plan: Plan
+    work: Work
+    bytes: int
+
+    def run(self) -> Mapping[Functor, Relation]: ...
+
+    def firings(self, head: Item, near_best: bool) -> list[Firing]:
+        """After `run`. With `near_best`, firings that are clearly not the best may be left out."""

@@ -1,0 +1,126 @@
+"""A module in the making, and the frame through which its code finds everything."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import Any
+
+from dyna_lite.engine.native.llvm.ir import POINTER, Function, Module, Operand, Value
+from dyna_lite.engine.native.memory.storage import Field
+from dyna_lite.terms import Functor, Term
+
+
+class Status(IntEnum):
+    """What a compiled function returns. Helpers may return any other number that is not negative."""
+
+    DONE = 0
+    FULL = -1  # a container needs room
+    UNFIT = -2
+    WIDEN = -3  # a real left the range of doubles
+    STOPPED = -4
+    TOO_MANY_ITEMS = -5
+    IMPROVES_FOREVER = -6
+    # After these two, the run can go on:
+    SOLVE = -7
+    REVIEW = -8
+
+
+class Unit(Module):
+    """The frame has a word for each variable, constant and container that the code names."""
+
+    def __init__(self, shapes: Mapping[Hashable, Any], wide: bool) -> None:
+        super().__init__()
+        self.shapes = shapes
+        self.wide = wide
+        self.offsets: dict[Hashable, int] = {}
+        self.containers: dict[Hashable, int] = {}
+        self.constants: dict[Term | Functor, int] = {}
+        self._helpers: dict[Hashable, str] = {}
+        self.size = 0
+
+    def word(self, table: dict[Any, int], name: Hashable) -> int:
+        if name not in table:
+            table[name] = self.size
+            self.size += 1
+        return table[name]
+
+    def export(self, name: str) -> "Routine":
+        return Routine(self, name, 0, exported=True)
+
+    def helper(self, key: Hashable, arity: int, write: Callable[["Routine"], None]) -> str:
+        """The name of a function that is written on first use."""
+        if key not in self._helpers:
+            self._helpers[key] = f"helper{len(self._helpers)}"
+            write(Routine(self, self._helpers[key], arity, exported=False))
+        return self._helpers[key]
+
+
+class Routine(Function):
+    """A function whose pointer is the frame."""
+
+    def __init__(self, unit: Unit, name: str, arity: int, exported: bool) -> None:
+        super().__init__(unit, name, arity, exported)
+        unit.functions.append(self)
+        self.unit = unit
+        self._fixed: dict[Hashable, Value] = {}
+        self.skip: str | None = None  # where a firing that fails a test goes
+        self.is_tolerant = False  # whether values may not be final, so that an error may pass
+
+    def state(self, *name: Hashable) -> Value:
+        """A pointer to a variable of the frame."""
+        return self.pointer + self.unit.word(self.unit.offsets, name)
+
+    def _once(self, key: Hashable, load: Callable[[], Value]) -> Value:
+        if key not in self._fixed:
+            with self.at_entry():
+                self._fixed[key] = load()
+        return self._fixed[key]
+
+    def constant(self, term: Term | Functor) -> Value:
+        """The word of a term, or the number of a functor."""
+        offset = self.unit.word(self.unit.constants, term)
+        return self._once(offset, lambda: self.pointer[offset])
+
+    def field(self, container: Hashable, field: int) -> Value:
+        """A pointer to a word of a container's descriptor."""
+        offset = self.unit.word(self.unit.containers, container)
+        return self._once(offset, lambda: (self.pointer + offset).load(POINTER)) + field
+
+    def fixed(self, container: Hashable, field: int) -> Value:
+        """A word of a descriptor that compiled code never changes."""
+        kind = POINTER if field in (Field.ADDRESS, Field.USED) else "i64"
+        return self._once((container, field), lambda: self.field(container, field).load(kind))
+
+    def fail_when(self, condition: Value, status: Status) -> None:
+        with self.when(condition, likely=False):
+            self.leave(status)
+
+    def invoke(self, key: Hashable, args: Sequence[Operand], write: Callable[["Routine"], None]) -> Value:
+        """Call a helper, and pass on its failure."""
+        result = self.call(self.unit.helper(key, len(args), write), args)
+        with self.when(result < 0, likely=False):
+            self.leave(result)
+        return result
+
+    def poll(self) -> None:
+        self.fail_when(self.state("stop").load(volatile=True).differs(0), Status.STOPPED)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """`require` and `reject_when` leave this block."""
+        outer = self.skip
+        with self.block() as self.skip:
+            yield
+        self.skip = outer
+
+    def require(self, condition: Value) -> None:
+        assert self.skip
+        self.unless(condition, self.skip)
+
+    def reject_when(self, condition: Value) -> None:
+        """An error in the user's arithmetic."""
+        with self.when(condition, likely=False):
+            if self.is_tolerant and self.skip:
+                self.state("doubts").store(1)
+                self.unless(self.state("strict").load().differs(0), self.skip)
+            self.leave(Status.UNFIT)

@@ -1,0 +1,179 @@
+"""Code for the containers of storage.py: vectors, heaps, rings and tables."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+from dyna_lite.engine.native.codegen.builders import Routine, Status
+from dyna_lite.engine.native.llvm.ir import Operand, Value
+from dyna_lite.engine.native.memory.storage import Field, TableShape
+
+_MULTIPLIER = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio
+
+
+def length(f: Routine, container: Hashable) -> Value:
+    return f.field(container, Field.COUNT).load()
+
+
+def record(f: Routine, vector: Hashable, number: Value) -> Value:
+    width: int = f.unit.shapes[vector]
+    return f.fixed(vector, Field.ADDRESS) + number * width
+
+
+def allocate(f: Routine, container: Hashable, count: Operand = 1) -> Value:
+    """Take room at the end, and give the number of its first record."""
+    start = length(f, container)
+    f.fail_when(start + count > f.fixed(container, Field.CAPACITY), Status.FULL)
+    f.field(container, Field.COUNT).store(start + count)
+    return start
+
+
+def read(pointer: Value, count: int) -> list[Value]:
+    return [pointer[offset] for offset in range(count)]
+
+
+def write(pointer: Value, words: Sequence[Operand]) -> None:
+    for offset, word in enumerate(words):
+        pointer[offset] = word
+
+
+def all_equal(f: Routine, left: Sequence[Value], right: Sequence[Value]) -> Value:
+    same = f.of(1, "i1")
+    for a, b in zip(left, right, strict=True):
+        same &= a.equals(b)
+    return same
+
+
+def _precedes(left: Sequence[Value], right: Sequence[Value]) -> Value:
+    before = left[0] < right[0]
+    return before | (left[0].equals(right[0]) & _precedes(left[1:], right[1:])) if left[1:] else before
+
+
+def push(f: Routine, heap: Hashable, entry: Sequence[Operand]) -> None:
+    def sift_up(f: Routine) -> None:
+        hole = f.variable(allocate(f, heap))
+        with f.loop() as done:
+            f.unless(hole.load() > 0, done)
+            parent = (hole.load() - 1) >> 1
+            above = read(record(f, heap, parent), len(entry))
+            f.unless(_precedes(f.arguments, above), done)
+            write(record(f, heap, hole.load()), above)
+            hole.store(parent)
+        write(record(f, heap, hole.load()), f.arguments)
+
+    f.invoke(("push", heap), entry, sift_up)
+
+
+def pop(f: Routine, heap: Hashable) -> list[Value]:
+    """The least entry of a heap that is not empty."""
+    width = f.unit.shapes[heap]
+
+    def sift_down(f: Routine) -> None:
+        size = length(f, heap) - 1
+        f.field(heap, Field.COUNT).store(size)
+        last, hole = read(record(f, heap, size), width), f.variable(0)
+        with f.loop() as done:
+            left = hole.load() * 2 + 1
+            f.unless(left < size, done)
+            right = (left + 1).at_most(size - 1)
+            child = _precedes(*(read(record(f, heap, each), width) for each in (right, left))).choose(right, left)
+            below = read(record(f, heap, child), width)
+            f.unless(_precedes(below, last), done)
+            write(record(f, heap, hole.load()), below)
+            hole.store(child)
+        write(record(f, heap, hole.load()), last)
+
+    least = read(f.fixed(heap, Field.ADDRESS), width)
+    f.invoke(("pop", heap), (), sift_down)
+    return least
+
+
+def _ring_place(f: Routine, ring: Hashable, number: Value) -> Value:
+    """The number of the record this far after the first."""
+    place, capacity = f.state("first", ring).load() + number, f.fixed(ring, Field.CAPACITY)
+    return (place < capacity).choose(place, place - capacity)
+
+
+def push_last(f: Routine, ring: Hashable, entry: Sequence[Operand]) -> None:
+    write(record(f, ring, _ring_place(f, ring, allocate(f, ring))), entry)
+
+
+def pop_first(f: Routine, ring: Hashable) -> list[Value]:
+    """The oldest entry of a ring that is not empty."""
+    first = f.state("first", ring)
+    oldest = read(record(f, ring, first.load()), f.unit.shapes[ring])
+    first.store(_ring_place(f, ring, f.of(1)))
+    f.field(ring, Field.COUNT).store(length(f, ring) - 1)
+    return oldest
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The payload of one key of a table."""
+
+    first: Value
+    stride: Value  # from one word of the payload to the next
+    number: Value
+
+    def word(self, offset: int) -> Value:
+        return self.first + self.stride * offset
+
+
+def find(f: Routine, table: Hashable, keys: Sequence[Value], missing: str) -> Cell:
+    """Go to `missing` if the key has no cell. A cell that is found may still hold zeros."""
+    if f.unit.shapes[table].nesting is not None:
+        return _direct(f, table, keys, missing)
+    cell, is_found = _probe(f, table, keys)
+    f.unless(is_found, missing)
+    return cell
+
+
+def claim(f: Routine, table: Hashable, keys: Sequence[Value]) -> Cell:
+    """The key's cell, made if need be. In a direct table that is tracked, the caller must `track` a new one."""
+    shape: TableShape = f.unit.shapes[table]
+    if shape.nesting is not None:
+        cell = _direct(f, table, keys, None)
+        f.fail_when(~cell.number.below(f.fixed(table, Field.CELLS)), Status.UNFIT)
+        return cell
+    cell, is_found = _probe(f, table, keys)
+    with f.when(~is_found):
+        _note_used(f, table, cell)
+        cell.first[-1] = 1
+        write(cell.first + shape.payload, keys)
+    return cell
+
+
+def track(f: Routine, table: Hashable, cell: Cell) -> None:
+    if f.unit.shapes[table].nesting is not None:
+        _note_used(f, table, cell)
+
+
+def _note_used(f: Routine, table: Hashable, cell: Cell) -> None:
+    f.fixed(table, Field.USED)[allocate(f, table)] = cell.number
+
+
+def _direct(f: Routine, table: Hashable, keys: Sequence[Value], missing: str | None) -> Cell:
+    number = f.of(0)
+    for position in f.unit.shapes[table].nesting:
+        offset = keys[position] - f.fixed(table, Field.BOUNDS + 2 * position)
+        size = f.fixed(table, Field.BOUNDS + 2 * position + 1)
+        if missing:
+            f.unless(offset.below(size), missing)
+        number = number * size + offset
+    return Cell(f.fixed(table, Field.ADDRESS) + number, f.fixed(table, Field.CELLS), number)
+
+
+def _probe(f: Routine, table: Hashable, keys: Sequence[Value]) -> tuple[Cell, Value]:
+    """Linear probing, up to the key or an empty record. The table is never more than half full."""
+    shape: TableShape = f.unit.shapes[table]
+    mixed = f.of(0)
+    for key in keys:
+        mixed = (mixed ^ (mixed >> 29) ^ key) * _MULTIPLIER
+    position = f.variable(mixed >> f.fixed(table, Field.SHIFT))
+    with f.loop() as done:
+        number = position.load()
+        entry = f.fixed(table, Field.ADDRESS) + number * shape.record
+        is_taken = entry[0].differs(0)
+        f.unless(is_taken, done)
+        f.unless(~all_equal(f, read(entry + (1 + shape.payload), shape.keys), keys), done)
+        position.store((number + 1) & (f.fixed(table, Field.CELLS) - 1))
+    return Cell(entry + 1, f.of(1), number), is_taken

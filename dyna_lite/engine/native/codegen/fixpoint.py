@@ -1,0 +1,373 @@
+"""Code for the evaluation of a stratum: seeds, then level by level, as in the python back end's agenda."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
+from dyna_lite.engine.native.codegen import indexes, operators, simd, values
+from dyna_lite.engine.native.codegen.builders import Routine, Status, Unit
+from dyna_lite.engine.native.codegen.containers import all_equal, claim, length, pop, pop_first, read, write
+from dyna_lite.engine.native.codegen.items import AGENDA, QUEUE, QUEUED, Items, takes_turns
+from dyna_lite.engine.native.codegen.loops import Given, Nest, by_loops, firings, shared_firings
+from dyna_lite.engine.native.codegen.values import Datum
+from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
+from dyna_lite.engine.native.memory.storage import Field
+from dyna_lite.engine.native.memory.words import ABSENT, EXACT_BELOW, Format, Sort
+from dyna_lite.engine.plan.kernel import Kernel, Visit
+from dyna_lite.engine.plan.plan import Plan
+from dyna_lite.engine.solve import convergence
+from dyna_lite.terms import Functor
+
+# Past this, solving a level's sums outright costs less than going on.
+_SLOW_ROUNDS = 1000
+_SOME_ZEROED, _NO_MORE_ZEROING = 1, 2
+
+
+def write_evaluation(unit: Unit, plan: Plan) -> None:
+    """Export `seed`, and `run`, which can be called again after it pauses."""
+    f = unit.export("seed")
+    _fire(f, plan, plan.seeds, None, within=False)
+    f = unit.export("run")
+    open_rank = f.state("open rank")  # counted from 1
+    with f.loop() as done:
+        with f.when(open_rank.load().equals(0)):
+            f.unless(length(f, AGENDA).differs(0), done)
+            open_rank.store(_take_level(f, plan) + 1)
+            _for_open_group(f, plan, _open)
+        _for_open_group(f, plan, _settle)
+        _for_open_group(f, plan, _close)
+        open_rank.store(0)
+
+
+def _for_open_group(f: Routine, plan: Plan, stage: Callable[..., None]) -> None:
+    for rank, group in enumerate(plan.groups):
+        with f.when(f.state("open rank").load().equals(rank + 1)):
+            f.invoke((stage.__name__, rank), (), partial(stage, plan=plan, group=group))
+
+
+def _fire(f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None, within: bool) -> None:
+    for alike in by_loops(kernels):
+        count = f.variable(0)
+        shortcut = partial(_run_shortcut, count=count) if not within and len(alike) == 1 else lambda _: None
+        with shared_firings(f, plan, alike, given, shortcut_for=shortcut) as nests:
+            for nest in nests:
+                clause = nest.kernel.clause
+                head, args = Items(f, plan, clause.head), nest.words(clause.args)
+                with f.attempt():
+                    if nest.kernel.value is None:
+                        head.mark(args, head.cell(args), within)
+                    elif within:
+                        head.contribute_within(args, nest.contribution())
+                    else:
+                        head.contribute(args, nest.contribution(), plan.stratum.clauses.index(clause))
+            count.increase(sum(kernel.value is not None for kernel in alike))
+        f.state("firings").increase(count.load())
+
+
+def _run_shortcut(nest: Nest, count: Value) -> indexes.Shortcut | None:
+    f, clause, sweep = nest.f, nest.kernel.clause, simd.sweep_of(nest.plan, nest.kernel)
+    pending = ("pending", clause.head)
+    if not sweep or f.unit.shapes.get(("runs", sweep.scan.index)) != sweep.direction:
+        return None
+    factor = nest.slots[sweep.factor]
+    formats = {indexes.format_of(f, clause.head), Format(factor.sort, f.unit.wide)}
+    if formats != {Format(Sort.REAL)} or (f.unit.shapes[pending].nesting or [None])[-1] != sweep.head_column:
+        return None
+
+    def shortcut(entry: Value, size: Value) -> Value:
+        nest.slots |= {slot: Datum(Sort.TERM, entry[place]) for place, slot in enumerate(sweep.scan.slots)}
+        head = claim(f, pending, nest.words(clause.args))
+        last = head.number + (size - 1) * sweep.direction.step
+        f.fail_when(~last.below(f.fixed(pending, Field.CELLS)), Status.UNFIT)
+        taken = simd.take_run(f, sweep, clause.aggregator, entry, size, head.first, factor.value)
+        count.increase(taken)
+        return taken
+
+    return shortcut
+
+
+def _take_level(f: Routine, plan: Plan) -> Value:
+    """Make the agenda's first level the one in hand, and give its rank. Each of its functors has an entry."""
+    level = read(f.fixed(AGENDA, Field.ADDRESS), len(plan.order.axes) + 1)
+    keys = [key * axis.sign for key, axis in zip(level, plan.order.axes, strict=False)]
+    for functor in plan.functors:
+        Items(f, plan, functor).first_member.store(0)
+    with f.loop() as done:
+        number = pop(f, AGENDA)[-1]
+        for functor in plan.functors:
+            items = Items(f, plan, functor)
+            with f.when(number.equals(items.number)):
+                first = claim(f, ("levels", functor), keys).first
+                items.take_members(first.load())
+                first.store(0)
+        f.unless(length(f, AGENDA).differs(0), done)
+        for word, following in zip(level, read(f.fixed(AGENDA, Field.ADDRESS), len(level)), strict=True):
+            f.unless(word.equals(following), done)
+    return level[-1]
+
+
+def _open(f: Routine, plan: Plan, group: Group) -> None:
+    """Give each item of the level its first visit, or its place in the queue."""
+    parts = [Items(f, plan, functor) for functor in group.functors]
+    if group.update is Update.ONCE:
+        for items in parts:
+            with items.members() as (_, row):
+                _publish_once(items, row)
+        return
+    for name in ("round", "level size", "slow", "solved", "doubts", "strict", "zeroed", "reviewed round"):
+        f.state(name).store(0)
+    f.state("largest change").store(-math.inf)
+    f.state("reviewed pops").store(f.state("pops").load())
+    is_ordered = bool(group.hints) or group.best_first
+    for items in parts:
+        with items.members() as (number, row):
+            args = items.args(row)
+            cell = items.cell(args)
+            f.state("level size").increase()
+            items.state(cell).store((number + 1) * 2 | QUEUED)
+            if items.aggregator in SUMS and group.update is Update.PROPAGATE:
+                write(row + items.layout.base, indexes.load_value(cell, items.format.width)[1])
+            if is_ordered:
+                items.enqueue(args, cell, number)
+    for items in () if is_ordered else parts:
+        with items.members() as (number, _):
+            _visit(f, plan, items.functor, number)
+
+
+def _publish_once(items: Items, row: Value) -> None:
+    f, cell = items.f, items.cell(items.args(row))
+    _, value = indexes.load_value(cell, items.format.width)
+    if items.aggregator == ":=":
+        f.reject_when((items.state(cell).load() & 1).differs(0))
+    items.clear(cell)
+    items.check_sum(value)
+    items.publish(row, value)
+    f.state("pops").increase()
+
+
+def _settle(f: Routine, plan: Plan, group: Group) -> None:
+    if group.update is Update.ONCE:
+        return
+    with f.loop() as done:
+        if group.update is Update.RECOMPUTE:
+            with f.when(length(f, QUEUE).equals(0) & f.state("zeroed").load().equals(_SOME_ZEROED), likely=False):
+                f.state("zeroed").store(_NO_MORE_ZEROING)
+                for items in (Items(f, plan, functor) for functor in group.functors):
+                    with items.members() as (_, row):
+                        items.mark(items.args(row), items.cell(items.args(row)), within=True)
+        f.unless(length(f, QUEUE).differs(0), done)
+        f.poll()
+        *hints, _, round_, functor_number, number = (pop_first if takes_turns(plan) else pop)(f, QUEUE)
+        f.state("round").store(round_)
+        for depth, hint in enumerate(hints):
+            f.state("hint", depth).store(hint)
+        for functor in group.functors:
+            with f.when(functor_number.equals(plan.functors.index(functor))):
+                _visit(f, plan, functor, number)
+    if group.update is Update.PROPAGATE:
+        f.fail_when(f.state("slow").load().differs(0), Status.SOLVE)
+        return
+    with f.when(f.state("doubts").load().differs(0)):
+        # An error met on values that were not final counts only if the final values meet it too.
+        f.state("strict").store(1)
+        for functor in group.functors:
+            with Items(f, plan, functor).members() as (number, _):
+                _gather(f, plan, functor, number)
+                _mark_from(f, plan, functor, number)
+        f.field(QUEUE, Field.COUNT).store(0)
+
+
+def _close(f: Routine, plan: Plan, group: Group) -> None:
+    """Pass the level's final values on to later levels."""
+    parts = [Items(f, plan, functor) for functor in group.functors]
+    for items in parts if group.update is Update.PROPAGATE else ():
+        if items.aggregator in SUMS:
+            with f.when(f.state("solved").load().differs(0)), items.members() as (_, row):
+                items.republish(row, items.value(row))
+    for items in parts:
+        kernels = plan.triggers[items.functor].across
+        if kernels or group.update is not Update.ONCE:
+            with items.members() as (_, row):
+                given = Given(items.functor, items.args(row), items.value(row))
+                if group.update is not Update.ONCE:
+                    items.clear(items.cell(given.args))
+                    f.require(given.change[0].differs(ABSENT))
+                _fire(f, plan, kernels, given, within=False)
+
+
+def _visit(f: Routine, plan: Plan, functor: Functor, number: Value) -> None:
+    def visit(f: Routine) -> None:
+        items = Items(f, plan, functor)
+        row = items.row(f.arguments[0])
+        state = items.state(items.cell(items.args(row)))
+        with f.attempt():
+            f.require((state.load() & QUEUED).differs(0))
+            state.store(state.load() ^ QUEUED)
+            (_recompute if plan.recomputes(functor) else _propagate)(items, row)
+
+    f.invoke(("visit", functor), [number], visit)
+
+
+def _accuse(items: Items, status: Status) -> None:
+    """Return from a visit, naming its item."""
+    items.f.state("accused functor").store(items.number)
+    items.f.state("accused row").store(items.f.arguments[0])
+    items.f.leave(status)
+
+
+def _propagate(items: Items, row: Value) -> None:
+    f, plan, args = items.f, items.plan, items.args(row)
+    cell = items.cell(args)
+    _, change = indexes.load_value(cell, items.format.width)
+    old = items.value(row)
+    is_first = old[0].equals(ABSENT)
+    if items.aggregator in SUMS:
+        cell.first.store(0)
+    with f.when(is_first):
+        items.check_sum(change)
+        items.publish(row, change)
+    with f.when(~is_first):
+        items.republish(row, _revised(items, items.datum(old), items.datum(change)))
+    f.state("pops").increase()
+    if items.functor == plan.stops_at:
+        awaited = [f.state("awaited", column).load() for column in range(len(args))]
+        with f.when(f.state("awaits").load().differs(0) & all_equal(f, args, awaited), likely=False):
+            f.field(QUEUE, Field.COUNT).store(0)
+            f.leave(Status.DONE)
+    for kernel in plan.triggers[items.functor].within:
+        is_due = {Visit.FIRST: is_first, Visit.LATER: ~is_first, Visit.EVERY: f.of(True, FLAG)}[kernel.visit]
+        with f.when(is_due):
+            _fire(f, plan, [kernel], Given(items.functor, args, change, old), within=True)
+
+
+def _revised(items: Items, old: Datum, change: Datum) -> Sequence[Value]:
+    """The new value of an item on a later visit. The visit ends here if the change is not to be passed on."""
+    f, round_ = items.f, items.f.state("round").load()
+    if items.aggregator in EXTREMES:
+        with f.when(round_ > f.state("level size").load() + convergence.SPARE_ROUNDS, likely=False):
+            f.require(~_is_close(f, old, change, convergence.ROUNDING))
+            _accuse(items, Status.IMPROVES_FOREVER)
+    if items.aggregator not in SUMS:
+        return values.to_words(change)
+    new = items.combine(old, change)
+    f.require(~operators.equal(f, new, old))
+    if items.aggregator == "log+=":
+        f.require(values.nearest(change) >= values.nearest(old) - convergence.NEGLIGIBLE_LOG)
+    with f.when(round_ > _SLOW_ROUNDS, likely=False):
+        f.state("slow").store(1)
+    f.require(f.state("slow").load().equals(0))  # only find the rest of the level's items
+    words = values.to_words(new)
+    items.check_sum(words)
+    return words
+
+
+def _is_close(f: Routine, old: Datum, new: Datum, tolerance: float) -> Value:
+    if not old.is_real:
+        return f.of(False, FLAG)
+    ratio = new.value / old.value
+    if old.exponent is not None and new.exponent is not None:
+        ratio = values.nearest(Datum(Sort.REAL, ratio, new.exponent - old.exponent))
+    are_whole = values.is_whole(f, values.nearest(old), EXACT_BELOW) & values.is_whole(
+        f, values.nearest(new), EXACT_BELOW
+    )
+    return ~are_whole & (abs(ratio - 1.0) <= tolerance)
+
+
+def _gather(f: Routine, plan: Plan, functor: Functor, number: Value) -> list[Value]:
+    """An item's value as its rules now have it, or ABSENT."""
+
+    def gather(f: Routine) -> None:
+        f.is_tolerant = True
+        items = Items(f, plan, functor)
+        given = Given(functor, items.args(items.row(f.arguments[0])))
+        total = [f.state("gathered", offset) for offset in range(items.format.width)]
+        _store_all(total, [f.of(ABSENT), f.of(0)][: len(total)])
+        for kernel in plan.gatherers(functor)[:: -1 if items.aggregator == ":=" else 1]:
+            with firings(f, plan, kernel, given) as nest:
+                f.state("firings").increase()
+                datum = nest.contribution()
+                old = [word.load() for word in total]
+                with f.when(old[0].differs(ABSENT)):
+                    _store_all(total, values.to_words(items.combine(items.datum(old), datum)))
+                with f.when(old[0].equals(ABSENT)):
+                    _store_all(total, values.to_words(datum))
+            if items.aggregator == ":=":
+                with f.when(total[0].load().differs(ABSENT)):
+                    f.leave(Status.DONE)
+
+    f.invoke(("gather", functor), [number], gather)
+    return [f.state("gathered", offset).load() for offset in range(indexes.format_of(f, functor).width)]
+
+
+def _store_all(pointers: Sequence[Value], words: Sequence[Value]) -> None:
+    for pointer, word in zip(pointers, words, strict=True):
+        pointer.store(word)
+
+
+def _mark_from(f: Routine, plan: Plan, functor: Functor, number: Value) -> None:
+    def mark(f: Routine) -> None:
+        f.is_tolerant = True
+        items = Items(f, plan, functor)
+        row = items.row(f.arguments[0])
+        given = Given(functor, items.args(row), items.value(row))
+        with f.when(given.change[0].differs(ABSENT)):
+            _fire(f, plan, plan.triggers[functor].within, given, within=True)
+
+    f.invoke(("mark", functor), [number], mark)
+
+
+def _recompute(items: Items, row: Value) -> None:
+    f, plan, functor, number = items.f, items.plan, items.functor, items.f.arguments[0]
+    f.state("pops").increase()
+    old, new = items.value(row), _gather(f, plan, functor, number)
+    if items.format.sort in (Sort.REAL, Sort.MIXED):
+        new = _zero_if_vanishing(items, row, new)
+    had, has = old[0].differs(ABSENT), new[0].differs(ABSENT)
+    f.require(had | has)
+    size = f.variable(0.0)
+    with f.when(has):
+        items.check_sum(new)
+        with f.when(had):
+            before, after = items.datum(old), items.datum(new)
+            f.require(
+                ~operators.equal(f, before, after) & ~_is_close(f, before, after, convergence.RECOMPUTE_TOLERANCE)
+            )
+            if items.format.sort is not Sort.TERM:
+                size.store(operators.log_distance(f, before, after))
+    # Heads that the old value reached may lose a firing, and heads that the new one reaches may gain one.
+    _mark_from(f, plan, functor, number)
+    is_filed = items.cell(items.args(row)).first  # a recomputed item has no other use for this word
+    with f.when(is_filed.load().differs(0)):
+        items.republish(row, new)
+    with f.when(is_filed.load().equals(0)):
+        is_filed.store(1)
+        items.publish(row, new)
+    _mark_from(f, plan, functor, number)
+    with f.when(had):
+        _review(items, size.load(REAL))
+
+
+def _zero_if_vanishing(items: Items, row: Value, value: list[Value]) -> list[Value]:
+    f, datum, stored_peak = items.f, items.datum(value), row + items.layout.base
+    zero = values.coerce(f, Datum(Sort.REAL, f.of(0.0)), items.format)
+    size = operators.log_distance(f, datum, zero)
+    peak = stored_peak.load().equals(ABSENT).choose(-math.inf, stored_peak.load(REAL))
+    is_ordinary = abs(size) < math.inf
+    stored_peak.store(is_ordinary.choose(peak.at_least(size), peak))
+    state = f.state("zeroed")
+    vanishes = is_ordinary & (size < peak + convergence.LOG_VANISHING) & state.load().differs(_NO_MORE_ZEROING)
+    state.store(vanishes.choose(_SOME_ZEROED, state.load()))
+    return [vanishes.choose(nought, word) for nought, word in zip(values.to_words(zero), value, strict=True)]
+
+
+def _review(items: Items, change: Value) -> None:
+    f = items.f
+    largest = f.state("largest change")
+    largest.store(largest.load(REAL).at_least(change))
+    pops, rounds = (f.state(name).load() - f.state(f"reviewed {name}").load() for name in ("pops", "round"))
+    is_due = (pops > convergence.REVIEW_POPS) & (rounds > f.state("level size").load() + convergence.REVIEW_ROUNDS)
+    with f.when(is_due, likely=False):
+        for name in ("pops", "round"):
+            f.state(f"reviewed {name}").store(f.state(name).load())
+        _accuse(items, Status.REVIEW)

@@ -1,0 +1,134 @@
+"""Code that fills, changes and scans the indexes of columns.py."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+
+from dyna_lite.engine.native.codegen import nodes
+from dyna_lite.engine.native.codegen.builders import Routine
+from dyna_lite.engine.native.codegen.containers import Cell, allocate, claim, find, length, read, record, track, write
+from dyna_lite.engine.native.codegen.simd import LANES, mark_run
+from dyna_lite.engine.native.llvm.ir import Value
+from dyna_lite.engine.native.memory.storage import Field
+from dyna_lite.engine.native.memory.words import ABSENT, Format
+from dyna_lite.engine.plan.kernel import Index
+from dyna_lite.terms import Functor
+
+# Given a pointer to an entry and the length of the run that it begins, deals with some entries and says how many.
+Shortcut = Callable[[Value, Value], Value]
+# Writes what a scan does first. It runs only if there is an item, since on sparse facts most look-ups find none.
+Prelude = Callable[[], Shortcut | None]
+
+# A bucket is one word: where it starts, above how many entries it has.
+_SIZE_BITS = 32
+_SIZE_MASK = 2**_SIZE_BITS - 1
+
+
+def format_of(f: Routine, functor: Functor) -> Format:
+    format_: Format = f.unit.shapes["format", functor]
+    return format_
+
+
+def load_value(cell: Cell, width: int) -> tuple[Value, list[Value]]:
+    """Whether a cell holds a value, and its words. The first is stored so that ABSENT is zero."""
+    first = cell.first.load()
+    return first.differs(0), [first ^ ABSENT, *(cell.word(offset).load() for offset in range(1, width))]
+
+
+def store_value(cell: Cell, words: Sequence[Value]) -> None:
+    for offset, word in enumerate(words):
+        cell.word(offset).store(word if offset else word ^ ABSENT)
+
+
+def _key(f: Routine, index: Index, args: Sequence[Value], mismatch: str) -> list[Value]:
+    key = []
+    for column, descents in index.paths:
+        word = args[column]
+        for functor, position in descents:
+            word = nodes.unpack(f, word, functor, mismatch)[position]
+        key.append(word)
+    return key
+
+
+def insert(f: Routine, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value | None = None) -> None:
+    """File a new item. `place` points to where its position in its bucket is kept, for `update`."""
+    directory, entries = ("directory", index), ("entries", index)
+    with f.block() as done:
+        cell = claim(f, directory, _key(f, index, args, done))
+        if not index.free_columns:
+            track(f, directory, cell)
+            store_value(cell, value)
+            return
+        bucket = cell.first.load()
+        start, size = f.variable(bucket >> _SIZE_BITS), bucket & _SIZE_MASK
+        with f.when((size & (size - 1)).equals(0)):  # full: move to a stretch twice as long
+            with f.when(size.equals(0)):
+                track(f, directory, cell)
+            old = record(f, entries, start.load())
+            start.store(allocate(f, entries, (size * 2).at_least(1)))
+            new = record(f, entries, start.load())
+            with f.count(0, size * f.unit.shapes[entries]) as offset:
+                new[offset] = old[offset]
+        write(record(f, entries, start.load() + size), [*(args[column] for column in index.free_columns), *value])
+        if direction := f.unit.shapes.get(("runs", index)):
+            mark_run(f, direction, record(f, entries, start.load() + size), len(index.free_columns), size.differs(0))
+        cell.first.store(start.load() << _SIZE_BITS | size + 1)
+        if place is not None:
+            place.store(size)
+
+
+def update(f: Routine, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value) -> None:
+    with f.block() as done:
+        cell = find(f, ("directory", index), _key(f, index, args, done), done)
+        if index.free_columns:
+            entry = record(f, ("entries", index), (cell.first.load() >> _SIZE_BITS) + place.load())
+            write(entry + len(index.free_columns), value)
+        else:
+            store_value(cell, value)
+
+
+def catch_up(f: Routine, index: Index) -> None:
+    """File the rows of a finished relation that the index has not seen."""
+    rows, filled = ("rows", index.functor), f.field(("directory", index), Field.FILLED)
+    with f.count(filled.load(), length(f, rows)) as number:
+        f.poll()
+        row = record(f, rows, number)
+        insert(
+            f, index, read(row, index.functor.arity), read(row + index.functor.arity, format_of(f, index.functor).width)
+        )
+        filled.store(number + 1)
+
+
+@contextmanager
+def scan(f: Routine, index: Index, key: Sequence[Value], prelude: Prelude) -> Iterator[tuple[list[Value], list[Value]]]:
+    """The body runs for each item under the key, with its free columns and the words of its value."""
+    assert f.skip
+    free, width = len(index.free_columns), format_of(f, index.functor).width
+    source: Hashable
+    if ("directory", index) not in f.unit.shapes:  # a finished relation, read whole
+        source, start, size = ("rows", index.functor), f.of(0), length(f, ("rows", index.functor))
+    else:
+        cell = find(f, ("directory", index), key, f.skip)
+        if not free:
+            is_present, value = load_value(cell, width)
+            f.require(is_present)
+            prelude()
+            yield [], value
+            return
+        bucket = cell.first.load()
+        source, start, size = ("entries", index), bucket >> _SIZE_BITS, bucket & _SIZE_MASK
+    f.require(size.differs(0))
+    f.poll()
+    shortcut = prelude()
+    counter, stop = f.variable(start), start + size
+    with f.loop() as done:
+        number = counter.load()
+        f.unless(number < stop, done)
+        entry = record(f, source, number)
+        counter.store(number + 1)
+        with f.attempt():
+            if shortcut and ("runs", index) in f.unit.shapes:
+                with f.when(entry[free + 1] >= LANES):
+                    taken = shortcut(entry, entry[free + 1])
+                    counter.store(number + taken.at_least(1))
+                    f.require(taken.equals(0))
+            yield read(entry, free), read(entry + free, width)

@@ -1,0 +1,268 @@
+"""Code for the items of the stratum in hand: their rows, their pending contributions, and the agenda.
+
+A row is an item's arguments, its value as rules see it, and a link to the next item of its level. Where items are
+visited more than once, there follow its base (what a sum had from earlier levels, or the log of a recomputed value's
+peak) and its place in each index.
+A pending cell is the contributions so far, then (for `:=`) the rule that made them or (on cycles) the item's state.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from dyna_lite.analysis.updates import EXTREMES, SUMS, Update
+from dyna_lite.engine.native.codegen import indexes, operators, values, wide
+from dyna_lite.engine.native.codegen.builders import Routine, Status
+from dyna_lite.engine.native.codegen.containers import (
+    Cell,
+    all_equal,
+    allocate,
+    claim,
+    push,
+    push_last,
+    read,
+    record,
+    write,
+)
+from dyna_lite.engine.native.codegen.values import Datum
+from dyna_lite.engine.native.llvm.ir import INT, Value
+from dyna_lite.engine.native.memory.words import ABSENT, Format, Sort
+from dyna_lite.engine.plan.plan import Plan
+from dyna_lite.terms import Functor
+
+AGENDA, QUEUE = "agenda", "queue"  # of the levels to come, and of the items to visit in this one
+QUEUED = 1  # the low bit of an item's state; the rest is its row, counted from 1
+
+
+@dataclass(frozen=True)
+class Layout:
+    value: int
+    link: int
+    base: int
+    places: int
+    width: int
+    pending: int  # words in a pending cell
+
+    @staticmethod
+    def of(plan: Plan, functor: Functor, format_: Format) -> "Layout":
+        is_revisited = plan.group(functor).update is not Update.ONCE
+        link = functor.arity + format_.width
+        places = link + 1 + format_.width * is_revisited
+        width = places + is_revisited * sum(index.functor == functor for index in plan.indexes)
+        pending = format_.width + (is_revisited or plan.aggregators[functor] == ":=")
+        return Layout(functor.arity, link, link + 1, places, width, pending)
+
+
+def queue_width(plan: Plan) -> int:
+    """Hints, merit, round, functor, row."""
+    return max((len(group.hints) for group in plan.groups), default=0) + 4
+
+
+def takes_turns(plan: Plan) -> bool:
+    """Whether the queue can be a ring, which is quicker than a heap: only rounds order it, and any order will do."""
+    return not any(group.hints or group.best_first or group.update is Update.RECOMPUTE for group in plan.groups)
+
+
+class Items:
+    """One functor's items, in one function."""
+
+    def __init__(self, f: Routine, plan: Plan, functor: Functor) -> None:
+        self.f, self.plan, self.functor = f, plan, functor
+        self.number = plan.functors.index(functor)
+        self.aggregator, self.group = plan.aggregators[functor], plan.group(functor)
+        self.format = indexes.format_of(f, functor)
+        self.layout = Layout.of(plan, functor, self.format)
+        self.indexes = [index for index in plan.indexes if index.functor == functor]
+
+    def row(self, number: Value) -> Value:
+        return record(self.f, ("rows", self.functor), number)
+
+    def args(self, row: Value) -> list[Value]:
+        return read(row, self.functor.arity)
+
+    def value(self, row: Value) -> list[Value]:
+        return read(row + self.layout.value, self.format.width)
+
+    def datum(self, words: Sequence[Value]) -> Datum:
+        return values.from_words(words, self.format)
+
+    def cell(self, args: Sequence[Value]) -> Cell:
+        return claim(self.f, ("pending", self.functor), args)
+
+    def state(self, cell: Cell) -> Value:
+        return cell.word(self.format.width)
+
+    def clear(self, cell: Cell) -> None:
+        for offset in range(self.layout.pending):
+            cell.word(offset).store(0)
+
+    @property
+    def first_member(self) -> Value:
+        """Points to the first row of this functor in the level in hand, counted from 1."""
+        return self.f.state("members", self.functor)
+
+    def take_members(self, newest: Value) -> None:
+        """Make a level's list the one in hand, turned round so that items are visited in the order of their making."""
+        f = self.f
+        following = f.variable(newest)
+        with f.loop() as done:
+            number = following.load()
+            f.unless(number.differs(0), done)
+            link = self.row(number - 1) + self.layout.link
+            following.store(link.load())
+            link.store(self.first_member.load())
+            self.first_member.store(number)
+
+    @contextmanager
+    def members(self) -> Iterator[tuple[Value, Value]]:
+        """The number and the row of each item that the level has now."""
+        f = self.f
+        following = f.variable(self.first_member.load())
+        with f.loop() as done:
+            f.unless(following.load().differs(0), done)
+            f.poll()
+            number = following.load() - 1
+            row = self.row(number)
+            following.store(row[self.layout.link])
+            with f.attempt():
+                yield number, row
+
+    def discover(self, args: Sequence[Value], within: bool) -> Value:
+        """Give a new item a row, in the level in hand or on the agenda."""
+
+        def add(f: Routine) -> None:
+            items, order = Items(f, self.plan, self.functor), self.plan.order
+            f.state("items left").increase(-1)
+            f.fail_when(f.state("items left").load() < 0, Status.TOO_MANY_ITEMS)
+            number = allocate(f, ("rows", self.functor))
+            if within:
+                first = items.first_member
+                f.state("level size").increase()
+            else:
+                keys = [f.of(axis.key(self.functor, f.arguments)) for axis in order.axes]
+                first = claim(f, ("levels", self.functor), keys).first
+                with f.when(first.load().equals(0), likely=False):
+                    signed = [key * axis.sign for key, axis in zip(keys, order.axes, strict=True)]
+                    push(f, AGENDA, [*signed, order.rank[self.functor], self.number])
+            row = items.row(number)
+            write(row, [*f.arguments, ABSENT])
+            row[self.layout.link] = first.load()
+            if self.layout.base < self.layout.places:
+                row[self.layout.base] = ABSENT
+            first.store(number + 1)
+            f.leave(number)
+
+        return self.f.invoke(("discover", self.functor, within), args, add)
+
+    def combine(self, old: Datum, new: Datum) -> Datum:
+        """For any aggregator but `:=`, which is `=` within one rule."""
+        f = self.f
+        match self.aggregator:
+            case "+=" if old.is_real and not self.format.wide:
+                total = Datum(old.sort, old.value + new.value)  # its range is checked once, when it is published
+                operators.check_exact(f, total, old, new)
+                return total
+            case "log+=":
+                return values.coerce(f, operators.log_add(f, old, new), self.format)
+            case "=" | ":=":
+                f.reject_when(~operators.equal(f, old, new))
+                return old
+            case ":-":
+                return old
+        return operators.apply(f, self.aggregator[:-1], old, new)
+
+    def contribute(self, args: Sequence[Value], datum: Datum, rule: int) -> None:
+        """To an item of a later level."""
+        f, cell = self.f, self.cell(args)
+        is_known, old = indexes.load_value(cell, self.format.width)
+        with f.block() as done:
+            with f.when(~is_known, likely=False):
+                indexes.store_value(cell, values.to_words(datum))
+                if self.aggregator == ":=":
+                    self.state(cell).store(2 * rule)
+                self.discover(args, within=False)
+                f.jump(done)
+            if self.aggregator == ":=":
+                # The low bit marks a clash within one rule, which is an error only if no later rule replaces it.
+                last = self.state(cell).load()
+                with f.when(last < 2 * rule):
+                    indexes.store_value(cell, values.to_words(datum))
+                    self.state(cell).store(2 * rule)
+                with f.when((last >> 1).equals(rule) & ~operators.equal(f, self.datum(old), datum)):
+                    self.state(cell).store(last | 1)
+            elif self.aggregator != ":-":
+                total = self.combine(self.datum(old), datum)
+                indexes.store_value(cell, values.to_words(total, canonical=self.aggregator != "+="))
+
+    def contribute_within(self, args: Sequence[Value], datum: Datum) -> None:
+        """To an item of the level in hand. The cell of a sum holds its change; any other, its best value."""
+        f, cell = self.f, self.cell(args)
+        is_known, old = indexes.load_value(cell, self.format.width)
+        with f.block() as done:
+            with f.block() as stored:
+                with f.when(is_known):
+                    total = self.combine(self.datum(old), datum)
+                    if self.aggregator not in SUMS:
+                        f.unless(~operators.equal(f, total, self.datum(old)), done)
+                    indexes.store_value(cell, values.to_words(total))
+                    f.jump(stored)
+                indexes.store_value(cell, values.to_words(datum))
+            self.mark(args, cell, within=True)
+
+    def mark(self, args: Sequence[Value], cell: Cell, within: bool) -> None:
+        """See that the item is visited (again)."""
+        f, state = self.f, self.state(cell)
+        with f.when(state.load().equals(0)):
+            state.store((self.discover(args, within) + 1) * 2)
+        if within:
+            with f.when((state.load() & QUEUED).equals(0) | f.of(self._goes_by_merit, "i1")):
+                state.store(state.load() | QUEUED)
+                self.enqueue(args, cell, (state.load() >> 1) - 1)
+
+    @property
+    def _goes_by_merit(self) -> bool:
+        return self.group.best_first and self.aggregator in EXTREMES
+
+    def enqueue(self, args: Sequence[Value], cell: Cell, number: Value) -> None:
+        f = self.f
+        hints = [
+            args[axis.columns[self.functor]] * axis.sign if self.functor in axis.columns else f.of(ABSENT)
+            for axis in self.group.hints
+        ]
+        is_near = all_equal(f, hints, [f.state("hint", depth).load() for depth in range(len(hints))])
+        merit = self._merit(cell) if self._goes_by_merit else ABSENT
+        padding = [0] * (queue_width(self.plan) - 4 - len(hints))
+        entry = [*hints, *padding, merit, is_near.choose(f.state("round").load() + 1, 0), self.number, number]
+        (push_last if takes_turns(self.plan) else push)(f, QUEUE, entry)
+
+    def _merit(self, cell: Cell) -> Value:
+        """An integer that sorts the best value first."""
+        datum = self.datum(indexes.load_value(cell, self.format.width)[1])
+        rising = datum.value
+        if datum.sort is not Sort.INTEGER:
+            real = datum.value
+            if datum.exponent is not None and self.plan.profiles[self.functor].bounds.low >= 0:
+                real = wide.log(self.f, values.as_wide(self.f, datum))
+            elif datum.exponent is not None:
+                real = values.nearest(datum)
+            bits = real.reinterpret(INT)
+            rising = (bits < 0).choose(bits ^ (2**63 - 1), bits)
+        return rising if self.aggregator == "min=" else ~rising
+
+    def publish(self, row: Value, value: Sequence[Value]) -> None:
+        """Show an item to the rules for the first time."""
+        args = self.args(row)
+        write(row + self.layout.value, value)
+        for offset, index in enumerate(self.indexes, self.layout.places):
+            indexes.insert(self.f, index, args, value, row + offset if offset < self.layout.width else None)
+
+    def republish(self, row: Value, value: Sequence[Value]) -> None:
+        args = self.args(row)
+        write(row + self.layout.value, value)
+        for offset, index in enumerate(self.indexes, self.layout.places):
+            indexes.update(self.f, index, args, value, row + offset)
+
+    def check_sum(self, value: Sequence[Value]) -> None:
+        if self.aggregator == "+=" and self.format.sort in (Sort.REAL, Sort.MIXED) and not self.format.wide:
+            biased_exponent = (value[0] << 1) >> 53
+            self.f.fail_when(~(biased_exponent - 1).below(0x7FE) & value[0].differs(0), Status.WIDEN)

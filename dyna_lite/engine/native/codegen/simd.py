@@ -1,0 +1,132 @@
+"""Vector instructions for dense data.
+
+A run is a stretch of a bucket in which one column counts up or down and the others stay the same. Where that column is
+the innermost of the head's table too, a whole run updates neighbouring cells. Runs are marked as an index is filled.
+Whatever is out of the ordinary is left to the scalar loop, so a wrong guess about the data costs only time.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dyna_lite.analysis.clauses import Apply, Slot
+from dyna_lite.analysis.updates import Update
+from dyna_lite.engine.native.codegen.builders import Routine
+from dyna_lite.engine.native.llvm.ir import FLAG, INT, REAL, Value
+from dyna_lite.engine.plan.kernel import Index, Kernel, Scan
+from dyna_lite.engine.plan.plan import Plan
+
+LANES = 4
+_WORDS, _REALS, _FLAGS = (f"<{LANES} x {kind}>" for kind in (INT, REAL, FLAG))
+# A value in a run, and what it meets, are within this factor of 1, so that no result needs a range check.
+_REACH = 1e145
+
+
+class Direction(NamedTuple):
+    """How an index's entries are expected to follow one another."""
+
+    position: int  # among the free columns
+    step: int  # 1 or -1
+
+
+class Sweep(NamedTuple):
+    """A kernel whose innermost loop could take a run at a time."""
+
+    scan: Scan
+    direction: Direction
+    head_column: int
+    operator: str
+    factor: Slot  # the operand that the loop does not change
+
+
+def direction_of(plan: Plan, index: Index) -> Direction:
+    """Facts are sorted with their first column fastest. Derived items come level by level, as they were made."""
+    free = index.free_columns
+    signs: dict[int, int] = {}
+    for axis in plan.order.axes:
+        if index.functor in axis.columns:
+            signs.setdefault(axis.columns[index.functor], axis.sign)
+    column = next(c for c in (*(c for c in free if c not in signs), *reversed(signs)) if c in free)
+    return Direction(free.index(column), signs.get(column, 1))
+
+
+def sweep_of(plan: Plan, kernel: Kernel) -> Sweep | None:
+    scan, clause, value = kernel.steps[-1] if kernel.steps else None, kernel.clause, kernel.value
+    if not isinstance(scan, Scan) or not scan.slots or clause.aggregator not in ("+=", "max=", "min="):
+        return None
+    if scan.index.functor in plan.functors and plan.group(scan.index.functor).update is not Update.ONCE:
+        return None  # its values change after they are filed
+    if not isinstance(value, Apply) or value.operator not in ("*", "+") or value.args.count(scan.value) != 1:
+        return None
+    (factor,) = (arg for arg in value.args if arg != scan.value)
+    direction = direction_of(plan, scan.index)
+    lane = scan.slots[direction.position]
+    if not isinstance(factor, Slot) or factor in scan.slots or clause.args.count(lane) != 1:
+        return None
+    return Sweep(scan, direction, clause.args.index(lane), value.operator, factor)
+
+
+def sweeps_of(plan: Plan) -> list[tuple[Kernel, Sweep]]:
+    kernels = (*(kernel for triggers in plan.triggers.values() for kernel in triggers.across), *plan.seeds)
+    return [(kernel, sweep) for kernel in kernels if (sweep := sweep_of(plan, kernel))]
+
+
+def _is_moderate(real: Value) -> Value:
+    return (abs(real) > 1 / _REACH) & (abs(real) < _REACH)
+
+
+def mark_run(f: Routine, direction: Direction, entry: Value, free: int, has_previous: Value) -> None:
+    """An entry's last word is the length of the run that it begins, or minus how far back that run began, or 0."""
+    width = free + 2
+    mark = entry + (free + 1)
+    mark.store(_is_moderate((entry + free).load(REAL)).convert(INT))
+    with f.block() as done:
+        f.unless(has_previous & mark.load().differs(0), done)
+        previous = mark[-width]
+        continues = previous.differs(0)
+        for position in range(free):
+            continues &= entry[position].equals(
+                entry[position - width] + direction.step * (position == direction.position)
+            )
+        f.unless(continues, done)
+        back = previous.at_most(0) - 1
+        mark.store(back)
+        (mark + back * width).increase()
+
+
+def _vector(f: Routine, reals: Sequence[Value]) -> Value:
+    vector = Value(f, _REALS, "poison")
+    for lane, real in enumerate(reals):
+        vector = f.emit(_REALS, f"insertelement {vector}, {real}, i32 {lane}")
+    return vector
+
+
+def take_run(f: Routine, sweep: Sweep, aggregator: str, entry: Value, size: Value, head: Value, factor: Value) -> Value:
+    """Contribute from the start of a run up to its end, or the first new head. Gives how many entries that took."""
+    free, step = len(sweep.scan.slots), sweep.direction.step
+    taken = f.variable(0)
+    with f.when(_is_moderate(factor)):
+        for lanes in (LANES, 1):
+            with f.loop() as done:
+                start = taken.load()
+                f.unless(start + lanes <= size, done)
+                values = [(entry + (start + lane) * (free + 2) + free).load(REAL) for lane in range(lanes)[::step]]
+                kind, whole = (_REALS, _WORDS) if lanes > 1 else (REAL, INT)
+                cells = head + (start if step > 0 else start * -1 + (1 - lanes))
+                stored = f.emit(kind, f"load {kind}, {cells}, align 8")
+                is_known = f.emit(
+                    _FLAGS if lanes > 1 else FLAG, f"icmp ne {stored.reinterpret(whole)}, zeroinitializer"
+                )
+                if lanes > 1:
+                    is_known = f.external(f"llvm.vector.reduce.and.v{LANES}i1", is_known, result=FLAG)
+                f.unless(is_known, done, likely=True)
+                a, b = (_vector(f, values), _vector(f, [factor] * lanes)) if lanes > 1 else (values[0], factor)
+                new = f.emit(kind, f"{'fmul' if sweep.operator == '*' else 'fadd'} {a}, {b.name}")
+                old = f.emit(kind, f"fneg {stored}")  # as in indexes.load_value
+                if aggregator == "+=":
+                    total = f.emit(kind, f"fadd {old}, {new.name}")
+                else:
+                    test = f"fcmp {'ogt' if aggregator == 'max=' else 'olt'} {new}, {old.name}"
+                    total = f.emit(_FLAGS if lanes > 1 else FLAG, test).choose(new, old)
+                f.write(f"store {f.emit(kind, f'fneg {total}')}, {cells}, align 8")
+                taken.store(start + lanes)
+    return taken.load()

@@ -1,0 +1,85 @@
+"""IR text to callable machine code, with a cache on disk."""
+
+import ctypes
+import functools
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from dyna_lite.support.errors import DynaError
+from dyna_lite.support.files import replacing
+
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+class MachineCode:
+    def __init__(self, object_code: bytes) -> None:
+        # The engine owns the code's memory, and takes over the machine that it is given.
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
+        self._engine.finalize_object()
+        self._functions: dict[str, Callable[[int], int]] = {}
+
+    def function(self, name: str) -> Callable[[int], int]:
+        """Valid for as long as this object lives."""
+        if name not in self._functions:
+            self._functions[name] = _SIGNATURE(self._engine.get_function_address(name))
+        return self._functions[name]
+
+
+@functools.lru_cache(maxsize=256)
+def load(ir: str) -> MachineCode:
+    """The cache is keyed by the IR itself, the compiler and the processor, so that no entry can be stale."""
+    key = hashlib.sha256(repr((ir, llvmlite.__version__, _host())).encode()).digest()
+    path = _cache_folder() / f"{key.hex()}.o"
+    with suppress(OSError):
+        stored = path.read_bytes()
+        digest, object_code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if digest == hashlib.sha256(key + object_code).digest():
+            return MachineCode(object_code)
+    object_code = _compile(ir)
+    with suppress(OSError, DynaError):
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with replacing(path) as stream:
+            stream.write(hashlib.sha256(key + object_code).digest() + object_code)
+    return MachineCode(object_code)
+
+
+def _cache_folder() -> Path:
+    if chosen := os.environ.get("DYNA_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dyna-lite")
+
+
+@functools.cache
+def _host() -> tuple[str, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    features = ""
+    with suppress(RuntimeError):  # not every platform reports them
+        features = llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _machine() -> Any:
+    triple, cpu, features = _host()
+    return llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features, opt=2, jit=True)
+
+
+def _compile(ir: str) -> bytes:
+    machine = _machine()
+    module = llvm.parse_assembly(ir)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_unrolling = False  # the loops are short, and unrolling them mostly costs compile time
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))

@@ -1,0 +1,207 @@
+"""Relations in native form: rows of words, and the indexes on them."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from dyna_lite.analysis.types import Profile
+from dyna_lite.engine.backend.protocol import Unfit
+from dyna_lite.engine.backend.relation import History, Relation
+from dyna_lite.engine.native.codegen.simd import Direction
+from dyna_lite.engine.native.memory.storage import (
+    Container,
+    Pool,
+    Range,
+    Table,
+    TableLayout,
+    Vector,
+    Words,
+    cells_for,
+    table_layout,
+)
+from dyna_lite.engine.native.memory.words import Format, Sort, Terms
+from dyna_lite.engine.plan.kernel import Index
+from dyna_lite.terms import Functor, Key, Term
+
+UNKNOWN: Range = (-math.inf, math.inf)
+MAX_DIRECT_CELLS = 2**24
+_ALWAYS_DIRECT_CELLS = 2**20
+_FEW_ROWS = 200
+
+
+class Runtime:
+    """What all of an engine's native evaluations share."""
+
+    def __init__(self) -> None:
+        self.pool = Pool()
+        self.terms = Terms(self.pool)
+
+
+class Buckets(NamedTuple):
+    """An index. Its directory gives each key a stretch of `entries`, which hold the free columns beside the value.
+
+    With no free column, the directory holds the value itself.
+    """
+
+    directory: Table
+    entries: Vector
+    runs: Direction | None  # if they are marked, in a last word of each entry
+
+    def named(self, index: Index) -> dict[Hashable, Container]:
+        return {("directory", index): self.directory, ("entries", index): self.entries}
+
+
+@dataclass(frozen=True)
+class BucketLayout:
+    index: Index
+    directory: TableLayout
+    entry_width: int
+    runs: Direction | None
+
+    def allocate(self, pool: Pool, keys: int, entries: int) -> Buckets:
+        stretches = Vector(pool, self.index, self.entry_width, entries if self.index.free_columns else 0)
+        return Buckets(Table(pool, self.index, self.directory, keys), stretches, self.runs)
+
+
+def bucket_layout(
+    index: Index, ranges: Sequence[Range], format_: Format, room: float, runs: Direction | None = None
+) -> BucketLayout:
+    keys = [UNKNOWN if path.descents else ranges[path.column] for path in index.paths]
+    free = len(index.free_columns)
+    runs = runs if format_ == Format(Sort.REAL) else None
+    directory = table_layout(keys, 1 if free else format_.width, room)
+    return BucketLayout(index, directory, free + format_.width + bool(runs), runs)
+
+
+class Columns(Relation):
+    """Each row begins with an item's arguments and its value."""
+
+    def __init__(
+        self, runtime: Runtime, profile: Profile, rows: Vector, format_: Format, ranges: Sequence[Range] | None = None
+    ) -> None:
+        super().__init__(profile if len(rows) else None)
+        self.runtime, self.rows, self.format = runtime, rows, format_
+        self.arity = len(profile.columns)
+        self.indexes: dict[Index, Buckets] = {}
+        self._ranges = ranges if ranges and not math.isinf(cells_for(ranges[: self.arity])) else None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def ranges(self) -> Sequence[Range]:
+        """For each column, and last for the value."""
+        if self._ranges is None:
+            columns = self.rows.records[:, : self.arity + (self.format.sort in (Sort.INTEGER, Sort.TERM))]
+            found: list[Range]
+            if len(self) > _FEW_ROWS:
+                found = [(int(column.min()), int(column.max())) for column in columns.T]
+            else:
+                found = [(min(column), max(column)) for column in columns.T.tolist()]
+            self._ranges = [*found, UNKNOWN][: self.arity + 1]
+        return self._ranges
+
+    @property
+    def is_dense(self) -> bool:
+        return len(self) > _FEW_ROWS and self.arity > 1 and 2 * len(self) > cells_for(self.ranges[: self.arity])
+
+    def detached(self) -> Relation:
+        assert self.profile
+        rows = Vector(Pool(), None, self.arity + self.format.width, len(self))
+        rows.extend(self.rows.records[:, : rows.shape])
+        return Columns(self.runtime, self.profile, rows, self.format)
+
+    def buckets(self, index: Index, runs: Direction | None) -> Buckets:
+        """With room for every row. Compiled code fills it."""
+        if index not in self.indexes:
+            room = min(MAX_DIRECT_CELLS, max(_ALWAYS_DIRECT_CELLS, 64 * len(self)))
+            layout = bucket_layout(index, self.ranges, self.format, room, runs)
+            self.indexes[index] = layout.allocate(self.runtime.pool, len(self), 4 * len(self))  # buckets double
+        return self.indexes[index]
+
+    def select(self, fixed: Mapping[int, Term]) -> list[tuple[Key, Term]]:
+        records = self.rows.records
+        try:
+            for column, term in fixed.items():
+                records = records[records[:, column] == self.runtime.terms.encode(term)]
+        except Unfit:
+            return []
+        return list(self.decode(records))
+
+    def decode(self, records: Words) -> Iterator[tuple[Key, Term]]:
+        terms = self.runtime.terms
+        seen: dict[int, Term] = {}
+        for row in records[:, : self.arity + self.format.width].tolist():
+            key = tuple([terms.decode(word, seen) for word in row[: self.arity]])
+            yield key, terms.decode_value(row[self.arity :], self.format, seen)
+
+
+class _GrowingColumns(Columns):
+    """Its indexes are hashed, and are built anew each time that it doubles."""
+
+    def __init__(self, runtime: Runtime, profile: Profile, format_: Format) -> None:
+        super().__init__(runtime, profile, Vector(Pool(), None, len(profile.columns) + format_.width, 0), format_)
+        self.taken = self._room = 0
+
+    def append(self, part: Columns) -> None:
+        if part.format != self.format:
+            keys = part.rows.records[:, : self.arity]
+            values = self.runtime.terms.encode_values([value for _, value in part.select({})], self.format)
+            self.rows.extend(np.hstack([keys, values]))
+        else:
+            self.rows.extend(part.rows.records[:, : self.rows.shape])
+        hulls = zip(self._ranges or part.ranges, part.ranges, strict=True)
+        self._ranges = [(min(old[0], new[0]), max(old[1], new[1])) for old, new in hulls]
+        self.taken += 1
+        if len(self) > self._room:
+            self._room = max(2 * len(self), 1000)
+            self.indexes.clear()
+
+    def buckets(self, index: Index, runs: Direction | None) -> Buckets:
+        if index not in self.indexes:
+            layout = bucket_layout(index, self.ranges, self.format, room=0)
+            self.indexes[index] = layout.allocate(Pool(), self._room, 4 * self._room)
+        return self.indexes[index]
+
+
+def _caught_up(runtime: Runtime, functor: Functor, history: History) -> Columns:
+    assert history.profile
+    grown: _GrowingColumns | None = history.prepared.pop("native", None)
+    parts = [columns_of(runtime, functor, part) for part in history.parts[grown.taken if grown else 0 :]]
+    format_ = Format.of(history.profile.value, any(each and each.format.wide for each in (grown, *parts)))
+    if grown is None or grown.format != format_:
+        grown = _GrowingColumns(runtime, history.profile, format_)
+        parts = [columns_of(runtime, functor, part) for part in history.parts]
+    for part in parts:
+        grown.append(part)
+    history.prepared["native"] = grown
+    return grown
+
+
+def columns_of(runtime: Runtime, functor: Functor, relation: Relation) -> Columns:
+    """For a relation that is not empty."""
+    if isinstance(relation, History):
+        return _caught_up(runtime, functor, relation)
+    if isinstance(relation, Columns):
+        return relation
+    if "native" not in relation.prepared:
+        assert relation.profile
+        keys, values = zip(*relation.select({}), strict=True)
+        format_ = Format.of(relation.profile.value, Decimal in set(map(type, values)))
+        rows = Vector(runtime.pool, functor, functor.arity + format_.width, len(keys))
+        rows.resize(len(keys))
+        words = rows.records
+        for number, column in enumerate(zip(*keys, strict=True)):
+            encoded = {term: runtime.terms.encode(term) for term in dict.fromkeys(column)}
+            words[:, number] = list(map(encoded.__getitem__, column))
+        words[:, functor.arity :] = runtime.terms.encode_values(values, format_)
+        if len(words) > _FEW_ROWS and functor.arity:
+            # Sorted, neighbours in a bucket lead to the same look-ups, which the processor then predicts.
+            words[:] = words[np.lexsort(words[:, : functor.arity].T)]
+        relation.prepared["native"] = Columns(runtime, relation.profile, rows, format_)
+    columns: Columns = relation.prepared["native"]
+    return columns

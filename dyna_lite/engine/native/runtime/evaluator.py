@@ -1,0 +1,215 @@
+"""Evaluating one stratum in machine code: lay out its memory, run it, and answer what it asks for.
+
+Containers never move while code runs. If one fills up, or a real leaves the range of doubles, the stratum starts again
+with more room or with wide reals. Sizes are remembered, so that this is rare after the first sentence.
+"""
+
+import math
+import time
+from collections.abc import Hashable, Mapping
+from decimal import Decimal
+
+from dyna_lite.analysis.updates import SUMS
+from dyna_lite.engine.backend.limits import Budget, Work
+from dyna_lite.engine.backend.protocol import Unfit
+from dyna_lite.engine.backend.relation import Relation
+from dyna_lite.engine.native.codegen.builders import Status
+from dyna_lite.engine.native.codegen.fixpoint import write_evaluation
+from dyna_lite.engine.native.codegen.items import Layout
+from dyna_lite.engine.native.memory.columns import (
+    Buckets,
+    Columns,
+    Runtime,
+    columns_of,
+)
+from dyna_lite.engine.native.memory.layout import blueprint_for
+from dyna_lite.engine.native.memory.storage import Container, Field, Pool, Table, Vector
+from dyna_lite.engine.native.memory.words import ABSENT, bits_real, real_bits
+from dyna_lite.engine.native.runtime.executable import Machine, Memory
+from dyna_lite.engine.native.runtime.recorder import Gatherer, level_firings
+from dyna_lite.engine.plan.kernel import Firing, Index
+from dyna_lite.engine.plan.plan import Plan
+from dyna_lite.engine.solve import convergence
+from dyna_lite.engine.solve.cycles import solve_level
+from dyna_lite.support.errors import LimitError
+from dyna_lite.terms import Functor, Item, Term
+
+_FIRST_CAPACITY = 2**12
+_GROWTH = (16, 8, 3, 2, 1.5, 1.25)
+_CHEAP_BYTES = 2**26
+_BRIEF_FIRINGS = 500_000
+
+
+class Evaluation:
+    def __init__(
+        self, runtime: Runtime, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget, recurs: bool
+    ) -> None:
+        """`recurs` if the stratum will run again, on other facts. Otherwise its scratch memory is not kept."""
+        self.runtime, self.plan, self.budget = runtime, plan, budget
+        self._pool = runtime.pool if recurs else Pool(keeps=False)
+        read = {goal.functor for typed in plan.live for goal in typed.clause.goals}
+        self.inputs = {f: columns_of(runtime, f, relation) for f, relation in inputs.items() if f in read}
+        self.capacities: dict[Hashable, int] = plan.prepared.setdefault("capacities", {})
+        self.wide = any(columns.format.wide for columns in self.inputs.values())
+        self._blueprint = blueprint_for(plan, self.inputs, runtime.terms, self.wide, budget.bytes)
+        self.indexes: dict[Index, Buckets] = {}
+        self.own: dict[Hashable, Container] = {}
+        self.outputs: dict[Functor, Columns] = {}
+        self.work = Work()
+        self.bytes = 0
+        self._gatherer: Gatherer | None = None
+
+    def run(self) -> Mapping[Functor, Relation]:
+        while (status := self._attempt()) is not Status.DONE:
+            if status is Status.FULL:
+                self._grow()
+            elif status is Status.WIDEN and not self.wide:
+                self.wide = True
+                self._blueprint = blueprint_for(self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes)
+            elif status in (Status.STOPPED, Status.TOO_MANY_ITEMS):
+                raise self._exceeded("time" if status is Status.STOPPED else "items")
+            else:
+                raise Unfit
+        self.bytes = self._bytes_at(1)
+        if self.bytes > self.budget.bytes:
+            raise self._exceeded("memory")
+        self.outputs = {functor: self._finished(functor) for functor in self.plan.functors}
+        self.work.items = sum(map(len, self.outputs.values()))
+        for container in self.own.values():
+            if isinstance(container, Table):
+                container.is_clean = True
+        self.own, self.indexes = {}, {}
+        return self.outputs
+
+    def firings(self, head: Item, near_best: bool) -> list[Firing]:
+        if self._gatherer is None:
+            relations = {functor: columns for functor, columns in (self.inputs | self.outputs).items() if len(columns)}
+            self._gatherer = Gatherer(self.runtime, self.plan, relations, self.wide)
+        return self._gatherer.firings(head, near_best)
+
+    def _rows(self, functor: Functor) -> Vector:
+        rows = self.own["rows", functor]
+        assert isinstance(rows, Vector)
+        return rows
+
+    def _capacity(self, name: Hashable) -> int:
+        return self.capacities.get(name, _FIRST_CAPACITY)
+
+    def _allocate(self) -> None:
+        pool, blueprint = self._pool, self._blueprint
+        self.own, self.indexes = {}, {}  # their buffers go back to the pool first
+        for name, width in blueprint.widths.items():
+            self.own[name] = Vector(pool, name, width, self._capacity(name))
+        for name, table in blueprint.tables.items():
+            self.own[name] = Table(pool, name, table, self._capacity(name))
+        for index, layout in blueprint.indexes.items():
+            sizes = self._capacity(("directory", index)), self._capacity(("entries", index))
+            self.indexes[index] = layout.allocate(pool, *sizes)
+            self.own |= self.indexes[index].named(index)
+
+    def _attempt(self) -> Status:
+        self._allocate()
+        memory = Memory(self.wide)
+        memory.add_finished(self.inputs, self.plan.indexes, self._blueprint.runs)
+        for index, buckets in self.indexes.items():
+            memory.add_index(index, buckets)
+        memory.containers |= self.own
+        memory.formats |= self._blueprint.formats
+        began = time.monotonic()
+        machine = Machine(self.runtime, self.plan, memory, write_evaluation)
+        self.budget.deadline += time.monotonic() - began  # the limit is on running, not on compiling
+        machine["items left"] = self.budget.items
+        machine["awaits"] = self.budget.until is not None
+        for column, term in enumerate(self.budget.until or ()):
+            machine["awaited", column] = self.runtime.terms.encode(term)
+        review = convergence.Review(self.plan)
+        status = machine.call("seed", "run") if self._is_brief() else machine.supervise(self.budget, "seed", "run")
+        while status in (Status.SOLVE, Status.REVIEW):
+            if status is Status.REVIEW:
+                review.check(self._accused(machine), bits_real(machine["largest change"]), machine["level size"])
+                machine["largest change"] = real_bits(-math.inf)
+            elif not self._solve(machine):
+                return Status.WIDEN
+            status = machine.supervise(self.budget, "run")
+        if status is Status.IMPROVES_FOREVER:
+            raise convergence.improves_forever(self.plan, self._accused(machine))
+        self.work = Work(0, machine["pops"], machine["firings"])
+        return status
+
+    def _is_brief(self) -> bool:
+        """Whether it is sure to end before Ctrl-C or the time limit could matter, and so needs no thread."""
+        sizes = {functor: len(columns) for functor, columns in self.inputs.items()}
+        firings = (math.prod(sizes.get(goal.functor, math.inf) for goal in t.clause.goals) for t in self.plan.live)
+        return sum(firings) < _BRIEF_FIRINGS and not self.budget.out_of_time
+
+    def _item(self, functor: Functor, row: int) -> Item:
+        words = self._rows(functor).records[row, : functor.arity].tolist()
+        return Item(functor, tuple([self.runtime.terms.decode(word, {}) for word in words]))
+
+    def _accused(self, machine: Machine) -> Item:
+        return self._item(self.plan.functors[machine["accused functor"]], machine["accused row"])
+
+    def _solve(self, machine: Machine) -> bool:
+        """Put the level's exact sums in its rows. False if they need wide reals."""
+        terms = self.runtime.terms
+        rows: dict[Item, int] = {}
+        bases: dict[Item, Term | None] = {}
+        for functor in self.plan.functors:
+            format_, records = self._blueprint.formats[functor], self._rows(functor).records
+            layout, following = Layout.of(self.plan, functor, format_), machine["members", functor]
+            while following and self.plan.aggregators[functor] in SUMS:
+                item, words = self._item(functor, following - 1), records[following - 1].tolist()
+                rows[item], base = following - 1, words[layout.base : layout.places]
+                bases[item] = None if base[0] == ABSENT else terms.decode_value(base, format_, {})
+                following = words[layout.link]
+        solution = solve_level(self.plan, bases, level_firings(self.runtime, self.plan, machine), self._check_time)
+        for item, value in solution.items():
+            if isinstance(value, Decimal) and not self.wide:
+                return False
+            (words,) = terms.encode_values([value], self._blueprint.formats[item.functor])
+            self._rows(item.functor).records[rows[item], item.functor.arity :][: len(words)] = words
+        machine["slow"], machine["solved"] = 0, 1
+        return True
+
+    def _check_time(self) -> None:
+        if self.budget.out_of_time:
+            raise self._exceeded("time")
+
+    def _exceeded(self, resource: str) -> LimitError:
+        return self.budget.exceeded(resource, {functor: len(self._rows(functor)) for functor in self.plan.functors})
+
+    def _bytes_at(self, growth: float) -> int:
+        nodes = self.runtime.terms.nodes
+        used = sum(container.bytes_for(int(len(container) * growth)) for container in self.own.values())
+        return used + 4 * nodes.bytes_for(int(len(nodes) * growth))  # with their finder
+
+    def _grow(self) -> None:
+        """Everything grows in proportion to its use, since the next container to fill is seldom far behind."""
+        # A hashed table is touched all over, so growing far at once is cheap only while it is small.
+        affordable = (growth for growth in _GROWTH if self._bytes_at(growth) <= self.budget.bytes)
+        growth = next((g for g in affordable if g <= 3 or self._bytes_at(g) - self._bytes_at(1) < _CHEAP_BYTES), None)
+        if growth is None:
+            raise self._exceeded("memory")
+        for name, container in self.own.items():
+            self.capacities[name] = max(self._capacity(name), int(len(container) * growth))
+            if isinstance(name, tuple) and name[0] == "entries" and 4 * len(container) >= container.capacity:
+                # A bucket asks for twice its size at once.
+                self.capacities[name] = max(self.capacities[name], int(container.capacity * 1.25))
+        nodes = self.runtime.terms.nodes
+        if 2 * len(nodes) > nodes.capacity:
+            nodes.reserve(int(len(nodes) * max(growth / 2, 1.25)))
+
+    def _finished(self, functor: Functor) -> Columns:
+        rows = self._rows(functor)
+        has_gaps = self.plan.recomputes(functor) or self.plan.stops_at  # rows that have no value
+        if has_gaps:
+            kept = rows.records[rows.records[:, functor.arity] != ABSENT]
+            rows.resize(0)
+            rows.extend(kept)
+        format_, ranges = self._blueprint.formats[functor], self._blueprint.ranges[functor]
+        columns = Columns(self.runtime, self.plan.profiles[functor], rows, format_, ranges)
+        for index, buckets in self.indexes.items():
+            if index.functor == functor and not has_gaps:
+                buckets.directory.descriptor[Field.FILLED] = len(rows)
+                columns.indexes[index] = buckets
+        return columns

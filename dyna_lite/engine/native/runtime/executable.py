@@ -1,0 +1,129 @@
+"""Compiled code bound to the containers of one evaluation."""
+
+import _thread
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dyna_lite.engine.backend.limits import Budget
+from dyna_lite.engine.native.codegen import indexes, nodes
+from dyna_lite.engine.native.codegen.builders import Status, Unit
+from dyna_lite.engine.native.codegen.simd import Direction
+from dyna_lite.engine.native.llvm import jit
+from dyna_lite.engine.native.memory.columns import Buckets, Columns, Runtime
+from dyna_lite.engine.native.memory.storage import Container, address_of
+from dyna_lite.engine.native.memory.words import Format
+from dyna_lite.engine.plan.kernel import Index
+from dyna_lite.engine.plan.plan import Plan
+from dyna_lite.terms import Functor
+
+_WAKE_SECONDS = 0.05
+
+
+class Memory:
+    """Containers by name, and all that the code written for them depends on."""
+
+    def __init__(self, wide: bool) -> None:
+        self.wide = wide
+        self.containers: dict[Hashable, Container] = {}
+        self.formats: dict[Functor, Format] = {}
+        self.runs: dict[Index, Direction] = {}
+        self.unfilled: list[Index] = []  # indexes on finished relations
+
+    def add_finished(
+        self, relations: Mapping[Functor, Columns], wanted: Iterable[Index], runs: Mapping[Index, Direction] = {}
+    ) -> None:
+        for functor, columns in relations.items():
+            self.containers["rows", functor] = columns.rows
+            self.formats[functor] = columns.format
+        for index in wanted:
+            if index.functor in relations and index.paths:
+                self.add_index(index, relations[index.functor].buckets(index, runs.get(index)))
+                self.unfilled.append(index)
+
+    def add_index(self, index: Index, buckets: Buckets) -> None:
+        self.containers |= buckets.named(index)
+        if buckets.runs:
+            self.runs[index] = buckets.runs
+
+    def shapes(self) -> dict[Hashable, Any]:
+        shapes: dict[Hashable, Any] = {name: container.shape for name, container in self.containers.items()}
+        shapes |= {("runs", index): direction for index, direction in self.runs.items()}
+        return shapes | {("format", functor): format_ for functor, format_ in self.formats.items()}
+
+
+class Machine:
+    def __init__(self, runtime: Runtime, plan: Plan, memory: Memory, write: Callable[[Unit, Plan], None]) -> None:
+        self.memory, self._terms = memory, runtime.terms
+        shapes = memory.shapes()
+        compiled = plan.prepared.setdefault("code", {})
+        key = (write, memory.wide, *shapes.items())
+        if key not in compiled:
+            unit = Unit(shapes | {nodes.NODE_LIST: 3, nodes.NODE_FINDER: self._terms.FINDER_SHAPE}, memory.wide)
+            write(unit, plan)
+            _write_preparation(unit, memory.unfilled)
+            compiled[key] = unit, jit.load(unit.text())
+            unit.functions.clear()
+        self._unit, self._code = compiled[key]
+        self._frame = np.zeros(self._unit.size + 1, np.int64)
+        self._address = address_of(self._frame)
+        for constant, offset in self._unit.constants.items():
+            is_functor = isinstance(constant, Functor)
+            self._frame[offset] = self._terms.functor_number(constant) if is_functor else self._terms.encode(constant)
+
+    def __getitem__(self, name: tuple[Hashable, ...] | str) -> int:
+        offset = self._unit.offsets.get(name if isinstance(name, tuple) else (name,))
+        return 0 if offset is None else int(self._frame[offset])
+
+    def __setitem__(self, name: tuple[Hashable, ...] | str, word: int) -> None:
+        self._frame[self._unit.offsets.get(name if isinstance(name, tuple) else (name,), -1)] = word
+
+    def call(self, *names: str) -> Status:
+        """Run functions until one fails. Not to be interrupted: for short work only."""
+        for name, offset in self._unit.containers.items():
+            if name == nodes.NODE_LIST or name == nodes.NODE_FINDER:
+                container: Container = self._terms.nodes if name == nodes.NODE_LIST else self._terms.finder
+            else:
+                container = self.memory.containers[name]
+            self._frame[offset] = container.address
+        for function in ("prepare", *names):
+            if status := self._code.function(function)(self._address):
+                return Status(status)
+        return Status.DONE
+
+    def supervise(self, budget: Budget, *names: str) -> Status:
+        """As `call`, in another thread, so that this one can take Ctrl-C and watch the time. The code polls `stop`."""
+        running = _thread.allocate_lock()  # `threading` would add a third of a millisecond to each stratum
+        outcome: list[Status | BaseException] = []
+
+        def work() -> None:
+            try:
+                outcome.append(self.call(*names))
+            except BaseException as error:
+                outcome.append(error)
+            running.release()
+
+        self["stop"] = budget.out_of_time
+        running.acquire()
+        try:
+            _thread.start_new_thread(work, ())
+            while not running.acquire(timeout=_WAKE_SECONDS):
+                self["stop"] = budget.out_of_time
+        except BaseException:
+            self["stop"] = 1
+            if not outcome:
+                running.acquire(timeout=1)
+            raise
+        result = outcome.pop()
+        if isinstance(result, BaseException):
+            raise result
+        return result
+
+
+def _write_preparation(unit: Unit, unfilled: list[Index]) -> None:
+    f = unit.export("prepare")
+    if nodes.NODE_FINDER in unit.containers:
+        nodes.catch_up(f)
+    for index in unfilled:
+        indexes.catch_up(f, index)

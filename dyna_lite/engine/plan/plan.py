@@ -1,0 +1,131 @@
+"""The plan of a stratum: which kernels run when."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any
+
+from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Goal, Slot, slots
+from dyna_lite.analysis.difference_constraints import Differences
+from dyna_lite.analysis.lower import Stratum
+from dyna_lite.analysis.order import infer_order
+from dyna_lite.analysis.types import ClauseTypes, Profile, infer
+from dyna_lite.analysis.updates import Group, Update, change_in, choose_updates
+from dyna_lite.engine.plan.joins import Join, Setting
+from dyna_lite.engine.plan.kernel import Index, Kernel, Scan, Visit
+from dyna_lite.terms import Functor, Item, Key
+
+
+@dataclass
+class Triggers:
+    """The kernels that one functor's items run."""
+
+    within: list[Kernel] = field(default_factory=list)  # reach heads of the same level, while it settles
+    across: list[Kernel] = field(default_factory=list)  # reach later levels, once, with the final value
+
+
+class Plan:
+    """Holds for any facts that fit the profiles of the inputs."""
+
+    def __init__(
+        self,
+        stratum: Stratum,
+        inputs: Mapping[Functor, Profile],
+        lasting: frozenset[Functor],
+        ordered: bool = True,
+        growing: frozenset[Functor] = frozenset(),
+        stops_at: Functor | None = None,
+    ) -> None:
+        self.stratum, self.stops_at = stratum, stops_at
+        self.profiles, self.live = infer(stratum, inputs)
+        self.functors = tuple(functor for functor in stratum.functors if functor in self.profiles)
+        self.aggregators = {clause.head: clause.aggregator for clause in stratum.clauses}
+        self.order = infer_order(self.functors, self.live, self.profiles, ordered)
+        self.groups = choose_updates(self.order, self.aggregators, self.profiles)
+        if stops_at:  # an item is final when it is popped only if nothing but merit orders the queue
+            self.groups = tuple(replace(group, hints=()) for group in self.groups)
+        self._setting = Setting(self.profiles, frozenset(self.functors), lasting, growing)
+        self._gatherers: dict[Functor, list[Kernel]] = {}
+        self.seeds: list[Kernel] = []
+        self.triggers = {functor: Triggers() for functor in self.functors}
+        for typed in self.live:
+            own = [goal for goal in typed.clause.goals if goal.functor in self.triggers]
+            if not own:
+                self.seeds.append(Join(typed, self._setting).kernel(self._value(typed)))
+            for number, goal in enumerate(own):
+                before, after = own[:number], own[number + 1 :]
+                self.triggers[goal.functor].within += self._within(typed, before, goal, after)
+                self.triggers[goal.functor].across += self._across(typed, before, goal, after)
+        for functor in filter(self.recomputes, self.functors):
+            self.gatherers(functor)
+        self.indexes = tuple(self._setting.indexes)
+        self.prepared: dict[str, Any] = {}  # each back end keeps its code and its buffers here
+
+    def group(self, functor: Functor) -> Group:
+        return self.groups[self.order.rank[functor]]
+
+    def recomputes(self, functor: Functor) -> bool:
+        return self.group(functor).update is Update.RECOMPUTE
+
+    def level(self, item: Item) -> Key:
+        """Equal for just the items of one level."""
+        return (*(axis.key(item.functor, item.key) for axis in self.order.axes), self.order.rank[item.functor])
+
+    def gatherers(self, functor: Functor) -> list[Kernel]:
+        """Kernels that find every firing for a given head, in the order of the rules."""
+        if functor not in self._gatherers:
+            self._gatherers[functor] = [
+                Join(typed, self._setting).from_head().kernel(typed.clause.value)
+                for typed in self.live
+                if typed.clause.head == functor
+            ]
+        return self._gatherers[functor]
+
+    def _value(self, typed: ClauseTypes) -> Expression | None:
+        return None if self.recomputes(typed.clause.head) else typed.clause.value
+
+    def _can_be_seen(self, known: Differences, goal: Goal, trigger: Goal) -> bool:
+        return self.order.can_precede(known, goal, trigger) or self.order.tied(known, goal, trigger).possible
+
+    def _within(self, typed: ClauseTypes, before: list[Goal], trigger: Goal, after: list[Goal]) -> Iterator[Kernel]:
+        head = _head_of(typed)
+        known = self.order.tied(typed.differences, trigger, head)
+        if not known.possible or not all(self._can_be_seen(known, goal, trigger) for goal in (*before, *after)):
+            return
+        same_level = list(map(Equation, *(self.order.keys(goal.functor, goal.args) for goal in (head, trigger))))
+        value = self._value(typed)
+        twins = [g for g in after if g.functor == trigger.functor and self.order.tied(known, g, trigger).possible]
+
+        def kernel(value: Expression | None, visit: Visit) -> Kernel:
+            join = Join(typed, self._setting, same_level, () if value is None else twins)
+            return join.from_trigger(trigger).kernel(value, visit)
+
+        if value is not None and trigger.value not in slots(value):
+            yield kernel(value, Visit.FIRST)
+        elif value is not None and typed.clause.aggregator == "+=" and change_in(value, trigger.value) != value:
+            yield kernel(value, Visit.FIRST)
+            yield kernel(change_in(value, trigger.value), Visit.LATER)
+        else:
+            yield kernel(value, Visit.EVERY)
+
+    def _across(self, typed: ClauseTypes, before: list[Goal], trigger: Goal, after: list[Goal]) -> Iterator[Kernel]:
+        """A firing belongs to its latest body item, and of several in one level to the first."""
+        known, head = typed.differences, _head_of(typed)
+        apart = [(trigger, head), *((goal, trigger) for goal in before)]
+        if all(self.order.can_precede(known, *pair) for pair in apart) and all(
+            self._can_be_seen(known, goal, trigger) for goal in after
+        ):
+            tests = [self._differ(*pair) for pair in apart if self.order.tied(known, *pair).possible]
+            yield Join(typed, self._setting, tests).from_trigger(trigger).kernel(self._value(typed))
+
+    def _differ(self, first: Goal, second: Goal) -> Condition:
+        pairs = zip(*(self.order.keys(goal.functor, goal.args) for goal in (first, second)), strict=True)
+        return Condition(reduce(lambda a, b: Apply("or", (a, b)), [Apply("!=", pair) for pair in pairs]))
+
+
+def _head_of(typed: ClauseTypes) -> Goal:
+    return Goal(typed.clause.head, typed.clause.args, Slot(typed.clause.size))
+
+
+def indexes_of(kernels: list[Kernel]) -> list[Index]:
+    return list(dict.fromkeys(step.index for kernel in kernels for step in kernel.steps if isinstance(step, Scan)))

@@ -1,0 +1,109 @@
+"""A relation's values as numpy arrays, whichever back end holds them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dyna_lite.engine.backend.relation import Relation
+from dyna_lite.engine.native.memory.columns import Columns
+from dyna_lite.engine.native.memory.storage import Words
+from dyna_lite.engine.native.memory.words import FAR, Sort, Terms, split_wide
+from dyna_lite.terms import Key
+
+Reals = NDArray[np.float64]
+
+_ROWS_IN_CACHE = 2**13
+
+
+class Scaled(NamedTuple):
+    """`mantissas * 2**exponents`, so that no value is lost to the range of doubles."""
+
+    mantissas: Reals
+    exponents: Words
+
+    def over(self, exponent: Any) -> Reals:
+        """The values divided by `2**exponent`."""
+        values: Reals = np.ldexp(self.mantissas, np.clip(self.exponents - exponent, -5000, 5000).astype(np.intc))
+        return values
+
+    def times(self, other: "Scaled") -> "Scaled":
+        return Scaled(self.mantissas * other.mantissas, self.exponents + other.exponents)
+
+    def log(self, index: Any) -> float:
+        mantissa = float(self.mantissas[index])
+        return math.log(mantissa) + int(self.exponents[index]) * math.log(2) if mantissa else -math.inf
+
+
+class Labels:
+    """The keys, or parts of keys, that lie along one axis of an array. Keep it to have them encoded only once."""
+
+    def __init__(self, keys: Sequence[Key]) -> None:
+        self.places = {key: place for place, key in enumerate(keys)}
+        self.width = len(keys[0]) if keys else 0
+        self._terms: Terms | None = None
+        self._steps: list[tuple[Words, Words]] = []
+        self._place_of: Words = np.zeros(0, np.int64)
+
+    def _encode(self, terms: Terms) -> None:
+        """Column by column, number the distinct beginnings of the keys."""
+        words = np.array([[terms.encode(term) for term in key] for key in self.places], np.int64)
+        self._terms, self._steps = terms, []
+        numbers = np.zeros(len(words), np.int64)
+        for column in words.T:
+            values, ranks = np.unique(column, return_inverse=True)
+            beginnings, numbers = np.unique(numbers * len(values) + ranks, return_inverse=True)
+            self._steps.append((values, beginnings))
+        self._place_of = np.argsort(numbers)
+
+    def locate(self, terms: Terms, words: Words) -> tuple[Words, NDArray[np.bool_]]:
+        """The place of each row of words, and whether it has one."""
+        if self._terms is not terms:
+            self._encode(terms)
+        numbers, is_found = _search(self._steps[0][0], words[:, 0])
+        for column, (values, beginnings) in zip(words.T[1:], self._steps[1:], strict=True):
+            ranks, has_value = _search(values, column)
+            numbers, has_beginning = _search(beginnings, numbers * len(values) + ranks)
+            is_found &= has_value & has_beginning
+        return self._place_of[numbers], is_found
+
+
+def _search(ordered: Words, sought: Words) -> tuple[Words, NDArray[np.bool_]]:
+    is_dense = int(ordered[-1]) - int(ordered[0]) == len(ordered) - 1
+    places = np.clip(sought - ordered[0] if is_dense else np.searchsorted(ordered, sought), 0, len(ordered) - 1)
+    return places, ordered[places] == sought
+
+
+def to_array(relation: Relation | None, *axes: Labels, order: Literal["C", "F"] = "C") -> Scaled:
+    """The axes share out the columns, in order. An item that is absent is 0; one that no label names is left out."""
+    shape = [len(axis.places) for axis in axes]
+    result = Scaled(np.zeros(shape, order=order), np.full(shape, -FAR, order=order))
+    if relation is None or not len(relation) or not all(shape):
+        return result
+    starts = np.cumsum([0, *(axis.width for axis in axes)]).tolist()
+    spans = list(zip(axes, map(slice, starts, starts[1:]), strict=True))
+    if isinstance(relation, Columns) and relation.arity and relation.format.sort in (Sort.REAL, Sort.MIXED):
+        for first in range(0, len(relation), _ROWS_IN_CACHE):
+            _copy(relation, relation.rows.records[first : first + _ROWS_IN_CACHE], spans, result)
+        return result
+    for key, value in relation.select({}):
+        if all(key[span] in axis.places for axis, span in spans):
+            cell = tuple([axis.places[key[span]] for axis, span in spans])
+            result.mantissas[cell], result.exponents[cell] = split_wide(value)
+    return result
+
+
+def _copy(relation: Columns, records: Words, spans: list[tuple[Labels, slice]], result: Scaled) -> None:
+    cells, kept = np.zeros(len(records), np.int64), np.ones(len(records), bool)
+    for (axis, span), stride in zip(spans, result.mantissas.strides, strict=True):
+        places, is_found = axis.locate(relation.runtime.terms, records[:, span])
+        cells += places * (stride // result.mantissas.itemsize)
+        kept &= is_found
+    if not kept.all():
+        cells, records = cells[kept], records[kept]
+    values = records[:, relation.arity].view(np.float64)
+    mantissas, exponents = (values, records[:, relation.arity + 1]) if relation.format.wide else np.frexp(values)
+    result.mantissas.ravel("K")[cells] = mantissas
+    result.exponents.ravel("K")[cells] = np.where(mantissas == 0, -FAR, exponents.astype(np.int64))

@@ -1,0 +1,110 @@
+"""The result of a run: items, their values, and how each was built."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+from dyna_lite.analysis.clauses import Constant
+from dyna_lite.analysis.flatten import Flattener
+from dyna_lite.analysis.safety import close
+from dyna_lite.analysis.types import ClauseTypes
+from dyna_lite.arithmetic import NUMBER_TYPES, Undefined
+from dyna_lite.engine.backend.limits import Work
+from dyna_lite.engine.backend.protocol import Evaluation, Unfit
+from dyna_lite.engine.backend.relation import Relation
+from dyna_lite.engine.plan.joins import Join, Setting
+from dyna_lite.engine.plan.kernel import Firing
+from dyna_lite.engine.plan.plan import Plan
+from dyna_lite.engine.python.closures import Host, record
+from dyna_lite.engine.python.store import Store, store_of
+from dyna_lite.support.errors import DynaError
+from dyna_lite.syntax.printer import show_failure, show_term
+from dyna_lite.syntax.tree import Call, Rule
+from dyna_lite.terms import Functor, Item, Key, Term
+
+
+class Evaluated(NamedTuple):
+    backend: str | None  # None if no rule could fire
+    evaluation: Evaluation
+    reason: str = ""  # for that back end
+
+
+class Chart:
+    def __init__(
+        self,
+        relations: Mapping[Functor, Relation],
+        strata: Sequence[Evaluated],
+        defined: Collection[Functor],
+        lock: AbstractContextManager[Any],
+    ) -> None:
+        self.relations, self.strata, self.defined, self._lock = relations, strata, defined, lock
+        self._evaluations = {f: each.evaluation for each in strata for f in each.evaluation.plan.functors}
+
+    @property
+    def work(self) -> Work:
+        """Of the items that rules derive; facts are not counted."""
+        parts = [each.evaluation.work for each in self.strata]
+        return Work(sum(w.items for w in parts), sum(w.pops for w in parts), sum(w.firings for w in parts))
+
+    @property
+    def backends(self) -> set[str]:
+        return {each.backend for each in self.strata if each.backend}
+
+    def value(self, item: Item) -> Term | None:
+        if item.functor not in self.relations:
+            return None
+        with self._lock:
+            return next((value for _, value in self.relations[item.functor].select(dict(enumerate(item.key)))), None)
+
+    def items(self, functor: Functor) -> list[tuple[Key, Term]]:
+        with self._lock:
+            return list(self.relations[functor].select({})) if functor in self.relations else []
+
+    def plan_of(self, functor: Functor) -> Plan | None:
+        """None for a functor that has only facts."""
+        return self._evaluations[functor].plan if functor in self._evaluations else None
+
+    def firings(self, item: Item, near_best: bool = False) -> list[Firing]:
+        """Every way in which a rule contributes to an item that has a value."""
+        if item.functor not in self._evaluations:
+            return []
+        evaluation = self._evaluations[item.functor]
+        with self._lock:
+            try:
+                return evaluation.firings(item, near_best)
+            except Unfit:  # taken in this order, a partial product leaves the range of machine numbers
+                return self._interpreted_firings(evaluation.plan, item)
+
+    def _interpreted_firings(self, plan: Plan, item: Item) -> list[Firing]:
+        kernels = plan.gatherers(item.functor)
+        stores = {goal.functor: store_of(self.relations[goal.functor]) for k in kernels for goal in k.clause.goals}
+        found: list[Firing] = []
+        for runner in record(kernels, Host(stores), found):
+            runner(item.key, None, None)
+        return found
+
+    def query(self, pattern: Call) -> dict[Item, Term]:
+        """The items that match, sorted. A pattern means what it would in the body of a rule."""
+        if not pattern.args:
+            return {Item(pattern.functor, key): value for key, value in self.items(pattern.functor)}
+        flat = Flattener(Rule(Call("$query"), "=", pattern), {*self.defined, pattern.functor})
+        clause = close(flat, ())
+        needed = [goal.functor for goal in clause.goals]
+        profiles = {f: profile for f in needed if f in self.relations and (profile := self.relations[f].profile)}
+        if not profiles.keys() >= set(needed):
+            return {}
+        fixed = {c: arg.value for c, arg in enumerate(clause.goals[-1].args) if isinstance(arg, Constant)}
+        with self._lock:
+            stores = {f: Store(dict(self.relations[f].select({} if f in needed[:-1] else fixed))) for f in profiles}
+        join = Join(ClauseTypes(clause, profiles), Setting(profiles, frozenset(), frozenset()))
+        found: list[Firing] = []
+        try:
+            record([join.kernel(clause.value)], Host(stores), found)[0]((), None, None)
+        except Undefined as error:
+            raise DynaError(show_failure(error), pattern.position) from None
+        matches = {firing.body[-1]: firing.value for firing in found}
+        return {item: matches[item] for item in sorted(matches, key=lambda item: list(map(_sort_key, item.key)))}
+
+
+def _sort_key(term: Term) -> tuple[bool, Any]:
+    return (False, term) if isinstance(term, NUMBER_TYPES) else (True, show_term(term))

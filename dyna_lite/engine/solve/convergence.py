@@ -1,0 +1,63 @@
+"""When a cycle has settled, and when it never will. Both back ends judge by these rules."""
+
+import math
+
+from dyna_lite.engine.plan.plan import Plan
+from dyna_lite.support.errors import DivergenceError, shorten
+from dyna_lite.syntax.printer import show_item
+from dyna_lite.terms import Item
+
+# A recomputed real that moves by less than this, relative to itself, is not passed on.
+RECOMPUTE_TOLERANCE = 1e-15
+# A value that tends to zero never settles by that test. One that falls this far below its own peak is tried at zero;
+# once the level is quiet every item is recomputed without this, which restores any that was merely small.
+LOG_VANISHING = math.log(1e-100)
+# A `log+=` contribution this far below the total is under half its last place.
+NEGLIGIBLE_LOG = 37.5
+# Round a cycle whose weights cancel, rounding alone can improve a `min=` or `max=` by this much.
+ROUNDING = 1e-13
+# Without an improving cycle no chain of improvements is longer than the level; this allows for rounding.
+SPARE_ROUNDS = 16
+# Recomputation is reviewed whenever it has had both this many pops and this many more rounds than it has items.
+REVIEW_POPS = 100_000
+REVIEW_ROUNDS = 500
+
+
+class ItemDiverges(DivergenceError):
+    item: Item
+
+
+def diverges(plan: Plan, item: Item, reason: str) -> DivergenceError:
+    rules = [
+        clause.rule
+        for clause in plan.stratum.clauses
+        if clause.head == item.functor and any(goal.functor in plan.functors for goal in clause.goals)
+    ]
+    position = rules[0].position if rules and rules[0] else None
+    error = ItemDiverges(f"{shorten(show_item(item))} diverges: {reason}", position)
+    error.item = item
+    return error
+
+
+def improves_forever(plan: Plan, item: Item) -> DivergenceError:
+    return diverges(plan, item, "every trip round a cycle improves it, so it has no best value")
+
+
+def grows_forever(plan: Plan, item: Item) -> DivergenceError:
+    return diverges(plan, item, "the sum round its cycle has no finite value")
+
+
+class Review:
+    """Recomputation may go on for as long as its largest change keeps shrinking."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.level: object = None
+        self.previous = math.inf
+
+    def check(self, item: Item, largest_change: float, level_size: int) -> None:
+        """`largest_change` is a log, taken over the changes since the last review."""
+        level = (self.plan.level(item), level_size)  # a level that still grows is for the limits to stop
+        if level == self.level and largest_change >= self.previous:
+            raise diverges(self.plan, item, "its value keeps changing, and the changes are not getting smaller")
+        self.level, self.previous = level, largest_change

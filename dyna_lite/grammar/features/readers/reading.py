@@ -1,0 +1,87 @@
+"""What the readers of feature grammars share: tokens, alternatives, and the checks on a whole grammar."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeVar
+
+from dyna_lite.grammar.features.rules import Category
+from dyna_lite.support.errors import DynaError, DynaWarning, Position, Source, shorten
+
+Member = TypeVar("Member")
+
+_MOST_ALTERNATIVES = 20_000
+_STRAYS = {
+    **dict.fromkeys("'\"", "this quote is not closed on its line"),
+    **dict.fromkeys("\u2018\u2019\u201c\u201d", "curly quote; use straight quotes"),
+}
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    offset: int
+
+
+class Tokens:
+    """A pattern's named groups are the kinds of token. `space` is skipped, and `mark` is punctuation."""
+
+    def __init__(self, source: Source, pattern: re.Pattern[str], refused: Mapping[str, str] | None = None) -> None:
+        self.source, self.index, self._refused = source, 0, {**_STRAYS, **(refused or {})}
+        # To \w a combining mark is no letter, which would cut up the names of Hindi or Thai.
+        lettered = source.text.translate({ord(c): "x" for c in set(source.text) if unicodedata.category(c)[0] == "M"})
+        found = (
+            Token(str(m.lastgroup), source.text[m.start() : m.end()], m.start()) for m in pattern.finditer(lettered)
+        )
+        self._tokens = [token for token in found if token.kind != "space"]
+        self._tokens.append(Token("eof", "", len(source.text.rstrip())))
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self._tokens[min(self.index + ahead, len(self._tokens) - 1)]
+
+    def take(self) -> Token:
+        token = self.peek()
+        self.index += 1
+        return token
+
+    def accept(self, *marks: str) -> bool:
+        found = self.peek().kind == "mark" and self.peek().text in marks
+        self.index += found
+        return found
+
+    def expect(self, mark: str, wanted: str | None = None) -> None:
+        if not self.accept(mark):
+            raise self.unexpected(wanted or mark)
+
+    def unexpected(self, wanted: str) -> DynaError:
+        token = self.peek()
+        shown = shorten(token.text if token.text.isprintable() else repr(token.text), 40)
+        found = {"": "the end of the file", "\n": "the end of the line"}.get(token.text, shown)
+        return self.error(self._refused.get(token.text, f"expected {wanted}, found {found}"), token.offset)
+
+    def error(self, cause: str, offset: int) -> DynaError:
+        return DynaError(cause, Position(self.source, offset))
+
+    def warn(self, cause: str, offset: int) -> None:
+        warnings.warn(DynaWarning(cause, Position(self.source, offset)), stacklevel=2)
+
+    def sequences(self, first: list[list[Member]], second: list[list[Member]], offset: int) -> list[list[Member]]:
+        """Each alternative of `first` followed by each of `second`."""
+        if len(first) * len(second) > _MOST_ALTERNATIVES:
+            raise self.error(f"this rule has over {_MOST_ALTERNATIVES:,} alternatives; give some parts a name", offset)
+        return [left + right for left in first for right in second]
+
+    def check(self, first_uses: Mapping[Category, int], defined: Iterable[Category]) -> None:
+        heads = set(defined)
+        if not heads:
+            raise self.error("the grammar has no rules", 0)
+        for category in [category for category in first_uses if category not in heads][:5]:
+            others = sorted(head.arity for head in heads if head.name == category.name)
+            hint = f" with {category.arity} arguments, only with {others[0]}" if others else ""
+            self.warn(f"{shorten(category.name)} has no rules{hint}", first_uses[category])
+
+
+def label_of(name: str) -> str:
+    """A space would end a label in a bracketed tree."""
+    return "_".join(name.split())

@@ -1,0 +1,67 @@
+"""How input is read: what the user has said about it, and the limits on its size."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+from dyna_lite.support.errors import DynaError, LimitError, Position
+
+DEEPEST_NESTING = 2000  # much more could overflow the machine's stack
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    format: str | None = None
+    encoding: str | None = None
+    start: str | None = None
+    lexicon: str | PathLike[str] | None = None
+    max_file_size: float = 256  # megabytes
+    max_nesting: int = 200
+    max_rule_length: int = 1000
+    max_sentence_length: int = 20_000
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name.startswith("max_") and not value > 0:
+                raise DynaError(f"--{name.replace('_', '-')} must be above zero, not {value}")
+        if self.max_nesting > DEEPEST_NESTING:
+            raise DynaError(f"--max-nesting can be at most {DEEPEST_NESTING}")
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise DynaError(f"no encoding is called {self.encoding!r}; try one such as cp1251 or shift_jis") from None
+
+
+_current: ContextVar[Reading | None] = ContextVar("reading", default=None)
+DEFAULT_READING = Reading()
+
+
+def current_reading() -> Reading:
+    return _current.get() or DEFAULT_READING
+
+
+@contextmanager
+def reading(**changes: Any) -> Iterator[None]:
+    """Within the block, read with these settings, such as `max_file_size=1024`. Other threads are unaffected."""
+    token = _current.set(replace(current_reading(), **changes))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def check_sentence_length(words: int) -> None:
+    if words > (limit := current_reading().max_sentence_length):
+        raise LimitError(
+            f"this sentence has {words:,} words, past the limit of {limit:,}; "
+            "put each sentence on a line of its own, or raise --max-sentence-length"
+        )
+
+
+def rule_too_long(length: int, parts: str, position: Position | None) -> LimitError:
+    limit = current_reading().max_rule_length
+    cause = f"this rule has {length:,} {parts}, past the limit of {limit:,}; split it, or raise --max-rule-length"
+    return LimitError(cause, position)

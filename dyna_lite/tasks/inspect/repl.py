@@ -1,0 +1,112 @@
+"""`dyna repl`, for Python."""
+
+from dataclasses import dataclass, replace
+
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.run.engine import Backend
+from dyna_lite.grammar.model import Grammar, require_grammar
+from dyna_lite.support.errors import DynaError
+from dyna_lite.syntax.printer import show_item, show_rule
+from dyna_lite.syntax.reader import read_pattern, read_program
+from dyna_lite.syntax.tree import Program, Rule
+from dyna_lite.tasks.inspect.explain import matching
+from dyna_lite.tasks.inspect.explanation import Explanation
+from dyna_lite.tasks.inspect.repl_state import Inputs, Workspace
+from dyna_lite.tasks.prepared import Sentence, words_of
+from dyna_lite.tasks.programs.run import Value, plain
+
+
+@dataclass(frozen=True)
+class Step:
+    item: str
+    value: Value
+    old: Value | None  # None at the item's first pop
+
+
+class Repl:
+    """A program to change and question. Its values are always a fresh run's, and an error changes nothing."""
+
+    def __init__(
+        self,
+        program: Program | str = "",
+        *,
+        grammar: Grammar | None = None,
+        sentence: Sentence | None = None,
+        backend: Backend = "auto",
+        limits: Limits | None = None,
+    ) -> None:
+        self._space = Workspace(Inputs(_rules(program), _grammar(grammar), _words(sentence)), backend, limits)
+
+    def __repr__(self) -> str:
+        return f"<Repl: {len(self._space.inputs.rules)} rules>"
+
+    @property
+    def program(self) -> Program:
+        return self._space.state.program
+
+    @property
+    def rules(self) -> list[str]:
+        """The rules and facts, in order. Rule 1 is the first."""
+        return list(map(show_rule, self._space.inputs.rules))
+
+    def add(self, rules: Program | str) -> None:
+        self._space.add(_rules(rules))
+
+    def retract(self, what: str | int) -> None:
+        """Remove the rules given as text, the rule of this number, or every rule whose head matches a pattern."""
+        self._space.retract(what)
+
+    def set_grammar(self, grammar: Grammar | None) -> None:
+        self._space.change(replace(self._space.inputs, grammar=_grammar(grammar)))
+
+    def set_sentence(self, sentence: Sentence | None) -> None:
+        self._space.change(replace(self._space.inputs, words=_words(sentence)))
+
+    def undo(self) -> None:
+        self._space.undo()
+
+    def query(self, pattern: str = "goal") -> dict[str, Value]:
+        found = matching(self._space.state.chart, read_pattern(pattern))
+        return {show_item(item): plain(value) for item, value in found.items()}
+
+    def explain(
+        self,
+        pattern: str = "goal",
+        *,
+        depth: int | None = None,
+        ways: int | None = None,
+        k: int | None = None,
+        sample: int | None = None,
+        seed: int | None = None,
+    ) -> Explanation:
+        return self._space.explain(pattern, depth, ways, k, sample, seed)
+
+    def step(self) -> Step | None:
+        """Pop one item, in a second run that starts over after each change. None at its end."""
+        pop = self._space.stepper.step()
+        if pop is None:
+            return None
+        return Step(show_item(pop.item), plain(pop.value), None if pop.old is None else plain(pop.old))
+
+    def agenda(self) -> dict[str, Value | None]:
+        """The items that wait in that run, the next first."""
+        waiting = self._space.stepper.agenda()
+        return {show_item(item): None if value is None else plain(value) for item, value in waiting}
+
+    def restart(self) -> None:
+        """Step from the beginning again."""
+        self._space.restart()
+
+
+def _rules(program: Program | str) -> tuple[Rule, ...]:
+    if not isinstance(program, Program | str):
+        raise DynaError(f"expected rules as text, or a Program from load_program, not a {type(program).__name__}")
+    return (read_program(program, "<input>") if isinstance(program, str) else program).rules
+
+
+def _grammar(grammar: Grammar | None) -> Grammar | None:
+    return None if grammar is None else require_grammar(grammar)
+
+
+def _words(sentence: Sentence | None) -> tuple[str, ...] | None:
+    return None if sentence is None else words_of(sentence)

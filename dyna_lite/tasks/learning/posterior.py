@@ -1,0 +1,129 @@
+"""What a sentence's parses have in common: expected rule counts, span marginals, and entropy."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dyna_lite import arithmetic
+from dyna_lite.analysis.input_schema import START, expectations_of
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.native.memory.words import split_wide
+from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
+from dyna_lite.engine.run.chart import Chart
+from dyna_lite.engine.run.engine import Backend
+from dyna_lite.grammar.binarize import binarized
+from dyna_lite.grammar.facts import Translation, rule_fact, rule_tables
+from dyna_lite.grammar.model import Grammar, Production, once_per_grammar, trimmed
+from dyna_lite.syntax.library import library_program
+from dyna_lite.syntax.tree import Call
+from dyna_lite.tasks.prepared import Outcome, Sentence, log_of_goal, question
+from dyna_lite.tasks.programs.gradient import Adjoints, Tables
+from dyna_lite.terms import Functor
+from dyna_lite.transform.gradient import adjoint_of
+
+_PHRASE = Functor("phrase", 3)
+
+
+class InsideOutside:
+    """The inside program and the gradient of its log, for one grammar's rules under any weights."""
+
+    def __init__(self, grammar: Grammar, backend: Backend, limits: Limits | None) -> None:
+        useful = trimmed(grammar)
+        binary = binarized(useful)  # its first rules stand for the useful ones, in order
+        tables = {functor: table for functor, table in rule_tables(binary).items() if table}
+        places = {fact: place for place, fact in enumerate((f, key) for f, table in tables.items() for key in table)}
+        numbers = {production: number for number, production in enumerate(grammar.productions)}
+        self._rules = np.array([numbers[production] for production in useful.productions], int)
+        self._facts = np.array([places[rule_fact(each)] for each in binary.productions[: len(self._rules)]], int)
+        self._size = len(grammar.productions)
+        mantissas, exponents = np.reshape([split_wide(w) for t in tables.values() for w in t.values()], (-1, 2)).T
+        self._weights = Scaled(mantissas, exponents.astype(np.int64))
+        program = library_program("inside-general")
+        self._translation = Translation(expectations_of(program), None)
+        fixed: Tables = {START: {(): grammar.start}}
+        varying = self._translation.varying
+        self._adjoints = Adjoints(program, Call("goal"), tables, fixed, varying, True, backend, limits)
+
+    def set_weights(self, weights: Reals) -> None:
+        """One for each of the grammar's rules. A rule that began at zero stays there."""
+        values = np.ones(len(self._weights.mantissas))
+        values[self._facts] = weights[self._rules]
+        self._adjoints.set_weights(values)
+        mantissas, exponents = np.frexp(values)
+        self._weights = Scaled(mantissas, exponents.astype(np.int64))
+
+    def run(self, words: Sequence[str]) -> Chart:
+        return self._adjoints.engine.run(self._translation.sentence(words))
+
+    def rule_counts(self, chart: Chart) -> Reals:
+        counts = np.zeros(self._size)
+        counts[self._rules] = self._adjoints.gradient(chart).times(self._weights).over(0)[self._facts]
+        return counts
+
+
+_inside_outside_for = once_per_grammar(InsideOutside)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(Outcome):
+    rule_counts: Reals = field(repr=False)  # how often each of `rules` is expected in a parse
+    _chart: Chart = field(repr=False)
+
+    @property
+    def _grammar(self) -> Grammar:
+        return self._question.grammar
+
+    @cached_property
+    def rules(self) -> tuple[str, ...]:
+        return tuple(map(_show_rule, self._grammar.productions))
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(filter(None, map(self._grammar.label, self._grammar.nonterminals))))
+
+    @cached_property
+    def span_marginals(self) -> Reals:
+        """`[label, start, end]`: how many such constituents a parse is expected to have."""
+        symbols = self._grammar.nonterminals
+        positions = Labels([(position,) for position in range(len(self._question.words) + 1)])
+        axes = (Labels([(symbol,) for symbol in symbols]), positions, positions)
+        inside, outside = (to_array(self._chart.relations.get(f), *axes) for f in (_PHRASE, adjoint_of(_PHRASE)))
+        places = {label: place for place, label in enumerate(self.labels)}
+        marginals = np.zeros((len(places), *inside.mantissas.shape[1:]))
+        for symbol, own in zip(symbols, inside.times(outside).over(0), strict=True):
+            if label := self._grammar.label(symbol):
+                marginals[places[label]] += own
+        return marginals
+
+    @cached_property
+    def entropy(self) -> float:
+        """Of the choice among the parses, in nats. NaN if there is none."""
+        if self.logprob == -math.inf:
+            return math.nan
+        used = np.flatnonzero(self.rule_counts)
+        logs = [arithmetic.log(self._grammar.productions[number].weight) for number in used]
+        entropy = self.logprob - math.fsum(self.rule_counts[used] * logs)
+        # With one parse the two terms cancel, but for rounding.
+        return entropy if entropy > 2e-15 * math.fsum(self.rule_counts[used] * np.abs(logs)) + 1e-15 else 0.0
+
+
+def posterior(
+    grammar: Grammar,
+    sentence: Sentence,
+    *,
+    unk: str | None = None,
+    backend: Backend = "auto",
+    limits: Limits | None = None,
+) -> Posterior:
+    """Expectations over a sentence's parses, by the inside-outside algorithm."""
+    asked, prepared = question(grammar, sentence, unk, backend, limits), _inside_outside_for(grammar, backend, limits)
+    chart = prepared.run(asked.tokens)
+    return Posterior(asked.sentence, log_of_goal(chart), prepared.rule_counts(chart), chart, _question=asked)
+
+
+def _show_rule(production: Production) -> str:
+    symbols = (repr(symbol) if isinstance(symbol, str) else symbol.name for symbol in production.rhs)
+    return " ".join((production.lhs.name, "->", *symbols))

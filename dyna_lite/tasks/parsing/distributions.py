@@ -1,0 +1,110 @@
+"""Next-word distributions, read off the chart of the prefix program."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dyna_lite.analysis.input_schema import WORD, expectations_of
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
+from dyna_lite.engine.run.chart import Chart
+from dyna_lite.engine.run.engine import Backend, Engine
+from dyna_lite.engine.run.stream import Stream
+from dyna_lite.grammar.facts import Translation
+from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, trimmed
+from dyna_lite.grammar.totals import infinite_total, no_sentence
+from dyna_lite.support.errors import DivergenceError, DynaError
+from dyna_lite.syntax.library import library_program
+from dyna_lite.syntax.tree import Program
+from dyna_lite.terms import Functor
+
+_NEXT, _COMPLETE = Functor("next", 2), Functor("complete", 1)
+
+
+class Distributions:
+    """For each of some prefixes, the weight of each continuation: a row with the words and then the end."""
+
+    def __init__(self, weights: Scaled) -> None:
+        self._weights = weights
+        scales = weights.exponents.max(axis=1)
+        relative = weights.over(scales[:, None])
+        self._totals = Scaled(relative.sum(axis=1), scales)
+        with np.errstate(invalid="ignore"):  # nothing follows an impossible prefix: its row is NaN
+            self.probabilities: Reals = relative / self._totals.mantissas[:, None]
+
+    def log_total(self, row: int) -> float:
+        return self._totals.log(row)
+
+    def log_weight(self, row: int, column: int | None) -> float:
+        """A column of None is a word that the grammar lacks."""
+        return -math.inf if column is None else self._weights.log((row, column))
+
+    def log_probability(self, row: int, column: int | None) -> float:
+        if column is not None and self.probabilities[row, column] > 1e-300:
+            return math.log(self.probabilities[row, column])
+        return self.log_weight(row, column) - self.log_total(row)
+
+    def entropy(self, row: int) -> float:
+        """In bits."""
+        possible = self.probabilities[row][self.probabilities[row] != 0]
+        return float(0.0 - possible @ np.log2(possible))
+
+    def likeliest(self, row: int, count: int) -> list[int]:
+        """The columns that are possible, most likely first."""
+        possible = np.flatnonzero(self._weights.mantissas[row])
+        likelihood = self.probabilities[row, possible]
+        if 0 < count < len(possible):
+            close = likelihood >= np.partition(likelihood, -count)[-count]
+            possible, likelihood = possible[close], likelihood[close]
+        return list(map(int, possible[np.argsort(-likelihood, kind="stable")[:count]]))
+
+
+class Predictor:
+    """The prefix program, ready for one grammar."""
+
+    def __init__(self, grammar: Grammar, backend: Backend, limits: Limits | None) -> None:
+        useful = trimmed(grammar if grammar.weighted else normalized(grammar))
+        if not useful.productions:
+            raise no_sentence(grammar)
+        end = "</s>"
+        while end in grammar.words:
+            end = f"<{end}>"
+        self.vocabulary = (*sorted(grammar.words), end)
+        self.columns = {word: column for column, word in enumerate(self.vocabulary[:-1])}
+        self._labels = Labels([(word,) for word in self.vocabulary])
+        rules = library_program("prefix").rules
+        self._program = Program(tuple(rule for rule in rules if rule.head.name not in ("prefix", "goal")))
+        self._translation = Translation(expectations_of(self._program), useful)
+        self._options = backend, limits
+        self._refusal: DynaError | None = None
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return Engine(self._program, self._translation.fixed, self._translation.varying, *self._options)
+
+    @cached_property
+    def stream(self) -> Stream:
+        return Stream(self._program, self._translation.fixed, WORD, *self._options)
+
+    def over(self, words: Sequence[str]) -> Distributions:
+        """After each prefix of a sentence, from one pass."""
+        if self._refusal:
+            raise self._refusal
+        try:
+            chart = self._engine.run(self._translation.sentence(words))
+        except DivergenceError as error:  # only the grammar's own sums have cycles
+            self._refusal = infinite_total(error)
+            raise self._refusal from None
+        return self.read(chart, range(len(words) + 1))
+
+    def read(self, chart: Chart, positions: Sequence[int]) -> Distributions:
+        rows = Labels([(position,) for position in positions])
+        weights = to_array(chart.relations.get(_NEXT), self._labels, rows, order="F")
+        for part, ends in zip(weights, to_array(chart.relations.get(_COMPLETE), rows), strict=True):
+            part[-1] = ends
+        return Distributions(Scaled(weights.mantissas.T, weights.exponents.T))
+
+
+predictor_for = once_per_grammar(Predictor)

@@ -1,0 +1,137 @@
+"""A semiring program taken apart: sums of products, over leaves that are facts or numbers."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from dyna_lite.analysis.flatten import is_built_in
+from dyna_lite.analysis.input_schema import (
+    BINARY_RULE,
+    EMPTY_RULE,
+    RULE_FUNCTORS,
+    UNARY_RULE,
+    Expectations,
+    expectations_of,
+)
+from dyna_lite.analysis.lower import lower
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.run.chart import Chart
+from dyna_lite.engine.run.engine import Backend, Engine
+from dyna_lite.grammar.facts import Translation
+from dyna_lite.grammar.model import Grammar
+from dyna_lite.support.errors import DynaError
+from dyna_lite.syntax.library import library_program
+from dyna_lite.syntax.reader import read_program
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable
+from dyna_lite.terms import Functor
+from dyna_lite.transform.bodies import factors_of
+from dyna_lite.transform.gradient import with_named_wildcards
+from dyna_lite.transform.inputs import separate_facts
+from dyna_lite.transform.semirings import BOOLEAN, SEMIRINGS, semiring_of, with_semiring
+
+
+class Product(NamedTuple):
+    rule: Rule
+    factors: list[Node]
+
+
+class SumsOfProducts:
+    """With `as_weights` the leaves are plain weights; otherwise they stay in the program's own scale.
+
+    A grammar's unary and empty rules are absorbed by rules of the program, not beforehand, so that each of its
+    trees is one derivation.
+    """
+
+    def __init__(self, program: Program, grammar: Grammar | None, has_sentence: bool, as_weights: bool) -> None:
+        self.source = semiring_of(program)
+        summing = with_semiring(program, SEMIRINGS["inside"], convert=as_weights)
+        expects = expectations_of(summing if as_weights or self.source == BOOLEAN else program)
+        self._translation = Translation(_with_every_rule(expects), grammar)
+        if not has_sentence:
+            self._translation.without_sentences()
+        fixed, rules = dict(self._translation.fixed), tuple(_with_repeats_apart(summing.rules))
+        self.shown_as: dict[Functor, Functor] = {}
+        self._absorbs_empty_rules = False
+        if grammar and not expects.whole_lists:
+            self.shown_as = {_hidden(functor): functor for functor in RULE_FUNCTORS}
+            self._absorbs_empty_rules = bool(fixed[EMPTY_RULE]) and not _keeps_empty(expects)
+            fixed = {_hidden(f) if f in RULE_FUNCTORS else f: table for f, table in fixed.items()}
+            rules = (*_conversion(expects), *rules)
+        self.defined = lower(Program(rules), [*fixed, *self._translation.varying]).defined
+        summed = {rule.head.functor for rule in rules if rule.aggregator == "+="}
+        rest, tables, origins = separate_facts(Program(rules), fixed, summed, self.defined)
+        self.shown_as |= origins
+        self._fixed = {**{f: table for f, table in fixed.items() if f not in origins.values()}, **tables}
+        self.others = [rule for rule in rest.rules if rule.aggregator != "+="]
+        sums = [with_named_wildcards(rule) for rule in rest.rules if rule.aggregator == "+="]
+        self.products = [Product(rule, factors_of(rule.value, "*", self.defined)) for rule in sums if rule.value]
+        self.summed = {rule.head.functor for rule in sums}
+
+    def is_item(self, factor: Node) -> bool:
+        return isinstance(factor, Call) and (factor.functor in self.defined or not is_built_in(factor))
+
+    def is_sum(self, factor: Node) -> bool:
+        return isinstance(factor, Call) and factor.functor in self.summed
+
+    def runner(
+        self, rules: Iterable[Rule], backend: Backend, limits: Limits | None
+    ) -> Callable[[Sequence[str] | None], Chart]:
+        """Runs these rules in place of the sums."""
+        engine = Engine(Program((*self.others, *rules)), self._fixed, self._translation.varying, backend, limits)
+
+        def run(words: Sequence[str] | None) -> Chart:
+            if words is not None and not words and self._absorbs_empty_rules:
+                raise DynaError("in this semiring the empty sentence needs a program that reads empty/1")
+            return engine.run(None if words is None else self._translation.sentence(words))
+
+        return run
+
+
+def _with_repeats_apart(rules: Iterable[Rule]) -> Iterator[Rule]:
+    """A second fact for one item gets an idle condition, so that it stays a rule and is not added to the first."""
+    seen = set()
+    for rule in rules:
+        if rule.aggregator == "+=" and not rule.conditions and rule.head in seen:
+            rule = replace(rule, conditions=(Operation("is", (Variable("_"), Literal(0))),))
+        seen.add(rule.head)
+        yield rule
+
+
+def _hidden(functor: Functor) -> Functor:
+    return Functor(f"$grammar {functor.name}", functor.arity)
+
+
+def _keeps_empty(expects: Expectations) -> bool:
+    return expects.is_given(UNARY_RULE) and expects.is_given(EMPTY_RULE)
+
+
+def _with_every_rule(expects: Expectations) -> Expectations:
+    reads, defined = expects.reads | set(RULE_FUNCTORS), expects.defined - set(RULE_FUNCTORS)
+    return replace(expects, reads=reads, defined=defined, bare_words=True)
+
+
+def _conversion(expects: Expectations) -> list[Rule]:
+    """The rules of the normal-form program, under hidden names, and rules that give the program what it reads."""
+    lexical, binary = ("rewrite", "rewrite") if expects.is_given(UNARY_RULE) else ("lexical", "binary")
+    is_listed = not expects.bare_words and 1 in expects.list_lengths
+    copies = [
+        f"rewrite(X,{'[W]' if is_listed else 'W'}) += {lexical}(X,W).",
+        f"rewrite(X,{'Y,Z' if BINARY_RULE in expects.reads else '[Y,Z]'}) += {binary}(X,Y,Z).",
+    ]
+    if _keeps_empty(expects):
+        copies += ["unary(X,Y) += unary(X,Y).", "empty(X) += empty(X)."]
+    elif expects.is_given(UNARY_RULE):
+        copies.append("unary(X,Y) += step(X,Y).")
+
+    def hide(node: Node) -> Node:
+        if isinstance(node, Operation):
+            return Operation(node.operator, tuple(map(hide, node.args)))
+        return Call(_hidden(node.functor).name, node.args) if isinstance(node, Call) else node
+
+    absorbing = [] if _keeps_empty(expects) else library_program("normal-form").rules
+    rules = [
+        Rule(Call(_hidden(rule.head.functor).name, rule.head.args), "+=", rule.value and hide(rule.value))
+        for rule in absorbing
+        if rule.head.name in ("null", "step", lexical, binary)
+    ]
+    return rules + [Rule(r.head, "+=", r.value and hide(r.value)) for r in read_program(" ".join(copies)).rules]

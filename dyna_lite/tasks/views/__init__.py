@@ -1,1 +1,0 @@
-"""Charts and explanations, shaped for people to look at."""
