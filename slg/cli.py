@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from dyna_lite.cli.console import guarded
+from dyna_lite.support.console import guarded
 from dyna_lite.support.errors import DynaError, shorten
 from slg.commands import Commands
 

@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dyna_lite.cli.corpus import sentences
-from dyna_lite.grammar.model import Grammar
+from dyna_lite import DynaError, DynaWarning, Grammar
 from dyna_lite.grammar.normal_forms.greibach import greibach
 from dyna_lite.grammar.normal_forms.minimize import minimized
-from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.support.files import read_source
+from dyna_lite.support.lines import sentences
 from slg.conflicts import REFUSE
 from slg.labels import with_a_root
 from slg.prediction import Predictions, Splitter

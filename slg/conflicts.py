@@ -7,7 +7,7 @@ such demand, so no order is computed here. Only a circle is reported: it makes t
 import warnings
 from collections import defaultdict
 
-from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite import DynaError, DynaWarning
 from dyna_lite.support.graphs import components
 from slg.constraints import Step
 from slg.syntax import Rhs

@@ -13,7 +13,7 @@ from functools import cached_property
 from operator import itemgetter
 from typing import Any, Protocol, TypeAlias
 
-from dyna_lite.support.errors import DynaError, LimitError
+from dyna_lite import DynaError, LimitError
 from slg.constraints import Filter, Step
 from slg.skeleton import Skeleton
 from slg.syntax import Rhs

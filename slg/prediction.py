@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dyna_lite.support.errors import DynaError
+from dyna_lite import DynaError
 from dyna_lite.support.settings import check_sentence_length
 from dyna_lite.tasks.prediction.prefix import Prefix, start_prefix
 from slg.resolution import Resolved

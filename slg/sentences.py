@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from dyna_lite.generate.sampling import generate, generate_trees
+from dyna_lite import LimitError, Tree
+from dyna_lite.generate import generate, generate_trees
 from dyna_lite.grammar.model import Grammar, Production, Symbol
-from dyna_lite.grammar.tree import Tree
-from dyna_lite.support.errors import LimitError
 
 _MOST_DIGITS = _MOST_LEVELS = 100_000
 

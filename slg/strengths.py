@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from dyna_lite.support.errors import DynaError
+from dyna_lite import DynaError
 from dyna_lite.support.graphs import components, derivable
 from slg.cases import Cases, Piece, Round
 from slg.constraints import Step

@@ -10,10 +10,9 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from dyna_lite import arithmetic
+from dyna_lite import DynaError, LimitError, arithmetic
 from dyna_lite.grammar.formats.builder import REAL
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, merge_duplicates
-from dyna_lite.support.errors import DynaError, LimitError
 from dyna_lite.support.files import StrPath, replacing
 from dyna_lite.syntax.printer import show_number
 from slg.resolution import Resolved

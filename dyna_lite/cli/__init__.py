@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from dyna_lite.cli.common_options import with_common_options
-from dyna_lite.cli.console import guarded
+from dyna_lite.support.console import guarded
 from dyna_lite.support.gc_pause import collector_paused
 
 

@@ -1,26 +1,16 @@
 """Taking sentences from the command line, a file or standard input, and answering each in turn."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Sized
 from functools import partial
-from itertools import chain
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from dyna_lite.cli.progress import Progress
 from dyna_lite.parallel import workers
 from dyna_lite.support.errors import DynaError
-from dyna_lite.support.files import decode, read_source, wide_encoding
+from dyna_lite.support.lines import Line
 from dyna_lite.support.settings import Reading, current_reading, reading
 from dyna_lite.tasks.parsing.failure import Failure
-
-_STANDARD_INPUT = "<stdin>"
-
-
-class Line(NamedTuple):
-    place: str
-    text: str
-    number: int = 0  # among the sentences, from 1
 
 
 class Answer(NamedTuple):
@@ -31,32 +21,6 @@ class Answer(NamedTuple):
 
 def failure_field(failure: Failure | None) -> dict[str, Any]:
     return {"failure": vars(failure)} if failure else {}
-
-
-def sentences(texts: list[str] | None, path: Path | None) -> Iterable[Line]:
-    """Blank lines are skipped; `-s ""` gives the empty sentence. Standard input is read as it arrives."""
-    given = [Line("-s", text) for text in texts or ()]
-    if path and str(path) != "-":
-        return [*given, *_numbered(str(path), read_source(path).text.split("\n"))]
-    return given if given and not path else chain(given, _numbered(_STANDARD_INPUT, _standard_input()))
-
-
-def _numbered(name: str, lines: Iterable[str]) -> Iterator[Line]:
-    return (Line(f"{name}:{number}", line) for number, line in enumerate(lines, 1) if line.strip())
-
-
-def _standard_input() -> Iterator[str]:
-    if sys.stdin is None:
-        return
-    if sys.stdin.isatty():
-        print("Type sentences, one a line; end with Ctrl-D.", file=sys.stderr)
-    first = sys.stdin.buffer.readline()
-    if (wide_encoding(first) or "utf-8").startswith("utf-8"):
-        chunks: Iterable[bytes] = chain([first], sys.stdin.buffer)
-    else:
-        chunks = [first + sys.stdin.buffer.read()]
-    for chunk in chunks:
-        yield from decode(chunk, _STANDARD_INPUT).text.removesuffix("\n").split("\n")
 
 
 def answer_each(

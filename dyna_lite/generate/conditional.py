@@ -15,11 +15,11 @@ import numpy as np
 from dyna_lite import arithmetic
 from dyna_lite.engine.backend.limits import MEGABYTE, Limits
 from dyna_lite.engine.run.engine import Backend, Engine
-from dyna_lite.generate.draws import LARGEST_TREE, Drawn, NoSentence, report_oversized, tree_of
+from dyna_lite.generate.draws import LARGEST_TREE, Drawn, report_oversized, tree_of
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.facts import rule_tables
 from dyna_lite.grammar.model import Grammar, Production
-from dyna_lite.support.errors import LimitError
+from dyna_lite.support.errors import LimitError, NoSentence
 from dyna_lite.syntax.library import library_program
 from dyna_lite.terms import TRUE, Functor, Key, Term
 

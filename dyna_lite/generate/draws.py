@@ -7,20 +7,13 @@ from typing import NamedTuple, Protocol
 
 from dyna_lite.grammar.model import Grammar, Production, Symbol
 from dyna_lite.grammar.tree import Tree, tree_from_events
-from dyna_lite.support.errors import DynaError, DynaWarning, LimitError
+from dyna_lite.support.errors import DynaWarning, LimitError
 
 BLOCK_SIZE = 1000
 LARGEST_TREE = 1_000_000  # nodes and words
 MOST_OVERSIZED = 20  # in a row
 
 Event = tuple[str | None] | str | None
-
-
-class NoSentence(DynaError):
-    """No sentence meets the conditions."""
-
-    def __init__(self, message: str = "the grammar has no such sentence", position: None = None) -> None:
-        super().__init__(message, position)
 
 
 class Drawn(NamedTuple):

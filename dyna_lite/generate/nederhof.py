@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from random import Random
 from typing import Any
 
-from dyna_lite.generate.draws import LARGEST_TREE, Drawn, Event, NoSentence
+from dyna_lite.generate.draws import LARGEST_TREE, Drawn, Event
 from dyna_lite.grammar.features.rules import DEFAULT_ROOM, Category, Guide, Rule, RuleSet
 from dyna_lite.grammar.tree import tree_from_events
-from dyna_lite.support.errors import DynaError, LimitError
+from dyna_lite.support.errors import DynaError, LimitError, NoSentence
 
 MOST_ATTEMPTS = 1000
 _AMPLE = 2000  # a tree with this many nodes is completed in the simplest way

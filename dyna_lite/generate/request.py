@@ -11,7 +11,7 @@ from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.generate.chosen import Rules, find_rules, using
 from dyna_lite.generate.conditional import ConditionalSampler
-from dyna_lite.generate.draws import NoSentence, Sampler
+from dyna_lite.generate.draws import Sampler
 from dyna_lite.generate.listing import Language
 from dyna_lite.generate.nederhof import NederhofSampler
 from dyna_lite.generate.plain import PlainSampler
@@ -21,7 +21,7 @@ from dyna_lite.grammar.features.formats import has_features, load_features
 from dyna_lite.grammar.formats import load_grammar
 from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, require_grammar, trimmed
 from dyna_lite.grammar.totals import as_distribution, infinite_total
-from dyna_lite.support.errors import DivergenceError, DynaError, DynaWarning, shorten
+from dyna_lite.support.errors import DivergenceError, DynaError, DynaWarning, NoSentence, shorten
 from dyna_lite.support.files import StrPath
 
 

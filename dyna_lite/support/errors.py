@@ -67,3 +67,10 @@ class DynaWarning(_Located, UserWarning):
 def shorten(text: str, width: int = 120) -> str:
     """Keep a user's term from swamping a message."""
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+class NoSentence(DynaError):
+    """No sentence meets the conditions."""
+
+    def __init__(self, message: str = "the grammar has no such sentence", position: None = None) -> None:
+        super().__init__(message, position)

@@ -10,10 +10,10 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.commands.run import show_value
 from dyna_lite.cli.console import as_json
-from dyna_lite.cli.corpus import sentences
 from dyna_lite.cli.progress import Progress
 from dyna_lite.engine.backend.limits import MEGABYTE, Limits
 from dyna_lite.support.errors import DynaError
+from dyna_lite.support.lines import sentences
 from dyna_lite.tasks.programs import compare as task
 from dyna_lite.tasks.programs.comparison_plot import check_plot, save_plot
 from dyna_lite.tasks.programs.run import Value, wants_sentences

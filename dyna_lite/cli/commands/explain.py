@@ -11,9 +11,10 @@ from typer import Argument, Option
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json
-from dyna_lite.cli.corpus import Answer, Line, answer_each, sentences
+from dyna_lite.cli.corpus import Answer, answer_each
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.support.errors import DynaError
+from dyna_lite.support.lines import Line, sentences
 from dyna_lite.tasks.inspect.explain import explain as explanation_of
 from dyna_lite.tasks.prepared import words_of
 from dyna_lite.tasks.programs.run import wants_sentences

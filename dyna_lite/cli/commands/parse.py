@@ -10,13 +10,14 @@ from typer import Option
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
-from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
+from dyna_lite.cli.corpus import Answer, answer_each, failure_field
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.drawing import draw
 from dyna_lite.grammar.tree import Tree, events_of
 from dyna_lite.support.errors import DynaError
 from dyna_lite.support.files import replacing
+from dyna_lite.support.lines import Line, sentences
 from dyna_lite.tasks.parsing.parse import Parse
 from dyna_lite.tasks.parsing.tolerant import Retyped, parse_tolerantly
 from dyna_lite.tasks.parsing.trees import ScoredTree

@@ -18,10 +18,11 @@ import dyna_lite
 from dyna_lite import arithmetic
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json
-from dyna_lite.cli.corpus import Answer, Line, answer_each, failure_field, sentences
+from dyna_lite.cli.corpus import Answer, answer_each, failure_field
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.support.files import replacing
+from dyna_lite.support.lines import Line, sentences
 from dyna_lite.tasks.parsing.distributions import predictor_for
 from dyna_lite.tasks.prediction.predict import Prediction, likeliest
 from dyna_lite.tasks.prediction.predict import predict as predict_sentence

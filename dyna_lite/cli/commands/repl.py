@@ -11,9 +11,9 @@ from typer import Argument, Exit, Option
 
 import dyna_lite
 from dyna_lite.cli import options
-from dyna_lite.cli.corpus import sentences
 from dyna_lite.cli.shell import Shell
 from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.support.lines import sentences
 from dyna_lite.tasks.inspect.repl_state import Inputs, Workspace
 from dyna_lite.tasks.prepared import words_of
 

@@ -9,16 +9,17 @@ from typer import Argument, Option
 import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, for_people
-from dyna_lite.cli.corpus import Line, sentences
 from dyna_lite.cli.progress import Progress
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.grammar.formats.writing import save_grammar, writer_for
 from dyna_lite.grammar.treebank.reader import load_treebank
 from dyna_lite.parallel import workers
 from dyna_lite.support.errors import shorten
+from dyna_lite.support.lines import Line, sentences
 from dyna_lite.tasks.learning.checkpoint import Checkpoint
 from dyna_lite.tasks.learning.train import Expectation, Step, starting_point, steps
-from dyna_lite.tasks.prepared import known_words, words_of
+from dyna_lite.tasks.parsing.request import known_words
+from dyna_lite.tasks.prepared import words_of
 
 _UNPARSED_SHOWN = 10
 

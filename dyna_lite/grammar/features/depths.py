@@ -7,10 +7,9 @@ from typing import Any
 
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend, Engine, Facts
-from dyna_lite.generate.draws import NoSentence
 from dyna_lite.grammar.features.rules import DEFAULT_ROOM, Call, Category, Guide, Rule, RuleSet
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, trimmed
-from dyna_lite.support.errors import LimitError
+from dyna_lite.support.errors import LimitError, NoSentence
 from dyna_lite.support.graphs import components
 from dyna_lite.syntax.library import library_program
 from dyna_lite.terms import TRUE, Functor, Struct

@@ -19,7 +19,8 @@ from dyna_lite.grammar.facts import Translation, rule_fact, rule_tables
 from dyna_lite.grammar.model import Grammar, Production, once_per_grammar, trimmed
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call
-from dyna_lite.tasks.prepared import Outcome, Sentence, log_of_goal, question
+from dyna_lite.tasks.parsing.request import Outcome, question
+from dyna_lite.tasks.prepared import Sentence, log_of_goal
 from dyna_lite.tasks.programs.gradient import Adjoints, Tables
 from dyna_lite.terms import Functor
 from dyna_lite.transform.gradient import adjoint_of

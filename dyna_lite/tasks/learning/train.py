@@ -19,7 +19,8 @@ from dyna_lite.parallel import Mapper, workers
 from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.tasks.learning.log_linear import LogLinear
 from dyna_lite.tasks.learning.posterior import InsideOutside
-from dyna_lite.tasks.prepared import Sentence, known_words, log_of_goal, words_of
+from dyna_lite.tasks.parsing.request import known_words
+from dyna_lite.tasks.prepared import Sentence, log_of_goal, words_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

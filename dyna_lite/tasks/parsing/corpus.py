@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.parallel import workers
 from dyna_lite.support.settings import Reading, current_reading, reading
-from dyna_lite.tasks.prepared import Outcome, Sentence
+from dyna_lite.tasks.parsing.request import Outcome
+from dyna_lite.tasks.prepared import Sentence
 
 Result = TypeVar("Result")
 

@@ -13,17 +13,9 @@ from dyna_lite.grammar.model import Grammar
 from dyna_lite.grammar.tree import Tree
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call
+from dyna_lite.tasks.parsing.request import Outcome, Question, library_session, pruned_chart, question
 from dyna_lite.tasks.parsing.trees import ScoredTree, scored_tree, tree_signature
-from dyna_lite.tasks.prepared import (
-    GOAL,
-    Outcome,
-    Question,
-    Sentence,
-    library_session,
-    log_of_goal,
-    pruned_chart,
-    question,
-)
+from dyna_lite.tasks.prepared import GOAL, Sentence, log_of_goal
 
 if TYPE_CHECKING:
     from dyna_lite.tasks.parsing.page import ChartPage

@@ -8,8 +8,9 @@ from dyna_lite.engine.forest.sampling import Sampler
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
+from dyna_lite.tasks.parsing.request import library_session, question
 from dyna_lite.tasks.parsing.trees import ScoredTree, scored_tree
-from dyna_lite.tasks.prepared import GOAL, Sentence, library_session, question
+from dyna_lite.tasks.prepared import GOAL, Sentence
 
 
 def sample_parses(

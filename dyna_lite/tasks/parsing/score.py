@@ -10,7 +10,8 @@ from dyna_lite.engine.solve.convergence import ItemDiverges
 from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar
 from dyna_lite.support.errors import DivergenceError
 from dyna_lite.tasks.parsing.count import Exclusion, count_parses
-from dyna_lite.tasks.prepared import Outcome, Question, Sentence, library_session, log_of_goal, pruned_chart, question
+from dyna_lite.tasks.parsing.request import Outcome, Question, library_session, pruned_chart, question
+from dyna_lite.tasks.prepared import Sentence, log_of_goal
 
 _excluding = once_per_grammar(Exclusion)
 

@@ -10,7 +10,8 @@ from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.tasks.parsing.distributions import Distributions, predictor_for
 from dyna_lite.tasks.parsing.failure import Failure, first_failure
-from dyna_lite.tasks.prepared import Sentence, known_words, words_of
+from dyna_lite.tasks.parsing.request import known_words
+from dyna_lite.tasks.prepared import Sentence, words_of
 
 
 @dataclass(frozen=True, eq=False)

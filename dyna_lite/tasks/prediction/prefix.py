@@ -14,7 +14,7 @@ from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.support.files import normalize
 from dyna_lite.tasks.parsing.distributions import Distributions, Predictor, predictor_for
 from dyna_lite.tasks.parsing.failure import describe_failure
-from dyna_lite.tasks.prepared import known_words
+from dyna_lite.tasks.parsing.request import known_words
 
 
 class Prefix:

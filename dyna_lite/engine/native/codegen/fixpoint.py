@@ -8,11 +8,13 @@ from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
 from dyna_lite.engine.native.codegen import indexes, operators, simd, values
 from dyna_lite.engine.native.codegen.builders import Routine, Status, Unit
 from dyna_lite.engine.native.codegen.containers import all_equal, claim, length, pop, pop_first, read, write
-from dyna_lite.engine.native.codegen.items import AGENDA, QUEUE, QUEUED, Items, takes_turns
+from dyna_lite.engine.native.codegen.items import QUEUED, Items, takes_turns
 from dyna_lite.engine.native.codegen.loops import Given, Nest, by_loops, firings, shared_firings
 from dyna_lite.engine.native.codegen.values import Datum
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
+from dyna_lite.engine.native.memory.rows import AGENDA, QUEUE
 from dyna_lite.engine.native.memory.storage import Field
+from dyna_lite.engine.native.memory.vector_loops import sweep_of
 from dyna_lite.engine.native.memory.words import ABSENT, EXACT_BELOW, Format, Sort
 from dyna_lite.engine.plan.kernel import Kernel, Visit
 from dyna_lite.engine.plan.plan import Plan
@@ -66,7 +68,7 @@ def _fire(f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None
 
 
 def _run_shortcut(nest: Nest, count: Value) -> indexes.Shortcut | None:
-    f, clause, sweep = nest.f, nest.kernel.clause, simd.sweep_of(nest.plan, nest.kernel)
+    f, clause, sweep = nest.f, nest.kernel.clause, sweep_of(nest.plan, nest.kernel)
     pending = ("pending", clause.head)
     if not sweep or f.unit.shapes.get(("runs", sweep.scan.index)) != sweep.direction:
         return None

@@ -8,7 +8,6 @@ A pending cell is the contributions so far, then (for `:=`) the rule that made t
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from dyna_lite.analysis.updates import EXTREMES, SUMS, Update
 from dyna_lite.engine.native.codegen import indexes, operators, values, wide
@@ -26,36 +25,12 @@ from dyna_lite.engine.native.codegen.containers import (
 )
 from dyna_lite.engine.native.codegen.values import Datum
 from dyna_lite.engine.native.llvm.ir import INT, Value
-from dyna_lite.engine.native.memory.words import ABSENT, Format, Sort
+from dyna_lite.engine.native.memory.rows import AGENDA, QUEUE, Layout, queue_width
+from dyna_lite.engine.native.memory.words import ABSENT, Sort
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
 
-AGENDA, QUEUE = "agenda", "queue"  # of the levels to come, and of the items to visit in this one
 QUEUED = 1  # the low bit of an item's state; the rest is its row, counted from 1
-
-
-@dataclass(frozen=True)
-class Layout:
-    value: int
-    link: int
-    base: int
-    places: int
-    width: int
-    pending: int  # words in a pending cell
-
-    @staticmethod
-    def of(plan: Plan, functor: Functor, format_: Format) -> "Layout":
-        is_revisited = plan.group(functor).update is not Update.ONCE
-        link = functor.arity + format_.width
-        places = link + 1 + format_.width * is_revisited
-        width = places + is_revisited * sum(index.functor == functor for index in plan.indexes)
-        pending = format_.width + (is_revisited or plan.aggregators[functor] == ":=")
-        return Layout(functor.arity, link, link + 1, places, width, pending)
-
-
-def queue_width(plan: Plan) -> int:
-    """Hints, merit, round, functor, row."""
-    return max((len(group.hints) for group in plan.groups), default=0) + 4
 
 
 def takes_turns(plan: Plan) -> bool:

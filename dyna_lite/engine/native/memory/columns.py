@@ -11,7 +11,6 @@ import numpy as np
 from dyna_lite.analysis.types import Profile
 from dyna_lite.engine.backend.protocol import Unfit
 from dyna_lite.engine.backend.relation import History, Relation
-from dyna_lite.engine.native.codegen.simd import Direction
 from dyna_lite.engine.native.memory.storage import (
     Container,
     Pool,
@@ -23,6 +22,7 @@ from dyna_lite.engine.native.memory.storage import (
     cells_for,
     table_layout,
 )
+from dyna_lite.engine.native.memory.vector_loops import Direction
 from dyna_lite.engine.native.memory.words import Format, Sort, Terms
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.terms import Functor, Key, Term

@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Mapping
 
-from dyna_lite.engine.native.codegen.items import AGENDA, QUEUE, Layout, queue_width
-from dyna_lite.engine.native.codegen.simd import sweeps_of
 from dyna_lite.engine.native.memory.columns import MAX_DIRECT_CELLS, BucketLayout, Columns, bucket_layout
 from dyna_lite.engine.native.memory.ranges import column_ranges, deciding_ranges
+from dyna_lite.engine.native.memory.rows import AGENDA, QUEUE, Layout, queue_width
 from dyna_lite.engine.native.memory.storage import TableLayout, table_layout
+from dyna_lite.engine.native.memory.vector_loops import sweeps_of
 from dyna_lite.engine.native.memory.words import ATOMS, Format, Terms
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.engine.plan.plan import Plan

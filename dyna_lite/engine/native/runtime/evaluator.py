@@ -15,7 +15,6 @@ from dyna_lite.engine.backend.protocol import Unfit
 from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.native.codegen.builders import Status
 from dyna_lite.engine.native.codegen.fixpoint import write_evaluation
-from dyna_lite.engine.native.codegen.items import Layout
 from dyna_lite.engine.native.memory.columns import (
     Buckets,
     Columns,
@@ -23,6 +22,7 @@ from dyna_lite.engine.native.memory.columns import (
     columns_of,
 )
 from dyna_lite.engine.native.memory.layout import blueprint_for
+from dyna_lite.engine.native.memory.rows import Layout
 from dyna_lite.engine.native.memory.storage import Container, Field, Pool, Table, Vector
 from dyna_lite.engine.native.memory.words import ABSENT, bits_real, real_bits
 from dyna_lite.engine.native.runtime.executable import Machine, Memory

@@ -9,10 +9,10 @@ import numpy as np
 from dyna_lite.engine.backend.limits import Budget
 from dyna_lite.engine.native.codegen import indexes, nodes
 from dyna_lite.engine.native.codegen.builders import Status, Unit
-from dyna_lite.engine.native.codegen.simd import Direction
 from dyna_lite.engine.native.llvm import jit
 from dyna_lite.engine.native.memory.columns import Buckets, Columns, Runtime
 from dyna_lite.engine.native.memory.storage import Container, address_of
+from dyna_lite.engine.native.memory.vector_loops import Direction
 from dyna_lite.engine.native.memory.words import Format
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.engine.plan.plan import Plan

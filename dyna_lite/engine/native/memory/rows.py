@@ -1,0 +1,34 @@
+"""Lays out the rows that hold items, and the entries of the agenda."""
+
+from dataclasses import dataclass
+
+from dyna_lite.analysis.updates import Update
+from dyna_lite.engine.native.memory.words import Format
+from dyna_lite.engine.plan.plan import Plan
+from dyna_lite.terms import Functor
+
+AGENDA, QUEUE = "agenda", "queue"  # of the levels to come, and of the items to visit in this one
+
+
+@dataclass(frozen=True)
+class Layout:
+    value: int
+    link: int
+    base: int
+    places: int
+    width: int
+    pending: int  # words in a pending cell
+
+    @staticmethod
+    def of(plan: Plan, functor: Functor, format_: Format) -> "Layout":
+        is_revisited = plan.group(functor).update is not Update.ONCE
+        link = functor.arity + format_.width
+        places = link + 1 + format_.width * is_revisited
+        width = places + is_revisited * sum(index.functor == functor for index in plan.indexes)
+        pending = format_.width + (is_revisited or plan.aggregators[functor] == ":=")
+        return Layout(functor.arity, link, link + 1, places, width, pending)
+
+
+def queue_width(plan: Plan) -> int:
+    """Hints, merit, round, functor, row."""
+    return max((len(group.hints) for group in plan.groups), default=0) + 4

@@ -1,0 +1,93 @@
+"""Holds what the parsing tasks share: the request, the result, and the library programs prepared for a grammar."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.run.chart import Chart
+from dyna_lite.engine.run.engine import Backend
+from dyna_lite.grammar.model import Grammar, once_per_grammar, require_grammar, trimmed
+from dyna_lite.support.errors import DivergenceError, DynaError
+from dyna_lite.support.files import normalize
+from dyna_lite.support.gc_pause import collector_paused
+from dyna_lite.syntax.library import library_program
+from dyna_lite.syntax.tree import Call, Literal, Program, Rule
+from dyna_lite.tasks.parsing.failure import Failure, diagnose
+from dyna_lite.tasks.prepared import GOAL, Sentence, Session, words_of
+
+
+def known_words(grammar: Grammar, words: Sequence[str], unk: str | None) -> Sequence[str]:
+    """With `unk` for each word that the grammar lacks."""
+    if unk is None:
+        return words
+    if (unk := normalize(unk)) not in require_grammar(grammar).words:
+        raise DynaError(f"--unk must be a word of the grammar, and {unk!r} is not")
+    return [word if word in grammar.words else unk for word in words]
+
+
+class Question(NamedTuple):
+    """A sentence put to a grammar."""
+
+    grammar: Grammar
+    words: Sequence[str]
+    tokens: Sequence[str]  # the words as the grammar gets them
+    backend: Backend
+    limits: Limits | None
+
+    @property
+    def sentence(self) -> str:
+        return " ".join(self.words)
+
+
+def question(
+    grammar: Grammar, sentence: Sentence, unk: str | None, backend: Backend, limits: Limits | None
+) -> Question:
+    words = words_of(sentence)
+    return Question(grammar, words, known_words(grammar, words, unk), backend, limits)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sentence: str
+    logprob: float  # natural; -inf if there is no parse
+    _question: Question = field(repr=False, compare=False, kw_only=True)
+    approximate: bool = field(default=False, kw_only=True)  # a beam was used, so the exact value may be higher
+
+    @cached_property
+    def failure(self) -> Failure | None:
+        """Where a sentence with no parse goes wrong. It costs a second pass, and is worked out only if read."""
+        return diagnose(*self._question) if self.logprob == -math.inf else None
+
+
+@once_per_grammar
+def library_session(grammar: Grammar, name: str, backend: Backend, limits: Limits | None) -> Session:
+    """Of only the rules that can matter to a whole sentence."""
+    with collector_paused():
+        return Session(library_program(name), trimmed(grammar), True, backend, limits)
+
+
+@once_per_grammar
+def _beam_session(grammar: Grammar, beam: float, aggregator: str, backend: Backend, limits: Limits | None) -> Session:
+    rules = [
+        replace(rule, aggregator=aggregator) if rule.head.name in ("phrase", "kept", "goal") else rule
+        for rule in library_program("viterbi-beam").rules
+    ]
+    # A hair wider, so that rounding cannot put the best item outside a beam of 1.
+    program = Program((*rules, Rule(Call("beam"), "=", Literal(beam * (1 - 1e-14)))))
+    return Session(program, trimmed(grammar), True, backend, limits)
+
+
+def pruned_chart(asked: Question, beam: float, aggregator: str) -> tuple[Session, Chart] | None:
+    """None if no parse is within the beam."""
+    if not 0 < beam <= 1:
+        raise DynaError(f"--beam is a ratio above 0 and at most 1, such as 1e-4, not {beam}")
+    session = _beam_session(asked.grammar, beam, aggregator, asked.backend, asked.limits)
+    with suppress(DivergenceError):  # the exact program tells whether it matters
+        chart = session.run(asked.tokens)
+        if chart.value(GOAL):
+            return session, chart
+    return None
