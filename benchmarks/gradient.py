@@ -21,7 +21,7 @@ def main() -> None:
             assert math.isclose(result.rule_counts.sum(), 2 * length - 1, rel_tol=1e-11)  # the nodes of any tree
             chart = result._chart
             items, firings = items + chart.work.items, firings + chart.work.firings
-            size += sum(stratum.evaluation.bytes for stratum in chart.strata)
+            size += sum(stratum.evaluator.bytes for stratum in chart.strata)
             del result, chart  # so that the timed runs reuse its buffers
             alone += best_seconds(inside, words, repeats=5)
             both += best_seconds(dyna_lite.posterior, cnf, words, repeats=5)

@@ -12,7 +12,7 @@ import dyna_lite
 from dyna_lite import Grammar, Program, transform
 from dyna_lite.analysis.complexity.cost import cost
 from dyna_lite.support.files import read_source
-from dyna_lite.tasks.prepared import Session
+from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.tasks.programs.compare import compare
 from dyna_lite.terms import Functor
 
@@ -82,7 +82,7 @@ def prediction() -> None:
         program = dyna_lite.load_program(name)
         phrases, demands, seconds = [0, 0], 0, [0.0, 0.0]
         for number, variant in enumerate((program, transform.magic(program))):
-            session = Session(variant, grammar, True, "native", None)
+            session = PreparedProgram(variant, grammar, True, "native", None)
             session.run(max((sentence.split() for _, sentence in cases), key=len))
             for count, sentence in cases:
                 start = time.process_time()

@@ -10,7 +10,7 @@ from timing import one_core
 from workloads import dense, grammar, sentences, three_rules
 
 import dyna_lite
-from dyna_lite.engine.native.runtime.executable import Machine
+from dyna_lite.engine.native.runtime.executable import Executable
 
 REPEATS = 5
 Words = Sequence[str]
@@ -21,15 +21,15 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        call = Machine.call
+        call = Executable.call
 
-        def timed(machine: Machine, *names: str) -> object:
+        def timed(machine: Executable, *names: str) -> object:
             start = time.perf_counter()
             status = call(machine, *names)
             self.seconds += time.perf_counter() - start
             return status
 
-        Machine.call = timed
+        Executable.call = timed
 
 
 def measure(

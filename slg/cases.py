@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from slg.constraints import Filter, Link, Step, Table
+from slg.constraints import Filter, FunctionTable, Link, ResolutionStep
 from slg.patterns import PHRASE_COST, Entry, Kids, Patterns
 from slg.syntax import Formula
 
@@ -29,7 +29,7 @@ class Piece(NamedTuple):
 class Round:
     """One step's work. Each piece of `after` is a new case, numbered in order."""
 
-    step: Step
+    step: ResolutionStep
     before: list[Piece] = field(default_factory=list)
     after: list[Piece] = field(default_factory=list)
     pools: list[int] = field(default_factory=list)  # by group
@@ -55,7 +55,7 @@ class Cases:
             production: self.initial[own[0][0]] for production, own in self.current.items() if production not in phrasal
         }
 
-    def resolve(self, step: Step) -> None:
+    def resolve(self, step: ResolutionStep) -> None:
         self._patterns.step = step
         done, tested = Round(step), step.tested
         links = [(link, False) for link in step.filters] + [(link, True) for link in tested]
@@ -107,7 +107,7 @@ class Cases:
                 yield None if terms is None else way, terms, own
 
     def _survivors(
-        self, production: int, kids: Kids, step: Step, tested: list[Link], matched: tuple[Terms | None, ...]
+        self, production: int, kids: Kids, step: ResolutionStep, tested: list[Link], matched: tuple[Terms | None, ...]
     ) -> list[Kids]:
         for link, terms in zip(step.filters, matched, strict=False):
             for term in terms or ():
@@ -141,7 +141,7 @@ def _truth(formula: Formula[Link] | Link, truths: Mapping[Link, bool]) -> bool |
 class _Matches:
     """The terms that the sources match. A term with probabilities counts once for each source."""
 
-    table: Table
+    table: FunctionTable
     is_tested: bool  # then a source that matches no term still makes the constraint apply, and hold
 
     def at_end(self, production: int) -> Terms | None:

@@ -9,16 +9,16 @@ from collections import defaultdict
 
 from dyna_lite import DynaError, DynaWarning
 from dyna_lite.support.graphs import components
-from slg.constraints import Step
+from slg.constraints import ResolutionStep
 from slg.syntax import Rhs
 
 SILENT, REFUSE = 0, 2  # between them, a conflict is a warning
 
 
-def report_conflicts(steps: list[Step], sensitivity: int) -> None:
+def report_conflicts(steps: list[ResolutionStep], sensitivity: int) -> None:
     """A constraint that only forbids can be met in any order, so it breaks a circle."""
     weighted = [step for step in steps if any(link.table.is_weighted for link in step.filters)]
-    by_goal: dict[Rhs, list[Step]] = defaultdict(list)
+    by_goal: dict[Rhs, list[ResolutionStep]] = defaultdict(list)
     for step in weighted:
         for link in step.filters:
             by_goal[step.root, *link.goal].append(step)
@@ -34,6 +34,6 @@ def report_conflicts(steps: list[Step], sensitivity: int) -> None:
         warnings.warn(DynaWarning(cause, first.position), stacklevel=2)
 
 
-def _stretches(step: Step) -> list[Rhs]:
+def _stretches(step: ResolutionStep) -> list[Rhs]:
     paths = [path for link in (*step.filters, *step.tested) for path in (link.source, link.goal)]
     return [path[start:end] for path in paths for start in range(len(path)) for end in range(start + 2, len(path) + 1)]

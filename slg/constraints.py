@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dyna_lite.support.errors import DynaError, DynaWarning, LimitError, Position, shorten
 from slg.lexer import spelled, spelled_all
 from slg.skeleton import Skeleton, with_defaults
-from slg.syntax import Application, Constraint, Description, Formula, Function, Name, Rhs, Term
+from slg.syntax import Application, Constraint, ConstraintFunction, Description, Formula, FunctionTerm, Name, Rhs
 
 MAX_EXPANSIONS = 10_000
 _ROLES = ("source", "goal")
@@ -24,7 +24,7 @@ class Filter:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class FunctionTable:
     """A function, for one source symbol and one goal symbol."""
 
     terms_of: dict[int, tuple[int, ...]]  # by the source's production
@@ -41,7 +41,7 @@ class Link(NamedTuple):
     function: str
     source: Rhs
     goal: Rhs
-    table: Table
+    table: FunctionTable
 
     def __str__(self) -> str:
         paths = [spelled_all(path) for path in (self.source, self.goal) if path]
@@ -49,7 +49,7 @@ class Link(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class ResolutionStep:
     """What is resolved at once: a constraint, or a formula."""
 
     root: str
@@ -67,7 +67,7 @@ class Step:
         return shorten(f"{what} of {spelled(self.root)}")
 
 
-def steps_of(description: Description, skeleton: Skeleton) -> dict[str, list[Step]]:
+def steps_of(description: Description, skeleton: Skeleton) -> dict[str, list[ResolutionStep]]:
     """For each root, in the order of resolution: by priority, then as written."""
     binder = _Binder(description, skeleton)
     steps = {
@@ -82,13 +82,13 @@ class _Binder:
     def __init__(self, description: Description, skeleton: Skeleton) -> None:
         self._functions = description.functions
         self._skeleton = skeleton
-        self._tables: dict[tuple[str, str | None, str], Table] = {}
+        self._tables: dict[tuple[str, str | None, str], FunctionTable] = {}
 
-    def steps(self, root: str, constraint: Constraint) -> list[Step]:
+    def steps(self, root: str, constraint: Constraint) -> list[ResolutionStep]:
         body, priority, position = constraint
         if isinstance(body, Application):
-            return [Step(root, priority, position, [link]) for link in self._links(root, body)]
-        step, parts = Step(root, priority, position), [self._formula(root, body, is_tested=False)]
+            return [ResolutionStep(root, priority, position, [link]) for link in self._links(root, body)]
+        step, parts = ResolutionStep(root, priority, position), [self._formula(root, body, is_tested=False)]
         for part in parts:
             if isinstance(part, Link):
                 step.filters.append(part)
@@ -175,7 +175,7 @@ class _Binder:
                 cause = f"the {role} lists of {_shown(written.function)} name no production of {spelled(path[-1])}"
                 yield DynaError(cause, names[-1].position)
 
-    def _table(self, function: Function, source: str | None, goal: str) -> Table:
+    def _table(self, function: ConstraintFunction, source: str | None, goal: str) -> FunctionTable:
         key = function.name.text, source, goal
         if key not in self._tables:
             terms_of: dict[int, tuple[int, ...]] = {}
@@ -183,7 +183,9 @@ class _Binder:
             for number, term in enumerate(function.terms):
                 for production in {place[each.rhs] for each in term.sources if each.rhs in place}:
                     terms_of[production] = (*terms_of.get(production, ()), number)
-            self._tables[key] = Table(terms_of, [_filter(term, self._skeleton[goal].place) for term in function.terms])
+            self._tables[key] = FunctionTable(
+                terms_of, [_filter(term, self._skeleton[goal].place) for term in function.terms]
+            )
         return self._tables[key]
 
     def check_functions(self) -> None:
@@ -207,7 +209,7 @@ class _Binder:
                             raise DynaError(cause, position)
 
 
-def _filter(term: Term, place: dict[Rhs, int]) -> Filter:
+def _filter(term: FunctionTerm, place: dict[Rhs, int]) -> Filter:
     if term.forbids or all(each.probability is None for each in term.goals):
         listed = {place[each.rhs]: float(not term.forbids) for each in term.goals if each.rhs in place}
         return Filter(listed, float(term.forbids), False)

@@ -16,7 +16,7 @@ _TOKEN = re.compile(rf'(\s*)(?:([;|:,{{}}()!])|({_QUOTED})|({_BARE})|(")|\Z)')
 _PLAIN = re.compile(rf"(?![#*\u201c\u201d]){_BARE}")
 
 
-class Token(NamedTuple):
+class SlgToken(NamedTuple):
     kind: str  # a special character stands for itself
     text: str
     offset: int
@@ -25,7 +25,7 @@ class Token(NamedTuple):
         return "the end of the file" if self.kind == END else shorten(repr(self.text), 40)
 
 
-def tokens(source: Source) -> Iterator[Token]:
+def tokens(source: Source) -> Iterator[SlgToken]:
     text, offset, previous = source.text, 0, ";"
     while True:
         match = _TOKEN.match(text, offset)
@@ -43,11 +43,11 @@ def tokens(source: Source) -> Iterator[Token]:
             cause = f'{shorten(bare, 40)} is read as a symbol, since {why}; if it is one, put it in "quotes"'
             warnings.warn(DynaWarning(cause, Position(source, start)), stacklevel=2)
         if quoted:
-            token = Token(QUOTED, unspelled(quoted), start)
+            token = SlgToken(QUOTED, unspelled(quoted), start)
         elif special or bare:
-            token = Token(special or BARE, special or bare, start)
+            token = SlgToken(special or BARE, special or bare, start)
         else:
-            yield Token(END, "", len(text.rstrip()))
+            yield SlgToken(END, "", len(text.rstrip()))
             return
         previous = token.kind
         yield token

@@ -14,7 +14,7 @@ from operator import itemgetter
 from typing import Any, Protocol, TypeAlias
 
 from dyna_lite import DynaError, LimitError
-from slg.constraints import Filter, Step
+from slg.constraints import Filter, ResolutionStep
 from slg.skeleton import Skeleton
 from slg.syntax import Rhs
 
@@ -31,7 +31,7 @@ class Pattern:
     """Equal patterns are one object."""
 
     entries: tuple[Entry, ...]
-    origin: Step | None
+    origin: ResolutionStep | None
 
     @cached_property
     def by_production(self) -> dict[int, list[Entry]]:
@@ -44,7 +44,7 @@ class Pattern:
 NOTHING = Pattern((), None)
 
 
-class Question(Hashable, Protocol):
+class PathQuery(Hashable, Protocol):
     """Something about the nodes at the end of a path."""
 
     def at_end(self, production: int) -> Any: ...
@@ -58,7 +58,7 @@ class Patterns:
 
     def __init__(self, skeleton: Skeleton) -> None:
         self.skeleton = skeleton
-        self.step: Step | None = None  # the one to blame for the work in hand
+        self.step: ResolutionStep | None = None  # the one to blame for the work in hand
         self.spent = 0
         self._whole: dict[str, Pattern] = {}
         self._known: dict[tuple[str, tuple[Entry, ...]], Pattern | None] = {}
@@ -93,7 +93,7 @@ class Patterns:
             raise self.too_small()
         return self._known.setdefault(key, Pattern(key[1], self.step))
 
-    def split(self, symbol: str, production: int, kids: Kids, path: Rhs, question: Question) -> list[tuple[Any, Kids]]:
+    def split(self, symbol: str, production: int, kids: Kids, path: Rhs, question: PathQuery) -> list[tuple[Any, Kids]]:
         """The trees that match `kids`, in parts that each give one answer."""
         places = [place for place, child in enumerate(self.skeleton[symbol].sides[production]) if child == path[0]]
         parts = [self._split(path[0], kids[place], path[1:], question) for place in places]
@@ -107,7 +107,7 @@ class Patterns:
             found.append((question.above(production, answers), tuple(own)))
         return found
 
-    def _split(self, symbol: str, pattern: Pattern | None, path: Rhs, question: Question) -> dict[Any, Pattern | None]:
+    def _split(self, symbol: str, pattern: Pattern | None, path: Rhs, question: PathQuery) -> dict[Any, Pattern | None]:
         key = symbol, pattern, path, question
         if key not in self._splits:
             parts: dict[Any, list[Entry]] = defaultdict(list)

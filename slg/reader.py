@@ -10,8 +10,18 @@ from dyna_lite.grammar.formats.builder import REAL
 from dyna_lite.support.errors import DynaError, Position, Source, shorten
 from dyna_lite.support.settings import current_reading, rule_too_long
 from dyna_lite.terms import Number
-from slg.lexer import BARE, END, QUOTED, Token, spelled, tokens
-from slg.syntax import Alternative, Application, Constraint, Definition, Description, Formula, Function, Name, Term
+from slg.lexer import BARE, END, QUOTED, SlgToken, spelled, tokens
+from slg.syntax import (
+    Alternative,
+    Application,
+    Constraint,
+    ConstraintFunction,
+    Definition,
+    Description,
+    Formula,
+    FunctionTerm,
+    Name,
+)
 
 _PRIORITY = re.compile(r"[+-]?[0-9]{1,18}")
 _PROBABILITY = re.compile(rf"\+?({REAL})(?:/({REAL}))?")
@@ -38,7 +48,7 @@ class _Reader:
                 terms = self._terms()
                 for name in names:
                     self._check_new(name, found.functions.get(name.text))
-                    found.functions[name.text] = Function(name, terms)
+                    found.functions[name.text] = ConstraintFunction(name, terms)
                 continue
             self._expect(":", f"a : before the productions of {shorten(spelled(names[-1].text))}, or a function's {{")
             alternatives, constraints = self._body(names[0])
@@ -50,7 +60,7 @@ class _Reader:
         return found
 
     @staticmethod
-    def _check_new(name: Name, earlier: Definition | Function | None) -> None:
+    def _check_new(name: Name, earlier: Definition | ConstraintFunction | None) -> None:
         if earlier:
             cause = f"{shorten(spelled(name.text))} is already defined, on line {earlier.name.position.line}"
             raise DynaError(cause, name.position)
@@ -88,7 +98,7 @@ class _Reader:
                 return probability
         raise DynaError(f"the probability {shorten(text, 40)} is not a number from 0 to 1", position)
 
-    def _terms(self) -> list[Term]:
+    def _terms(self) -> list[FunctionTerm]:
         terms = []
         while not self._take("}"):
             position = self._here()
@@ -104,7 +114,7 @@ class _Reader:
                     raise DynaError("only a goal list after a : can have probabilities", each.position)
             if self._peek().kind != "}":
                 self._expect(";", "a | or the ; that ends the term")
-            terms.append(Term(sources, forbids, goals, position))
+            terms.append(FunctionTerm(sources, forbids, goals, position))
         self._take(";")
         return terms
 
@@ -179,7 +189,7 @@ class _Reader:
             parts.append(read())
         return parts
 
-    def _symbols(self) -> list[Token]:
+    def _symbols(self) -> list[SlgToken]:
         first = self._next
         while self._peek().kind in (BARE, QUOTED):
             self._next += 1
@@ -194,7 +204,7 @@ class _Reader:
     def _is_word(self, word: str) -> bool:
         return self._peek()[:2] == (BARE, word)
 
-    def _peek(self) -> Token:
+    def _peek(self) -> SlgToken:
         return self._tokens[self._next]
 
     def _here(self) -> Position:

@@ -10,10 +10,10 @@ from dyna_lite.grammar.formats.start import asked_start
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
 from dyna_lite.grammar.normal_forms.minimize import MAX_PRODUCTIONS, without_equivalent_symbols
 from dyna_lite.support.errors import DynaError, DynaWarning, LimitError, Source
-from dyna_lite.support.gc_pause import collector_paused
+from dyna_lite.support.gc_pause import gc_paused
 from slg.cases import Cases
 from slg.conflicts import REFUSE, report_conflicts
-from slg.constraints import Step, steps_of
+from slg.constraints import ResolutionStep, steps_of
 from slg.labels import relabelled
 from slg.lexer import spelled
 from slg.patterns import SMALLEST, Entry, Patterns
@@ -38,7 +38,7 @@ def resolve(source: Source, sensitivity: int = REFUSE, on_step: Callable[[str], 
     every_step = steps_of(description, skeleton)
     steps = {symbol: every_step[symbol] for symbol in reachable(skeleton)}
     report_conflicts([step for own in steps.values() for step in own], sensitivity)
-    with collector_paused():
+    with gc_paused():
         grammar = _split_grammar(skeleton, steps, on_step) if any(steps.values()) else _plain_grammar(skeleton)
     symbols = {symbol for choices in skeleton.values() for rhs in choices.sides for symbol in rhs}
     return Resolved(relabelled(grammar, source.text), frozenset(symbols - skeleton.keys()))
@@ -54,7 +54,9 @@ def _plain_grammar(skeleton: Skeleton) -> Grammar:
     return Grammar(productions[0].lhs, productions)
 
 
-def _split_grammar(skeleton: Skeleton, steps: dict[str, list[Step]], on_step: Callable[[str], None] | None) -> Grammar:
+def _split_grammar(
+    skeleton: Skeleton, steps: dict[str, list[ResolutionStep]], on_step: Callable[[str], None] | None
+) -> Grammar:
     patterns = Patterns(skeleton)
     cases = {symbol: Cases(patterns, symbol, _unconstrained(patterns, symbol)) for symbol in steps}
     for symbol, own in steps.items():
@@ -92,7 +94,7 @@ def _unconstrained(patterns: Patterns, symbol: str) -> list[Entry]:
     return [(production, kids, float(probability)) for (production, kids, _), probability in pairs if probability]
 
 
-def _report_over_constrained(skeleton: Skeleton, steps: dict[str, list[Step]], strengths: Strengths) -> None:
+def _report_over_constrained(skeleton: Skeleton, steps: dict[str, list[ResolutionStep]], strengths: Strengths) -> None:
     empty = [symbol for number, symbol in enumerate(steps) if not strengths.of[number]]
     roots = [symbol for symbol in empty if steps[symbol]]
     if not strengths.of[0]:

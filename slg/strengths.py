@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from dyna_lite import DynaError
 from dyna_lite.support.graphs import components, derivable
 from slg.cases import Cases, Piece, Round
-from slg.constraints import Step
+from slg.constraints import ResolutionStep
 from slg.patterns import PHRASE_COST, SMALLEST, Entry, Kids, Pattern, Patterns
 
 _TOLERANCE = 1e-15
@@ -86,9 +86,9 @@ class Strengths:
             seen |= below
         return found
 
-    def sizes(self) -> Counter[Step | None]:
+    def sizes(self) -> Counter[ResolutionStep | None]:
         """How many productions are reached, by the step that made their sub-symbol."""
-        sizes: Counter[Step | None] = Counter()
+        sizes: Counter[ResolutionStep | None] = Counter()
         for number in self.reached():
             self._blame(*self.sub_symbols[number])
             sizes[self._patterns.step] += len(self._rows[number]) + self._word_counts[number]

@@ -52,18 +52,18 @@ class Definition(NamedTuple):
     constraints: list[Constraint]
 
 
-class Term(NamedTuple):
+class FunctionTerm(NamedTuple):
     sources: list[Alternative]
     forbids: bool
     goals: list[Alternative]
     position: Position
 
 
-class Function(NamedTuple):
+class ConstraintFunction(NamedTuple):
     name: Name
-    terms: list[Term]
+    terms: list[FunctionTerm]
 
 
 class Description(NamedTuple):
     definitions: dict[str, Definition]  # the start symbol's first
-    functions: dict[str, Function]
+    functions: dict[str, ConstraintFunction]

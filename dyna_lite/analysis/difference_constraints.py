@@ -23,7 +23,7 @@ def offset_form(expression: Expression) -> tuple[Slot, int] | None:
     return None
 
 
-class Differences:
+class DifferenceConstraints:
     """An immutable set of such facts, closed under addition."""
 
     def __init__(self, gaps: dict[tuple[Slot, Slot], int] | None = None, possible: bool = True) -> None:
@@ -38,12 +38,12 @@ class Differences:
         between = 0 if first[0] == second[0] else self._gaps.get((first[0], second[0]), -math.inf)
         return between + second[1] - first[1]
 
-    def assuming(self, a: Expression, b: Expression, gap: int) -> "Differences":
+    def assuming(self, a: Expression, b: Expression, gap: int) -> "DifferenceConstraints":
         first, second = offset_form(a), offset_form(b)
         if first is None or second is None or not self.possible or self.gap(a, b) >= gap:
             return self
         if self.gap(b, a) + gap > 0:
-            return Differences(possible=False)
+            return DifferenceConstraints(possible=False)
         if len(self._gaps) > _MOST_FACTS:
             return self
         gap += first[1] - second[1]
@@ -54,9 +54,9 @@ class Differences:
             for y, trail in after:
                 if lead + gap + trail > gaps.get((x, y), -math.inf):
                     gaps[x, y] = lead + gap + trail
-        return Differences(gaps)
+        return DifferenceConstraints(gaps)
 
-    def equating(self, left: Sequence[Expression], right: Sequence[Expression]) -> "Differences":
+    def equating(self, left: Sequence[Expression], right: Sequence[Expression]) -> "DifferenceConstraints":
         known = self
         for a, b in zip(left, right, strict=True):
             known = known.assuming(a, b, 0).assuming(b, a, 0)

@@ -36,7 +36,7 @@ class Scale(Enum):
 
 
 @dataclass(frozen=True)
-class Expectations:
+class InputSchema:
     defined: frozenset[Functor]
     reads: frozenset[Functor]
     rule_scale: Scale
@@ -64,7 +64,7 @@ class Expectations:
         }
 
 
-def expectations_of(program: Program) -> Expectations:
+def input_schema_of(program: Program) -> InputSchema:
     defined = frozenset(rule.head.functor for rule in program.rules)
     items = list(items_read(program, {*defined, START, LENGTH}))
     reads = frozenset(item.functor for item in items)
@@ -77,27 +77,27 @@ def expectations_of(program: Program) -> Expectations:
     rule_scale, aggregator = _semiring(program, RULE_FUNCTORS)
     word_scale, _ = _semiring(program, (WORD,))
     bare_words = any(not isinstance(side, ListOf) for side in sides)
-    expects = Expectations(defined, reads, rule_scale, word_scale, aggregator, whole_lists, lengths, bare_words)
+    schema = InputSchema(defined, reads, rule_scale, word_scale, aggregator, whole_lists, lengths, bare_words)
     for rule in program.rules if DECLARATION in defined else ():
         if rule.head.functor == DECLARATION:
-            expects = _declared(expects, rule)
-    return expects
+            schema = _declared(schema, rule)
+    return schema
 
 
-def _declared(expects: Expectations, rule: Rule) -> Expectations:
+def _declared(schema: InputSchema, rule: Rule) -> InputSchema:
     scales = {scale.name.lower(): scale for scale in Scale}
     shapes = {*_OPTIONAL_RULES, "lists", "words", "list/1", "list/2"}
     match rule.head.args:
         case Literal("rules"), Literal(str(name)) if name in scales:
-            return replace(expects, rule_scale=scales[name])
+            return replace(schema, rule_scale=scales[name])
         case Literal("words"), Literal(str(name)) if name in scales:
-            return replace(expects, word_scale=scales[name])
+            return replace(schema, word_scale=scales[name])
         case Literal("combine"), Literal(str(aggregator)) if aggregator in ("+=", "max=", "min="):
-            return replace(expects, aggregator=aggregator)
+            return replace(schema, aggregator=aggregator)
         case Literal("shape"), Literal(str(text)) if shapes.issuperset(shape := text.split()):
             return replace(
-                expects,
-                reads=expects.reads | {_OPTIONAL_RULES[name] for name in shape if name in _OPTIONAL_RULES},
+                schema,
+                reads=schema.reads | {_OPTIONAL_RULES[name] for name in shape if name in _OPTIONAL_RULES},
                 whole_lists="lists" in shape,
                 list_lengths=frozenset(length for length in (1, 2) if f"list/{length}" in shape),
                 bare_words="words" in shape,
@@ -109,7 +109,7 @@ def _declared(expects: Expectations, rule: Rule) -> Expectations:
 def declaring(program: Program, wanted: Mapping[str, str]) -> Program:
     """The program with a declaration for each of the `wanted` settings that its rules would not get."""
     rules = tuple(rule for rule in program.rules if rule.head.functor != DECLARATION)
-    found = expectations_of(Program(rules)).settings
+    found = input_schema_of(Program(rules)).settings
     missed = [(key, value) for key, value in wanted.items() if found.get(key, value) != value]
     return Program((*(Rule(Call(DECLARATION.name, tuple(map(Literal, pair))), ":-", None) for pair in missed), *rules))
 

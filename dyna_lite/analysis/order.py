@@ -10,8 +10,8 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from dyna_lite.analysis.clauses import Constant, Goal, Operand
-from dyna_lite.analysis.difference_constraints import Differences
-from dyna_lite.analysis.types import ClauseTypes, Kind, Profile
+from dyna_lite.analysis.difference_constraints import DifferenceConstraints
+from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType
 from dyna_lite.support.graphs import components
 from dyna_lite.terms import Functor
 
@@ -26,7 +26,7 @@ class Edge:
 
     typed: ClauseTypes
     goal: Goal
-    known: Differences
+    known: DifferenceConstraints
 
     @property
     def head(self) -> Functor:
@@ -52,13 +52,13 @@ class Order:
     def keys(self, functor: Functor, args: Sequence[Operand]) -> list[Operand]:
         return [Constant(key) if isinstance(key := axis.key(functor, args), int) else key for axis in self.axes]
 
-    def tied(self, known: Differences, first: Goal, second: Goal) -> Differences:
+    def tied(self, known: DifferenceConstraints, first: Goal, second: Goal) -> DifferenceConstraints:
         """What is known when two items are in one level."""
         if self.rank[first.functor] != self.rank[second.functor]:
-            return Differences(possible=False)
+            return DifferenceConstraints(possible=False)
         return known.equating(self.keys(first.functor, first.args), self.keys(second.functor, second.args))
 
-    def can_precede(self, known: Differences, first: Goal, second: Goal) -> bool:
+    def can_precede(self, known: DifferenceConstraints, first: Goal, second: Goal) -> bool:
         """Whether the level of `first` can come strictly before that of `second`."""
         pairs = zip(
             self.axes, self.keys(first.functor, first.args), self.keys(second.functor, second.args), strict=True
@@ -71,10 +71,13 @@ class Order:
 
 
 def infer_order(
-    functors: Sequence[Functor], live: Sequence[ClauseTypes], profiles: Mapping[Functor, Profile], use_axes: bool
+    functors: Sequence[Functor],
+    live: Sequence[ClauseTypes],
+    relation_types: Mapping[Functor, RelationType],
+    use_axes: bool,
 ) -> Order:
     edges = [Edge(t, goal, t.differences) for t in live for goal in t.clause.goals if goal.functor in functors]
-    axes, edges = _nested_axes(functors, edges, profiles) if use_axes else ((), edges)
+    axes, edges = _nested_axes(functors, edges, relation_types) if use_axes else ((), edges)
     groups, rank = _ranked(functors, edges)
     return Order(axes, groups, rank, tuple(edge for edge in edges if rank[edge.head] == rank[edge.goal.functor]))
 
@@ -88,29 +91,31 @@ def _ranked(
 
 
 def _nested_axes(
-    functors: Sequence[Functor], edges: list[Edge], profiles: Mapping[Functor, Profile]
+    functors: Sequence[Functor], edges: list[Edge], relation_types: Mapping[Functor, RelationType]
 ) -> tuple[tuple[Axis, ...], list[Edge]]:
     """Where the functors share no further axis, their groups take turns, each along axes of its own."""
     read = [functor for functor in functors if any(edge.goal.functor == functor for edge in edges)]
     if 0 < len(read) < len(functors):  # what nothing here reads can wait to the end
-        axes, inner = _nested_axes(read, [edge for edge in edges if edge.head in read], profiles)
+        axes, inner = _nested_axes(read, [edge for edge in edges if edge.head in read], relation_types)
         return (Axis(1, {}, {functor: 1 for functor in functors if functor not in read}), *axes), inner
-    axes, edges = find_axes(functors, edges, profiles)
+    axes, edges = find_axes(functors, edges, relation_types)
     groups, rank = _ranked(functors, edges)
     own_axes: list[Axis] = []
     inner = []
     for group in groups if len(groups) > 1 else ():
-        found, rest = find_axes(group, [e for e in edges if e.head in group and e.goal.functor in group], profiles)
+        found, rest = find_axes(
+            group, [e for e in edges if e.head in group and e.goal.functor in group], relation_types
+        )
         own_axes += found
         inner += rest
     return ((*axes, Axis(1, {}, rank), *own_axes), inner) if own_axes else (axes, edges)
 
 
 def find_axes(
-    functors: Sequence[Functor], edges: list[Edge], profiles: Mapping[Functor, Profile]
+    functors: Sequence[Functor], edges: list[Edge], relation_types: Mapping[Functor, RelationType]
 ) -> tuple[tuple[Axis, ...], list[Edge]]:
     """Axes, most significant first, and the edges whose ends can agree on all of them."""
-    whole = {f: [c for c in reversed(range(f.arity)) if profiles[f].columns[c] == Kind.INTEGER] for f in functors}
+    whole = {f: [c for c in reversed(range(f.arity)) if relation_types[f].columns[c] == Kind.INTEGER] for f in functors}
     axes = []
     while edges:
         # Of equals max() keeps the first: ascending on a late column, which reads a sentence left to right.
@@ -135,7 +140,7 @@ def _ends(axis: Axis, edge: Edge) -> tuple[Operand, Operand]:
     return (body, head) if axis.sign > 0 else (head, body)
 
 
-def _level_with(axis: Axis, edge: Edge) -> Differences:
+def _level_with(axis: Axis, edge: Edge) -> DifferenceConstraints:
     low, high = _ends(axis, edge)
     return edge.known.equating([low], [high])
 

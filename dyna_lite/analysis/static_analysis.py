@@ -13,14 +13,14 @@ from dyna_lite.analysis.input_schema import (
     RULE_FUNCTORS,
     START,
     WORD,
-    Expectations,
+    InputSchema,
     Scale,
-    expectations_of,
+    input_schema_of,
 )
 from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated
 from dyna_lite.analysis.lower import Stratum, lower
 from dyna_lite.analysis.safety import close
-from dyna_lite.analysis.types import ClauseTypes, Kind, Profile, infer, measure
+from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType, infer, measure
 from dyna_lite.support.errors import DynaError
 from dyna_lite.support.graphs import components
 from dyna_lite.syntax.tree import Call, Literal, Node, Program, Rule
@@ -32,7 +32,7 @@ NUMERIC_AGGREGATORS = ("+=", "*=", "min=", "max=", "log+=")
 _NOT_NEGATIVE = Interval(0, math.inf)
 
 
-class Survey:
+class StaticAnalysis:
     """A functor that has rules is taken to have no others. One that has none is an input, to be given later.
 
     With `supplied`, the inputs are known: those facts, and the `varying` ones of a sentence.
@@ -100,51 +100,55 @@ class Survey:
         return members if len(members) > 1 or functor in self.needs.get(functor, ()) else []
 
     @cached_property
-    def expects(self) -> Expectations:
-        return expectations_of(self.program)
+    def schema(self) -> InputSchema:
+        return input_schema_of(self.program)
 
     @cached_property
-    def profiles(self) -> dict[Functor, Profile]:
+    def relation_types(self) -> dict[Functor, RelationType]:
         """A functor that can have no item has none."""
         assumed = self.inputs if self.supplied is None else self.varying
-        profiles = {functor: self._assumed(functor) for functor in assumed}
+        relation_types = {functor: self._assumed(functor) for functor in assumed}
         for functor, table in self.tables.items():
-            if profile := measure(table):
+            if relation_type := measure(table):
                 if functor in self.clauses:
-                    profile = replace(profile, bounds=aggregated(self.clauses[functor][0].aggregator, profile.bounds))
-                profiles[functor] = profiles.get(functor, profile).join(profile)
+                    relation_type = replace(
+                        relation_type, bounds=aggregated(self.clauses[functor][0].aggregator, relation_type.bounds)
+                    )
+                relation_types[functor] = relation_types.get(functor, relation_type).join(relation_type)
         for members in self.components:
-            profiles, _ = infer(self.stratum(members), profiles)
-        return profiles
+            relation_types, _ = infer(self.stratum(members), relation_types)
+        return relation_types
 
     def stratum(self, members: Iterable[Functor]) -> Stratum:
         return Stratum(tuple(members), tuple(clause for functor in members for clause in self.clauses[functor]), ())
 
     def typed(self, clause: Clause) -> ClauseTypes:
-        return ClauseTypes(clause, {goal.functor: self.profile(goal.functor) for goal in clause.goals})
+        return ClauseTypes(clause, {goal.functor: self.relation_type(goal.functor) for goal in clause.goals})
 
-    def profile(self, functor: Functor) -> Profile:
-        return self.profiles.get(functor) or Profile((Kind.ANY,) * functor.arity, Kind.ANY, UNBOUNDED, frozenset())
+    def relation_type(self, functor: Functor) -> RelationType:
+        return self.relation_types.get(functor) or RelationType(
+            (Kind.ANY,) * functor.arity, Kind.ANY, UNBOUNDED, frozenset()
+        )
 
-    def _assumed(self, functor: Functor) -> Profile:
+    def _assumed(self, functor: Functor) -> RelationType:
         if functor == LENGTH:
-            return Profile((), Kind.INTEGER, _NOT_NEGATIVE, frozenset())
+            return RelationType((), Kind.INTEGER, _NOT_NEGATIVE, frozenset())
         if functor in (WORD, *RULE_FUNCTORS):
-            scale = self.expects.word_scale if functor == WORD else self.expects.rule_scale
+            scale = self.schema.word_scale if functor == WORD else self.schema.rule_scale
             value = Kind.SYMBOL if scale is Scale.TRUTH else Kind.NUMBER
             bounds = _NOT_NEGATIVE if scale is Scale.WEIGHT else UNBOUNDED
             if functor == WORD:
-                return Profile(
+                return RelationType(
                     (Kind.SYMBOL, Kind.INTEGER, Kind.INTEGER), value, bounds, frozenset({(1, 2, 0), (1, 2, 1)})
                 )
-            return Profile((Kind.SYMBOL,) * functor.arity, value, bounds, frozenset())
+            return RelationType((Kind.SYMBOL,) * functor.arity, value, bounds, frozenset())
         is_number = any(
             goal.functor == functor and _is_number(goal.value, clause.value, clause.aggregator in NUMERIC_AGGREGATORS)
             for own in self.clauses.values()
             for clause in own
             for goal in clause.goals
         )
-        return Profile((Kind.ANY,) * functor.arity, Kind.NUMBER if is_number else Kind.ANY, UNBOUNDED, frozenset())
+        return RelationType((Kind.ANY,) * functor.arity, Kind.NUMBER if is_number else Kind.ANY, UNBOUNDED, frozenset())
 
 
 def checked(program: Program) -> Program:

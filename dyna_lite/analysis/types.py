@@ -20,7 +20,7 @@ from dyna_lite.analysis.clauses import (
     Structure,
     slots,
 )
-from dyna_lite.analysis.difference_constraints import Differences
+from dyna_lite.analysis.difference_constraints import DifferenceConstraints
 from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated, around, result_interval
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.arithmetic import COMPARISONS, NUMBER_TYPES
@@ -41,16 +41,16 @@ _KIND_OF_TYPE = {int: Kind.INTEGER, float: Kind.REAL, Decimal: Kind.REAL}
 
 
 @dataclass(frozen=True)
-class Profile:
+class RelationType:
     columns: tuple[Kind, ...]
     value: Kind
     bounds: Interval
     gaps: frozenset[tuple[int, int, int]]  # (a, b, gap): column b less column a is at least gap, 0 or 1
     unique: frozenset[int] = frozenset()  # integer columns in which no value was seen twice; a guide to planning only
 
-    def join(self, other: "Profile") -> "Profile":
+    def join(self, other: "RelationType") -> "RelationType":
         columns = tuple(map(operator.or_, self.columns, other.columns))
-        return Profile(columns, self.value | other.value, self.bounds.hull(other.bounds), self.gaps & other.gaps)
+        return RelationType(columns, self.value | other.value, self.bounds.hull(other.bounds), self.gaps & other.gaps)
 
 
 def kind_of(terms: Collection[Term]) -> Kind:
@@ -58,7 +58,7 @@ def kind_of(terms: Collection[Term]) -> Kind:
     return kind | Kind.FALSE if Kind.SYMBOL in kind and FALSE in terms else kind
 
 
-def measure(table: Mapping[Key, Term]) -> Profile | None:
+def measure(table: Mapping[Key, Term]) -> RelationType | None:
     """None for an empty table."""
     if not table:
         return None
@@ -68,7 +68,7 @@ def measure(table: Mapping[Key, Term]) -> Profile | None:
     whole = [number for number, kind in enumerate(kinds) if kind == Kind.INTEGER]
     gaps = _gaps((a, b, min(map(operator.sub, columns[b], columns[a]))) for a, b in permutations(whole, 2))
     bounds = around(min(values), max(values)) if value in Kind.NUMBER else UNBOUNDED
-    return Profile(kinds, value, bounds, gaps, frozenset(c for c in whole if len(set(columns[c])) == len(table)))
+    return RelationType(kinds, value, bounds, gaps, frozenset(c for c in whole if len(set(columns[c])) == len(table)))
 
 
 def _gaps(least: Iterable[tuple[int, int, float]]) -> frozenset[tuple[int, int, int]]:
@@ -78,21 +78,23 @@ def _gaps(least: Iterable[tuple[int, int, float]]) -> frozenset[tuple[int, int, 
 class ClauseTypes:
     """What holds of a clause's slots whenever it fires."""
 
-    def __init__(self, clause: Clause, profiles: Mapping[Functor, Profile]) -> None:
+    def __init__(self, clause: Clause, relation_types: Mapping[Functor, RelationType]) -> None:
         self.clause = clause
         self.kinds = [Kind.ANY] * clause.size
         self._bounds: dict[Slot, Interval] = {}
         self._keys = clause.key_slots()
         for goal in clause.goals:
-            profile = profiles[goal.functor]
-            self._bounds[goal.value] = profile.bounds
-            for operand, kind in zip((*goal.args, goal.value), (*profile.columns, profile.value), strict=True):
+            relation_type = relation_types[goal.functor]
+            self._bounds[goal.value] = relation_type.bounds
+            for operand, kind in zip(
+                (*goal.args, goal.value), (*relation_type.columns, relation_type.value), strict=True
+            ):
                 self._narrow(operand, kind)
         before = None
         while before != self.kinds:
             before = self.kinds.copy()
             self._narrow_by_constraints()
-        self.differences = self._differences(profiles)
+        self.differences = self._differences(relation_types)
 
     def _narrow(self, operand: Expression, kind: Kind) -> None:
         if isinstance(operand, Slot):
@@ -149,10 +151,10 @@ class ClauseTypes:
     def are_integers(self, *expressions: Expression) -> bool:
         return all(self.kind(each) == Kind.INTEGER for each in (*expressions, *slots(*expressions)))
 
-    def _differences(self, profiles: Mapping[Functor, Profile]) -> Differences:
-        known = Differences()
+    def _differences(self, relation_types: Mapping[Functor, RelationType]) -> DifferenceConstraints:
+        known = DifferenceConstraints()
         for goal in self.clause.goals:
-            for a, b, gap in sorted(profiles[goal.functor].gaps):
+            for a, b, gap in sorted(relation_types[goal.functor].gaps):
                 known = known.assuming(goal.args[a], goal.args[b], gap)
         for constraint in self.clause.constraints:
             match constraint:
@@ -168,7 +170,7 @@ class ClauseTypes:
         is_barred = Condition(Constant(FALSE)) in self.clause.constraints
         return self.differences.possible and all(self.kinds) and not is_barred
 
-    def head_profile(self) -> Profile:
+    def head_type(self) -> RelationType:
         clause = self.clause
         columns = tuple(map(self.kind, clause.args))
         whole = [number for number, kind in enumerate(columns) if kind == Kind.INTEGER]
@@ -178,21 +180,23 @@ class ClauseTypes:
             value = Kind.REAL
         elif clause.aggregator not in (":-", "=", ":="):
             value = value & Kind.NUMBER or Kind.INTEGER
-        return Profile(columns, value, aggregated(clause.aggregator, self.bounds(clause.value)), gaps)
+        return RelationType(columns, value, aggregated(clause.aggregator, self.bounds(clause.value)), gaps)
 
 
-def infer(stratum: Stratum, inputs: Mapping[Functor, Profile]) -> tuple[dict[Functor, Profile], list[ClauseTypes]]:
-    """The profile of every relation that can have an item, and the clauses that can fire."""
-    profiles = dict(inputs)
+def infer(
+    stratum: Stratum, inputs: Mapping[Functor, RelationType]
+) -> tuple[dict[Functor, RelationType], list[ClauseTypes]]:
+    """The type of every relation that can have an item, and the clauses that can fire."""
+    relation_types = dict(inputs)
     while True:
-        before = profiles.copy()
+        before = relation_types.copy()
         live = []
         for clause in stratum.clauses:
-            if all(goal.functor in profiles for goal in clause.goals):
-                typed = ClauseTypes(clause, profiles)
+            if all(goal.functor in relation_types for goal in clause.goals):
+                typed = ClauseTypes(clause, relation_types)
                 if typed.can_fire:
                     live.append(typed)
-                    head = typed.head_profile()
-                    profiles[clause.head] = profiles.get(clause.head, head).join(head)
-        if profiles == before:
-            return profiles, live
+                    head = typed.head_type()
+                    relation_types[clause.head] = relation_types.get(clause.head, head).join(head)
+        if relation_types == before:
+            return relation_types, live

@@ -15,7 +15,7 @@ from dyna_lite.analysis.clauses import (
     slots,
 )
 from dyna_lite.analysis.order import Axis, Edge, Order, find_axes
-from dyna_lite.analysis.types import ClauseTypes, Kind, Profile
+from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType
 from dyna_lite.terms import Functor
 
 SUMS = ("+=", "log+=")
@@ -48,10 +48,10 @@ def carries_value(edge: Edge) -> bool:
 
 
 def choose_updates(
-    order: Order, aggregators: Mapping[Functor, str], profiles: Mapping[Functor, Profile]
+    order: Order, aggregators: Mapping[Functor, str], relation_types: Mapping[Functor, RelationType]
 ) -> tuple[Group, ...]:
     return tuple(
-        _group(functors, [edge for edge in order.inner if edge.head in functors], aggregators, profiles)
+        _group(functors, [edge for edge in order.inner if edge.head in functors], aggregators, relation_types)
         for functors in order.groups
     )
 
@@ -60,7 +60,7 @@ def _group(
     functors: tuple[Functor, ...],
     edges: Sequence[Edge],
     aggregators: Mapping[Functor, str],
-    profiles: Mapping[Functor, Profile],
+    relation_types: Mapping[Functor, RelationType],
 ) -> Group:
     if not edges:
         return Group(functors, Update.ONCE)
@@ -76,7 +76,7 @@ def _group(
     if not is_semiring:
         return Group(functors, Update.RECOMPUTE)
     weighted = list(dict.fromkeys(functor for edge in valued for functor in (edge.head, edge.goal.functor)))
-    hints, _ = find_axes(weighted, valued, profiles)
+    hints, _ = find_axes(weighted, valued, relation_types)
     return Group(functors, Update.PROPAGATE, hints, bool(valued) and all(map(_never_improves, valued)))
 
 

@@ -11,7 +11,7 @@ import typer
 
 from dyna_lite.cli.common_options import with_common_options
 from dyna_lite.support.console import guarded
-from dyna_lite.support.gc_pause import collector_paused
+from dyna_lite.support.gc_pause import gc_paused
 
 
 def _show_version(wanted: bool) -> None:
@@ -34,7 +34,7 @@ def main() -> None:
         app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, callback=_root)
         names = sorted(path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py"))
         # Only the command that is asked for is imported, to start quickly.
-        with collector_paused():
+        with gc_paused():
             for name in [name for name in sys.argv[1:2] if name in names] or names:
                 app.command()(with_common_options(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name)))
         gc.freeze()  # modules are not garbage

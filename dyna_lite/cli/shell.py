@@ -18,7 +18,7 @@ from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.inspect.explain import matching
 from dyna_lite.tasks.inspect.explanation import show_value
-from dyna_lite.tasks.inspect.repl_state import Workspace
+from dyna_lite.tasks.inspect.repl_state import ReplState
 from dyna_lite.tasks.prepared import words_of
 from dyna_lite.terms import Item, Term
 
@@ -45,7 +45,7 @@ _SMALL_CHART = 20_000
 
 
 class Shell:
-    def __init__(self, space: Workspace, normalize: bool) -> None:
+    def __init__(self, space: ReplState, normalize: bool) -> None:
         self._space, self._normalize = space, normalize
         self._pending = ""  # the beginning of a rule
         self.has_failed = self.has_quit = False
@@ -204,7 +204,7 @@ def _changes(before: Chart, after: Chart) -> Iterator[str]:
     """Of the items that rules derive. Later strata come first, so that `goal` is among those shown."""
     if max(before.work.items, after.work.items) > _SMALL_CHART:
         return
-    derived = [f for chart in (after, before) for each in reversed(chart.strata) for f in each.evaluation.plan.functors]
+    derived = [f for chart in (after, before) for each in reversed(chart.strata) for f in each.evaluator.plan.functors]
     for functor in dict.fromkeys(derived):
         if not is_internal(functor):
             old, new = dict(before.items(functor)), dict(after.items(functor))

@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import product
 from typing import TypeVar
 
-from dyna_lite.grammar.features.rules import Call, Category, Rule, RuleSet, unknown_nonterminal
+from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule, RuleSet, unknown_nonterminal
 from dyna_lite.support.errors import DynaError, shorten
 from dyna_lite.support.graphs import derivable
 
@@ -20,7 +20,7 @@ _MOST_COPIES = 200_000
 _SHOWN = 8
 
 
-def find_rules(grammar: RuleSet, text: str) -> set[Rule]:
+def find_rules(grammar: RuleSet, text: str) -> set[FeatureRule]:
     """`A -> B c` names the rules with these symbols, whatever their arguments. `A` alone names all of A's.
 
     A symbol may be given as trees show it, and then stands for all those that were split from it.
@@ -44,7 +44,7 @@ def find_rules(grammar: RuleSet, text: str) -> set[Rule]:
     raise DynaError(f"the grammar has no rule {shorten(text)}; it has {left} -> {listed}")
 
 
-def _spelled(rule: Rule, shown: Mapping[Category, str]) -> str:
+def _spelled(rule: FeatureRule, shown: Mapping[Category, str]) -> str:
     return " ".join(repr(m) if isinstance(m, str) else shown.get(m.category, m.category.name) for m in rule.body)
 
 
@@ -52,7 +52,7 @@ def _loosely(members: str) -> list[str]:
     return re.findall(r"""[^\s,_'"\[\]]+""", members)
 
 
-def using(grammar: Rules, choices: Sequence[Collection[Rule]]) -> Rules:
+def using(grammar: Rules, choices: Sequence[Collection[FeatureRule]]) -> Rules:
     """The grammar of the derivations that use a rule from each of `choices`."""
     edges = [(rule.head.category, [call.category]) for rule in grammar.rules for call in rule.calls]
     can_pay = [derivable([*((rule.head.category, []) for rule in choice), *edges]) for choice in choices]
@@ -63,16 +63,20 @@ def using(grammar: Rules, choices: Sequence[Collection[Rule]]) -> Rules:
         for rule in grammar.by_head.get(debtor._replace(owes=0), ()):
             debts = [bit for bit, choice in enumerate(choices) if debtor.owes >> bit & 1 and rule not in choice]
             payers = [
-                [k for k, each in enumerate(rule.body) if isinstance(each, Call) and each.category in can_pay[bit]]
+                [
+                    k
+                    for k, each in enumerate(rule.body)
+                    if isinstance(each, CategoryUse) and each.category in can_pay[bit]
+                ]
                 for bit in debts
             ]
             for sharing in product(*payers):
                 body = list(rule.body)
                 for bit, k in zip(debts, sharing, strict=True):
                     call = body[k]
-                    assert isinstance(call, Call)
-                    body[k] = Call(call.category._replace(owes=call.category.owes | 1 << bit), call.args)
-                rules.append(replace(rule, head=Call(debtor, rule.head.args), body=tuple(body), original=rule))
+                    assert isinstance(call, CategoryUse)
+                    body[k] = CategoryUse(call.category._replace(owes=call.category.owes | 1 << bit), call.args)
+                rules.append(replace(rule, head=CategoryUse(debtor, rule.head.args), body=tuple(body), original=rule))
                 for category in (call.category for call in rules[-1].calls):
                     if category.owes and category not in seen:
                         seen.add(category)

@@ -87,11 +87,11 @@ class Language:
 
 
 @dataclass(eq=False)
-class Column:
+class EarleySet:
     """What a beginning of a sentence leaves open, as in Earley's algorithm."""
 
     is_sentence: bool = False
-    waiting: dict[int, list[tuple[int, "Column"]]] = field(default_factory=dict)  # by right child: parent and origin
+    waiting: dict[int, list[tuple[int, "EarleySet"]]] = field(default_factory=dict)  # by right child: parent and origin
     following: dict[int, int] | None = None  # for each nonterminal that can begin here, how many words can follow it
 
 
@@ -109,7 +109,7 @@ class Prefixes:
         self._feed = functools.lru_cache(maxsize=4096)(self._fed)
         self._options = functools.lru_cache(maxsize=1024)(self._next_words)
         seeds = frozenset([(_START, 1)] if _START in language.rules else [])
-        self.root = Column(language.has_empty, following=self._predict(seeds))
+        self.root = EarleySet(language.has_empty, following=self._predict(seeds))
 
     def _lengths(self) -> dict[int, int]:
         lengths = {symbol: 2 * (symbol in self.language.lexical) for symbol in self.language.rules}
@@ -134,7 +134,7 @@ class Prefixes:
                     following[corner], changed[corner] = lengths, None
         return following
 
-    def _following(self, column: Column) -> dict[int, int]:
+    def _following(self, column: EarleySet) -> dict[int, int]:
         """On demand: after the last word of a sentence it is never needed."""
         if column.following is None:
             seeds: dict[int, int] = defaultdict(int)
@@ -144,8 +144,8 @@ class Prefixes:
             column.following = self._predict(frozenset(seeds.items()))
         return column.following
 
-    def _fed(self, column: Column, symbols: frozenset[int]) -> Column:
-        result, expected = Column(), self._following(column)
+    def _fed(self, column: EarleySet, symbols: frozenset[int]) -> EarleySet:
+        result, expected = EarleySet(), self._following(column)
         agenda = [(symbol, column) for symbol in symbols if symbol in expected]
         seen = set(agenda)
         for symbol, origin in agenda:
@@ -163,24 +163,24 @@ class Prefixes:
         result.is_sentence = (_START, self.root) in seen
         return result
 
-    def feed(self, column: Column, word: str) -> Column:
+    def feed(self, column: EarleySet, word: str) -> EarleySet:
         return self._feed(column, self.language.classes.get(word, frozenset()))
 
-    def after(self, words: Sequence[str]) -> Column:
+    def after(self, words: Sequence[str]) -> EarleySet:
         return functools.reduce(self.feed, words, self.root)
 
-    def _next_words(self, column: Column, remaining: int) -> list[str]:
+    def _next_words(self, column: EarleySet, remaining: int) -> list[str]:
         """The words that can come next, with `remaining` more after them."""
         fitting = {symbol for symbol, lengths in self._following(column).items() if lengths >> remaining & 1}
         members = self.language.members
         return sorted(word for symbols in members if not symbols.isdisjoint(fitting) for word in members[symbols])
 
-    def goes_on(self, column: Column, words: int) -> bool:
+    def goes_on(self, column: EarleySet, words: int) -> bool:
         """Whether this many more words, or more, can complete a sentence."""
         following = self._following(column)
         return any(following.get(symbol, 0) >> (words - 1) for symbol in self.language.lexical)
 
-    def completions(self, prefix: Sequence[str], column: Column, length: int) -> Iterator[tuple[str, ...]]:
+    def completions(self, prefix: Sequence[str], column: EarleySet, length: int) -> Iterator[tuple[str, ...]]:
         words = list(prefix)
         if length == len(words):
             yield from [tuple(words)] * column.is_sentence

@@ -6,7 +6,7 @@ from random import Random
 from typing import Any
 
 from dyna_lite.generate.draws import LARGEST_TREE, Drawn, Event
-from dyna_lite.grammar.features.rules import DEFAULT_ROOM, Category, Guide, Rule, RuleSet
+from dyna_lite.grammar.features.rules import DEFAULT_ROOM, Category, FeatureRule, Guide, RuleSet
 from dyna_lite.grammar.tree import tree_from_events
 from dyna_lite.support.errors import DynaError, LimitError, NoSentence
 
@@ -75,7 +75,7 @@ class NederhofSampler:
         return True
 
 
-def _member_depths(rule: Rule, needs: list[int], most: int, size: int, random: Random) -> list[int]:
+def _member_depths(rule: FeatureRule, needs: list[int], most: int, size: int, random: Random) -> list[int]:
     """Members that lead to chosen rules get all the depth, and the rest the least. Otherwise one member gets all."""
     if size > _AMPLE:
         return needs
@@ -94,15 +94,15 @@ class _Chooser:
 
     def __init__(self, grammar: RuleSet, random: Random) -> None:
         self._rules, self._random = grammar.by_head, random
-        self._uses: Counter[Rule] = Counter()
+        self._uses: Counter[FeatureRule] = Counter()
         self._clocks: dict[Category, list[list[tuple[float, int]]]] = {}
 
-    def _wait(self, rule: Rule) -> float:
+    def _wait(self, rule: FeatureRule) -> float:
         return float(self._random.expovariate(1) * (1 + self._uses[rule.original or rule]) ** _BIAS)
 
     def choose(
         self, guide: Guide, category: Category, goal: Any, depth: int
-    ) -> tuple[Rule, list[tuple[Any, int]]] | None:
+    ) -> tuple[FeatureRule, list[tuple[Any, int]]] | None:
         rules = self._rules.get(category, [])
         if category not in self._clocks:
             kinds = defaultdict(list)

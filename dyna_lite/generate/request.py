@@ -33,7 +33,7 @@ def source_of(grammar: Grammar | StrPath, normalize: bool = False) -> Grammar | 
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SamplingRequest:
     """It can be pickled; what it has worked out is then left behind."""
 
     source: Grammar | FeatureGrammar

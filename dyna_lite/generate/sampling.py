@@ -9,7 +9,7 @@ from itertools import chain, count, islice, repeat
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.generate.draws import BLOCK_SIZE, Drawn, block_key
-from dyna_lite.generate.request import Plan, source_of
+from dyna_lite.generate.request import SamplingRequest, source_of
 from dyna_lite.grammar.features.finite import NotFinite
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.grammar.tree import Tree
@@ -27,7 +27,7 @@ _PATIENCE = 10  # blocks in a row with no new sentence
 class Sample:
     sentence: str
     tree: Tree | None
-    _plan: Plan = field(repr=False, compare=False)
+    _plan: SamplingRequest = field(repr=False, compare=False)
 
     @property
     def logprob(self) -> float:
@@ -40,7 +40,7 @@ class Sample:
 class Corpus:
     """`size` sentences, in blocks that can be drawn in any order and in any process."""
 
-    plan: Plan
+    plan: SamplingRequest
     size: int
     seed: int
     trees: bool = False
@@ -103,7 +103,7 @@ def _warn(cause: str) -> None:
     warnings.warn(DynaWarning(cause), stacklevel=3)
 
 
-def listed_sample(plan: Plan, sentence: str, with_tree: bool) -> Sample:
+def listed_sample(plan: SamplingRequest, sentence: str, with_tree: bool) -> Sample:
     tree = parse(plan.bounded, sentence, backend=plan.backend, limits=plan.limits).tree if with_tree else None
     return Sample(sentence, tree, plan)
 
@@ -136,7 +136,7 @@ def generate(
     feature grammar that has no context-free equivalent.
     """
     conditions = min_length, max_length, words_of(prefix), max_depth, rule_texts(use)
-    corpus = Corpus(Plan(source_of(grammar), *conditions, backend, limits or Limits()), n, some_seed(seed))
+    corpus = Corpus(SamplingRequest(source_of(grammar), *conditions, backend, limits or Limits()), n, some_seed(seed))
     if unique:
         return (sample.sentence for sample in corpus.unique())
     return chain.from_iterable(corpus.block(number).sentences for number in corpus.blocks)
@@ -157,7 +157,9 @@ def generate_trees(
 ) -> Iterator[Tree]:
     """The trees of the sentences that `generate` gives for the same arguments."""
     conditions = min_length, max_length, words_of(prefix), max_depth, rule_texts(use)
-    corpus = Corpus(Plan(source_of(grammar), *conditions, backend, limits or Limits()), n, some_seed(seed), trees=True)
+    corpus = Corpus(
+        SamplingRequest(source_of(grammar), *conditions, backend, limits or Limits()), n, some_seed(seed), trees=True
+    )
     return chain.from_iterable(corpus.block(number).trees for number in corpus.blocks)
 
 
@@ -170,4 +172,4 @@ def all_sentences(
     max_depth: int | None = None,
 ) -> Iterator[str]:
     """Each sentence once, shortest first and then in the order of their words. Without a bound it may never end."""
-    return Plan(source_of(grammar), min_length, max_length, words_of(prefix), max_depth).listed()
+    return SamplingRequest(source_of(grammar), min_length, max_length, words_of(prefix), max_depth).listed()

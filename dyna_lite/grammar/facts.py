@@ -13,7 +13,7 @@ from dyna_lite.analysis.input_schema import (
     START,
     UNARY_RULE,
     WORD,
-    Expectations,
+    InputSchema,
     Scale,
 )
 from dyna_lite.engine.backend.limits import Limits
@@ -30,13 +30,13 @@ Weights = dict[Functor, dict[Key, Number]]
 _NULL, _STEP, _LEXICAL, _BINARY = Functor("null", 1), Functor("step", 2), Functor("lexical", 2), Functor("binary", 3)
 
 
-class Translation:
+class FactEncoder:
     """The facts for one program. `fixed` holds for every sentence, and `varying` names what `sentence` gives."""
 
     def __init__(
-        self, expects: Expectations, grammar: Grammar | None, backend: Backend = "auto", limits: Limits | None = None
+        self, schema: InputSchema, grammar: Grammar | None, backend: Backend = "auto", limits: Limits | None = None
     ) -> None:
-        self._expects, self._backend, self._limits = expects, backend, limits
+        self._schema, self._backend, self._limits = schema, backend, limits
         self.grammar = grammar  # once converted, with labels for the symbols that the conversion made
         self.fixed: dict[Functor, dict[Key, Term]] = {}
         self.varying = [WORD, LENGTH]
@@ -44,11 +44,11 @@ class Translation:
         if grammar is None:
             return
         for functor, weights in self._rules(grammar).items():
-            scaled = zip(weights, map(expects.rule_scale.of, weights.values()), strict=True)
+            scaled = zip(weights, map(schema.rule_scale.of, weights.values()), strict=True)
             self.fixed[functor] = {key: value for key, value in scaled if value is not None}
-        if START not in expects.defined and self._empty_start:
+        if START not in schema.defined and self._empty_start:
             self.varying.append(START)
-        elif START not in expects.defined:
+        elif START not in schema.defined:
             self.fixed[START] = {(): grammar.start}
 
     def without_sentences(self) -> None:
@@ -58,9 +58,9 @@ class Translation:
         self.varying = []
 
     def sentence(self, words: Sequence[str]) -> Facts:
-        if WORD in self._expects.defined:
+        if WORD in self._schema.defined:
             raise DynaError("the program has word facts of its own, so it cannot take a sentence as well")
-        one = self._expects.word_scale.of(1.0)
+        one = self._schema.word_scale.of(1.0)
         assert one is not None
         facts: dict[Functor, dict[Key, Term]] = {
             WORD: {(word, position, position + 1): one for position, word in enumerate(words)},
@@ -76,29 +76,29 @@ class Translation:
         return {functor: facts[functor] for functor in self.varying}
 
     def _rules(self, grammar: Grammar) -> Weights:
-        expects = self._expects
-        if expects.whole_lists:
+        schema = self._schema
+        if schema.whole_lists:
             return {SHORT_RULE: {(lhs, make_list(rhs)): weight for lhs, rhs, weight in grammar.productions}}
         self.grammar = binarized(grammar)
         rules = rule_tables(self.grammar)
-        keeps_unary = expects.is_given(UNARY_RULE)
-        keeps_empty = keeps_unary and expects.is_given(EMPTY_RULE)
+        keeps_unary = schema.is_given(UNARY_RULE)
+        keeps_empty = keeps_unary and schema.is_given(EMPTY_RULE)
         if (rules[EMPTY_RULE] and not keeps_empty) or (rules[UNARY_RULE] and not keeps_unary):
             rules = self._absorb(self.grammar, rules, keeps_unary)
-        if not expects.bare_words and 1 in expects.list_lengths:
+        if not schema.bare_words and 1 in schema.list_lengths:
             rules[SHORT_RULE] = {(lhs, make_list(rhs)): weight for (lhs, *rhs), weight in rules[SHORT_RULE].items()}
-        if BINARY_RULE not in expects.reads and 2 in expects.list_lengths:
+        if BINARY_RULE not in schema.reads and 2 in schema.list_lengths:
             rules[SHORT_RULE] |= {(lhs, make_list(rhs)): w for (lhs, *rhs), w in rules.pop(BINARY_RULE).items()}
         # A program's own unary/2 or empty/1 has nothing to do with the grammar.
-        return {f: weights for f, weights in rules.items() if f.name == "rewrite" or expects.is_given(f)}
+        return {f: weights for f, weights in rules.items() if f.name == "rewrite" or schema.is_given(f)}
 
     def _absorb(self, grammar: Grammar, rules: Weights, keeps_unary: bool) -> Weights:
         """Fold the empty rules, and the unary ones unless they are kept, into the rest."""
         wanted = {SHORT_RULE: _LEXICAL, BINARY_RULE: _BINARY} if not keeps_unary else {UNARY_RULE: _STEP}
         heads = {_NULL, _STEP, *wanted.values()}
         kept = (rule for rule in library_program("normal-form").rules if rule.head.functor in heads)
-        program = Program(tuple(replace(rule, aggregator=self._expects.aggregator) for rule in kept))
-        if self._expects.rule_scale is Scale.TRUTH:
+        program = Program(tuple(replace(rule, aggregator=self._schema.aggregator) for rule in kept))
+        if self._schema.rule_scale is Scale.TRUTH:
             rules = {functor: dict.fromkeys(weights, 1.0) for functor, weights in rules.items()}
         try:
             chart = Engine(program, rules, backend=self._backend, limits=self._limits).run()

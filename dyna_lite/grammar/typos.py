@@ -8,7 +8,7 @@ _LONGEST = 60
 _MOST_COMPARED = 20
 
 
-class Names:
+class TypoIndex:
     """`likely` names are preferred: one that nothing uses is probably the one that was mistyped."""
 
     def __init__(self, names: Iterable[str], likely: Collection[str]) -> None:

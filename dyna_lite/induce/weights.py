@@ -11,7 +11,7 @@ from dyna_lite.induce.search.rulebook import START, Rulebook, is_phrase, sides
 from dyna_lite.induce.stages import Stage
 from dyna_lite.induce.text import Words
 from dyna_lite.parallel import workers
-from dyna_lite.tasks.learning.train import Expectation, steps
+from dyna_lite.tasks.learning.train import EStep, steps
 
 SENTENCE = Nonterminal("S")
 
@@ -40,7 +40,7 @@ def fitted(grammar: Grammar, corpus: Counter[Words], iterations: int | None, sta
     rounds = max(1, min(_MOST_ROUNDS, _WORDS_IN_ALL // sum(map(len, corpus)))) if iterations is None else iterations
     with (
         stage("fitting weights", rounds * len(passages)) as advance,
-        workers(Expectation(wrapped, "auto", None)) as expect,
+        workers(EStep(wrapped, "auto", None)) as expect,
     ):
         for step in steps(wrapped, passages, range(rounds), "em", expect, advance):
             assert not step.unparsed, "learning keeps every sentence derivable"

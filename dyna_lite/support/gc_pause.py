@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def collector_paused() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """Among a large grammar's rules, looking for cycles takes a third of the time."""
     was_collecting = gc.isenabled()
     gc.disable()

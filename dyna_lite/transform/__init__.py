@@ -5,7 +5,7 @@ Only the names in `__all__` are public. The modules are imported late, since `dy
 
 from collections.abc import Callable, Sequence
 
-from dyna_lite.analysis.input_schema import declaring, expectations_of
+from dyna_lite.analysis.input_schema import declaring, input_schema_of
 from dyna_lite.analysis.lint import suggest
 from dyna_lite.analysis.static_analysis import checked
 from dyna_lite.support.errors import DynaError
@@ -73,7 +73,7 @@ def program_text(program: Program) -> str:
 
 def _applying(program: Program, change: Callable[[], Program]) -> Program:
     """The result must get the same facts from a grammar as the program did."""
-    settings = expectations_of(checked(program)).settings
+    settings = input_schema_of(checked(program)).settings
     return declaring(change(), settings)
 
 

@@ -7,7 +7,7 @@ from functools import reduce
 from dyna_lite.analysis.clauses import Apply, Condition, Constant, Equation, Expression, Slot, Structure, slots
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close
-from dyna_lite.analysis.static_analysis import Survey, closed
+from dyna_lite.analysis.static_analysis import StaticAnalysis, closed
 from dyna_lite.analysis.types import ClauseTypes, Kind
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule, Variable, walk
@@ -23,7 +23,7 @@ _ON_ANY_TERM = ("==", "!=", "number")
 Path = tuple[tuple[Call | Operation, int], ...]
 
 
-class Declined(DynaError):
+class UnsafeTransformation(DynaError):
     """A transformation that is not proved to keep the program's values."""
 
 
@@ -35,11 +35,11 @@ class Body:
     conditions: tuple[Node, ...]
 
     @classmethod
-    def of(cls, rule: Rule, survey: Survey) -> "Body":
-        if rule.aggregator == "=" and survey.aggregator(rule.head.functor) == ":-":
+    def of(cls, rule: Rule, analysis: StaticAnalysis) -> "Body":
+        if rule.aggregator == "=" and analysis.aggregator(rule.head.functor) == ":-":
             rule = replace(rule, aggregator=":-", value=None)
         for product in PRODUCTS.get(rule.aggregator, ()):
-            if rule.value and len(factors := factors_of(rule.value, product, survey.defined)) > 1:
+            if rule.value and len(factors := factors_of(rule.value, product, analysis.defined)) > 1:
                 return cls(rule, product, tuple(factors), rule.conditions)
         return cls(rule, None, () if rule.value is None else (rule.value,), rule.conditions)
 
@@ -72,22 +72,22 @@ def one(product: str) -> Node:
     return Literal(1 if product == "*" else 0)
 
 
-def is_item(node: Node, survey: Survey) -> bool:
+def is_item(node: Node, analysis: StaticAnalysis) -> bool:
     """Whether a node that stands as an expression is just an item."""
     if not isinstance(node, Call):
         return False
-    items = survey.flat_body([node]).items
+    items = analysis.flat_body([node]).items
     return bool(items) and items[-1] is node
 
 
-def has_value(item: Call, survey: Survey) -> Node:
+def has_value(item: Call, analysis: StaticAnalysis) -> Node:
     """A condition that holds wherever the item has a value, even `false`."""
-    return Operation("is", (Variable("_"), item)) if Kind.FALSE in survey.profile(item.functor).value else item
+    return Operation("is", (Variable("_"), item)) if Kind.FALSE in analysis.relation_type(item.functor).value else item
 
 
-def outer_items(nodes: Iterable[Node], survey: Survey) -> list[Call]:
+def outer_items(nodes: Iterable[Node], analysis: StaticAnalysis) -> list[Call]:
     """The items that these conditions or expressions read, but for those inside another's arguments."""
-    items = survey.flat_body(nodes).items
+    items = analysis.flat_body(nodes).items
     inner = {id(node) for item in items for node in walk(*item.args)}
     return [item for item in items if id(item) not in inner]
 
@@ -101,19 +101,19 @@ def matched_variables(flat: Flattener) -> set[str]:
     return {variable.name for slot, variable in flat.variables.items() if slot in found}
 
 
-def is_closed(rule: Rule, survey: Survey) -> bool:
+def is_closed(rule: Rule, analysis: StaticAnalysis) -> bool:
     """Whether the body determines every variable."""
     try:
-        close(survey.flat(rule), ())
+        close(analysis.flat(rule), ())
     except DynaError:
         return False
     return True
 
 
-def cannot_fail(rule: Rule, survey: Survey) -> bool:
+def cannot_fail(rule: Rule, analysis: StaticAnalysis) -> bool:
     """Whether no firing can meet an error, whatever items there are."""
-    clause = closed(survey.flat(rule))
-    typed = survey.typed(clause)
+    clause = closed(analysis.flat(rule))
+    typed = analysis.typed(clause)
     computed = [each.expression for each in clause.constraints if isinstance(each, Condition | Equation)]
     is_number = rule.aggregator in (":-", "=", ":=") or typed.kind(clause.value) in Kind.NUMBER
     return is_number and all(_is_total(each, typed) for each in (*computed, clause.value))
@@ -130,25 +130,25 @@ def _is_total(expression: Expression, typed: ClauseTypes) -> bool:
     return fits and all(_is_total(arg, typed) for arg in expression.args)
 
 
-def distributes(aggregator: str, product: str | None, others: Iterable[Node], survey: Survey) -> bool:
+def distributes(aggregator: str, product: str | None, others: Iterable[Node], analysis: StaticAnalysis) -> bool:
     """Whether the `others` can multiply an aggregate instead of each contribution: a negative turns max into min."""
     if aggregator not in ("min=", "max=") or product != "*":
         return True
     for factor in others:
-        clause = survey.flat(Rule(Call("$factor"), "=", factor)).clause
-        if survey.typed(clause).bounds(clause.value).low < 0:
+        clause = analysis.flat(Rule(Call("$factor"), "=", factor)).clause
+        if analysis.typed(clause).bounds(clause.value).low < 0:
             return False
     return True
 
 
-def fragile_variables(rule: Rule, survey: Survey) -> set[str]:
+def fragile_variables(rule: Rule, analysis: StaticAnalysis) -> set[str]:
     """Those that are solved for, where to be given a value instead could match other items.
 
     `n(2*X)` never finds X to be 1.5, yet matches `n(3)` if told so; and reals do not add and subtract exactly.
     """
-    flat = survey.flat(rule)
+    flat = analysis.flat(rule)
     clause = closed(flat)
-    typed = survey.typed(clause)
+    typed = analysis.typed(clause)
     solved = [each for each in clause.constraints if isinstance(each, Equation) and each not in flat.constraints]
     return {
         flat.variables[each.target].name
@@ -158,17 +158,17 @@ def fragile_variables(rule: Rule, survey: Survey) -> set[str]:
     }
 
 
-def expression_paths(node: Node, survey: Survey, path: Path = ()) -> Iterator[tuple[Call, Path]]:
+def expression_paths(node: Node, analysis: StaticAnalysis, path: Path = ()) -> Iterator[tuple[Call, Path]]:
     """Each item that stands in an expression, with the operations above it and the operand taken at each."""
-    if isinstance(node, Call) and is_item(node, survey):
+    if isinstance(node, Call) and is_item(node, analysis):
         yield node, path
     elif isinstance(node, Call) or (isinstance(node, Operation) and node.operator not in ("&", "\\")):
         for side, arg in enumerate(node.args):
             if side or not (isinstance(node, Operation) and node.operator == "is"):
-                yield from expression_paths(arg, survey, (*path, (node, side)))
+                yield from expression_paths(arg, analysis, (*path, (node, side)))
 
 
-def products_above(path: Path, aggregator: str, survey: Survey) -> set[str] | None:
+def products_above(path: Path, aggregator: str, analysis: StaticAnalysis) -> set[str] | None:
     """The products that an item's value goes through, if everything above it distributes over the aggregator."""
     found = set()
     for node, side in path:
@@ -177,26 +177,26 @@ def products_above(path: Path, aggregator: str, survey: Survey) -> set[str] | No
             continue
         product = {"-": "+", "/": "*"}.get(name, name) if side == 0 and len(node.args) == 2 else name
         others = node.args[:side] + node.args[side + 1 :]
-        if product not in PRODUCTS.get(aggregator, ()) or not distributes(aggregator, product, others, survey):
+        if product not in PRODUCTS.get(aggregator, ()) or not distributes(aggregator, product, others, analysis):
             return None
         found.add(product)
     return found
 
 
-def is_semiring_cycle(members: Collection[Functor], survey: Survey) -> bool:
+def is_semiring_cycle(members: Collection[Functor], analysis: StaticAnalysis) -> bool:
     """Whether the functors read one another only in products of one semiring, or as bare conditions.
 
     Such a cycle has one answer, however its work is divided or ordered.
     """
     products: set[tuple[str, str]] = set()
     for functor in members:
-        if (aggregator := survey.aggregator(functor)) not in PRODUCTS:
+        if (aggregator := analysis.aggregator(functor)) not in PRODUCTS:
             return False
-        for clause in survey.clauses.get(functor, ()):
+        for clause in analysis.clauses.get(functor, ()):
             assert clause.rule
             rule = clause.rule
             paths = (
-                [each for each in expression_paths(rule.value, survey) if each[0].functor in members]
+                [each for each in expression_paths(rule.value, analysis) if each[0].functor in members]
                 if rule.value
                 else []
             )
@@ -204,8 +204,8 @@ def is_semiring_cycle(members: Collection[Functor], survey: Survey) -> bool:
             if len(paths) + len(bare) != sum(goal.functor in members for goal in clause.goals):
                 return False
             for item, path in paths:
-                found = products_above(path, aggregator, survey)
-                if found is None or survey.aggregator(item.functor) != aggregator:
+                found = products_above(path, aggregator, analysis)
+                if found is None or analysis.aggregator(item.functor) != aggregator:
                     return False
                 products |= {(aggregator, product) for product in found}
     return len(products) == len(dict(products))

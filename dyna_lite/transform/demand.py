@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Slot, slots
-from dyna_lite.analysis.static_analysis import Survey, closed
+from dyna_lite.analysis.static_analysis import StaticAnalysis, closed
 from dyna_lite.analysis.types import Kind
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable
 from dyna_lite.terms import Functor
 from dyna_lite.transform.bodies import (
-    Declined,
+    UnsafeTransformation,
     cannot_fail,
     fragile_variables,
     has_value,
@@ -20,7 +20,7 @@ from dyna_lite.transform.bodies import (
     outer_items,
 )
 from dyna_lite.transform.nodes import (
-    Names,
+    NameSupply,
     computations,
     data_nodes,
     mapped,
@@ -40,11 +40,11 @@ def with_demand(program: Program, queries: Sequence[Call]) -> Program:
     magic = _Magic(program, queries)
     while True:
         rules = magic.rules()
-        survey = Survey(Program(tuple(rules)))
+        analysis = StaticAnalysis(Program(tuple(rules)))
         # Demand that waits for a value can tie strata into a cycle, where rules would see values that are not final.
-        cycles = [members for members in survey.components if not magic.demands.keys().isdisjoint(members)]
+        cycles = [members for members in analysis.components if not magic.demands.keys().isdisjoint(members)]
         tangled = {
-            f for cycle in cycles if not is_semiring_cycle(cycle, survey) for f in cycle if f in magic.survey.rules
+            f for cycle in cycles if not is_semiring_cycle(cycle, analysis) for f in cycle if f in magic.analysis.rules
         }
         # A few joins of the inputs cost less to do once and in full than piecemeal within a cycle.
         simple = {
@@ -57,35 +57,37 @@ def with_demand(program: Program, queries: Sequence[Call]) -> Program:
         else:
             magic.silent |= tangled
     for rule in rules:
-        if magic.driven.get(rule.head.functor) and not is_closed(rule, survey):
+        if magic.driven.get(rule.head.functor) and not is_closed(rule, analysis):
             cause = "neither its body nor the demand for it binds all this rule's variables; fix more arguments with -q"
-            raise Declined(cause, rule.position)
+            raise UnsafeTransformation(cause, rule.position)
     return Program(
-        tuple(tidied(_guarding_arithmetic(r, survey)) if r.head.functor in magic.demands else r for r in rules)
+        tuple(tidied(_guarding_arithmetic(r, analysis)) if r.head.functor in magic.demands else r for r in rules)
     )
 
 
 class _Magic:
     def __init__(self, program: Program, queries: Sequence[Call]) -> None:
-        self.survey = survey = Survey(program)
+        self.analysis = analysis = StaticAnalysis(program)
         asked = [Rule(_QUERY, ":-", None, (query,), position=query.position) for query in queries]
-        reached = list(dict.fromkeys(goal.functor for rule in asked for goal in survey.flat(rule).goals))
+        reached = list(dict.fromkeys(goal.functor for rule in asked for goal in analysis.flat(rule).goals))
         for functor in reached:
-            reached += [need for need in dict.fromkeys(survey.needs.get(functor, ())) if need not in reached]
+            reached += [need for need in dict.fromkeys(analysis.needs.get(functor, ())) if need not in reached]
         self.asked = list(map(with_named_wildcards, asked))
         self.kept = [rule for rule in program.rules if rule.head.functor in reached]
-        self.named = {id(rule): with_named_wildcards(rule) for rule in self.kept if rule.head.functor in survey.derived}
-        self.templates = Templates(survey, [*asked, *self.kept])
-        derived = [functor for functor in reached if functor in survey.derived]
-        self.driven = demand_driven(survey, derived)
-        names = Names.beside(program, *queries)
+        self.named = {
+            id(rule): with_named_wildcards(rule) for rule in self.kept if rule.head.functor in analysis.derived
+        }
+        self.templates = Templates(analysis, [*asked, *self.kept])
+        derived = [functor for functor in reached if functor in analysis.derived]
+        self.driven = demand_driven(analysis, derived)
+        names = NameSupply.beside(program, *queries)
         self.names = {functor: names.like(f"need_{functor.name}") for functor in derived}
         self.simple: set[Functor] = set()  # with no cycle and no open variable at or below them
-        for functor, *_ in survey.components:
+        for functor, *_ in analysis.components:
             is_built_on_simple = all(
-                need in self.simple or need not in survey.derived for need in survey.needs[functor]
+                need in self.simple or need not in analysis.derived for need in analysis.needs[functor]
             )
-            if is_built_on_simple and not survey.cycle(functor) and functor not in self.driven:
+            if is_built_on_simple and not analysis.cycle(functor) and functor not in self.driven:
                 self.simple.add(functor)
         self.in_full = {functor for functor, is_driven in self.driven.items() if not is_driven}
         self.silent: set[Functor] = set()  # demand never waits for these
@@ -96,8 +98,8 @@ class _Magic:
         self.bound = {functor: self._fixable(functor) for functor in self.names}
         callers = [*self.asked, *self.named.values()]
         for rule in callers:
-            outer = set(map(id, outer_items(rule.body, self.survey)))
-            for item in self.survey.flat(rule).items:
+            outer = set(map(id, outer_items(rule.body, self.analysis)))
+            for item in self.analysis.flat(rule).items:
                 if id(item) not in outer and item.functor in self.bound:
                     self.bound[item.functor] = set()
         while True:
@@ -115,7 +117,7 @@ class _Magic:
         """The places from which every head can be matched exactly."""
         if functor in self.in_full:
             return set()
-        rules = [self.named[id(rule)] for rule in self.survey.rules[functor]]
+        rules = [self.named[id(rule)] for rule in self.analysis.rules[functor]]
         places = set(range(len(self.templates.terms(rules[0].head))))
         for rule in rules:
             whole, fragile = self.solving(rule)
@@ -128,16 +130,16 @@ class _Magic:
         """The variables that can be solved for exactly, and those that must not be given a value from elsewhere."""
         if self.driven.get(rule.head.functor):  # the demand is all that gives such a rule its meaning
             return set(variables(rule.head, *rule.body)), set()
-        flat = self.survey.flat(rule)
-        typed = self.survey.typed(closed(flat))
+        flat = self.analysis.flat(rule)
+        typed = self.analysis.typed(closed(flat))
         whole = {variable.name for slot, variable in flat.variables.items() if typed.kind(slot) == Kind.INTEGER}
-        return whole, fragile_variables(rule, self.survey)
+        return whole, fragile_variables(rule, self.analysis)
 
     def is_solvable(self, term: Node, known: Collection[str], whole: Collection[str]) -> bool:
         """Whether matching the term gives its other variables exactly the values that the rule would."""
         return all(
             set(variables(part)).issubset(known) or ((form := offset(part)) and form[0] in whole) or _is_quoted(part)
-            for part in computations(term, self.survey.defined)
+            for part in computations(term, self.analysis.defined)
         )
 
     def demand(self, item: Call) -> Call | None:
@@ -170,7 +172,7 @@ class _Passage:
     """Follows one rule from its demand through its body: tests as soon as they can be made, inputs before the rest."""
 
     def __init__(self, magic: _Magic, rule: Rule) -> None:
-        self.magic, self.survey, self.rule = magic, magic.survey, rule
+        self.magic, self.analysis, self.rule = magic, magic.analysis, rule
         guard = magic.demand(rule.head)
         self.given = guard.args if guard else ()
         self.matched: list[Node] = [guard] if guard else []
@@ -178,10 +180,10 @@ class _Passage:
         self.finite: set[str] = set()  # taken from items, and so not from the demand alone
         self.computed: dict[str, Node] = {}
         self.whole, self.fragile = magic.solving(rule)
-        self.tests = [each for each in rule.conditions if not is_item(each, self.survey)]
-        self.waiting = outer_items(rule.body, self.survey)
+        self.tests = [each for each in rule.conditions if not is_item(each, self.analysis)]
+        self.waiting = outer_items(rule.body, self.analysis)
         self.withheld: list[Call] = []
-        self.cycle = self.survey.cycle(rule.head.functor)
+        self.cycle = self.analysis.cycle(rule.head.functor)
 
     def calls(self) -> Iterator[_Call]:
         while self.waiting:
@@ -198,10 +200,10 @@ class _Passage:
 
     def _is_harmless(self, condition: Node) -> bool:
         """Whether a demand rule can test this too."""
-        if any(item.functor in self.magic.silent for item in self.survey.flat_body([condition]).items):
+        if any(item.functor in self.magic.silent for item in self.analysis.flat_body([condition]).items):
             return False
-        numbers = map(_is_number, _operands(Rule(_QUERY, ":-", None, (condition,)), self.survey))
-        return cannot_fail(Rule(_QUERY, ":-", None, (*numbers, condition)), self.survey)
+        numbers = map(_is_number, _operands(Rule(_QUERY, ":-", None, (condition,)), self.analysis))
+        return cannot_fail(Rule(_QUERY, ":-", None, (*numbers, condition)), self.analysis)
 
     def _match(self, item: Call) -> None:
         names = set(variables(item))
@@ -212,9 +214,9 @@ class _Passage:
         if is_idle or not is_exact or not self._is_harmless(item):
             self.withheld.append(item)
             return
-        self.matched.append(item if item in self.rule.conditions else has_value(item, self.survey))
+        self.matched.append(item if item in self.rule.conditions else has_value(item, self.analysis))
         self.known |= names
-        self.finite |= matched_variables(self.survey.flat_body([item]))
+        self.finite |= matched_variables(self.analysis.flat_body([item]))
 
     def _make_tests(self) -> None:
         while test := next(filter(self._is_ready, self.tests), None):
@@ -235,8 +237,8 @@ class _Passage:
     def _is_ready(self, test: Node) -> bool:
         needed = variables(test)
         if isinstance(test, Operation) and test.operator == "is":
-            needed = variables(test.args[1], *computations(test.args[0], self.survey.defined))
-        items = outer_items([test], self.survey)
+            needed = variables(test.args[1], *computations(test.args[0], self.analysis.defined))
+        items = outer_items([test], self.analysis)
         is_matched = not any(item is other for item in items for other in (*self.waiting, *self.withheld))
         return is_matched and self.known.issuperset(needed) and self._is_harmless(test)
 
@@ -253,14 +255,14 @@ class _Passage:
 
     def _is_no_larger(self, term: Node) -> bool:
         """Whether the term comes from items or is part of the demand, so that a cycle cannot demand ever more."""
-        parts = [part for each in self.given for part in data_nodes(each, self.survey.defined)]
+        parts = [part for each in self.given for part in data_nodes(each, self.analysis.defined)]
         unpacked = isinstance(term, Variable) and term.name not in variables(*self.given)
         return self.finite.issuperset(variables(term)) or term in parts or unpacked
 
     def _step(self, term: Node) -> tuple[str, int, int] | None:
         """A variable, what the term adds to it, and how far that is from the number demanded of the head."""
         form = offset(term)
-        parts = (part for each in self.given for part in data_nodes(each, self.survey.defined))
+        parts = (part for each in self.given for part in data_nodes(each, self.analysis.defined))
         given = next((each for each in map(offset, parts) if each and form and each[0] == form[0]), None)
         return (*form, form[1] - given[1]) if form and given else None
 
@@ -288,12 +290,12 @@ class _Passage:
         """Whether some rule cannot run unless the demand fixes this place, whatever the risk that it never ends."""
         if not self.magic.driven.get(functor):
             return False
-        rules = (self.magic.named[id(rule)] for rule in self.survey.rules[functor])
+        rules = (self.magic.named[id(rule)] for rule in self.analysis.rules[functor])
         return any(
             not set(variables(self.magic.templates.terms(rule.head)[place]))
-            <= set(variables(*self.survey.flat(rule).items))
+            <= set(variables(*self.analysis.flat(rule).items))
             for rule in rules
-            if not is_closed(rule, self.survey)
+            if not is_closed(rule, self.analysis)
         )
 
 
@@ -306,9 +308,9 @@ def _is_number(name: str) -> Node:
     return Operation("is", (Operation("+", (Variable(name), Literal(0))), Variable(name)))
 
 
-def _operands(rule: Rule, survey: Survey) -> list[str]:
+def _operands(rule: Rule, analysis: StaticAnalysis) -> list[str]:
     """The variables that the rule computes with, or compares by size."""
-    flat = survey.flat(rule)
+    flat = analysis.flat(rule)
     stack: list[Expression] = [each.expression for each in flat.constraints if isinstance(each, Condition | Equation)]
     found: set[Slot] = set()
     for each in stack:
@@ -319,10 +321,10 @@ def _operands(rule: Rule, survey: Survey) -> list[str]:
     return [variable.name for slot, variable in flat.variables.items() if slot in found]
 
 
-def _guarding_arithmetic(rule: Rule, survey: Survey) -> Rule:
+def _guarding_arithmetic(rule: Rule, analysis: StaticAnalysis) -> Rule:
     """A demand can name a symbol where no item has one, and must then lapse rather than fail."""
-    flat = survey.flat(rule)
-    typed, operands = survey.typed(closed(flat)), _operands(rule, survey)
+    flat = analysis.flat(rule)
+    typed, operands = analysis.typed(closed(flat)), _operands(rule, analysis)
     doubtful = [
         v.name for slot, v in flat.variables.items() if v.name in operands and typed.kind(slot) not in Kind.NUMBER
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from dyna_lite.analysis.static_analysis import Survey
+from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.syntax.printer import show_node
 from dyna_lite.syntax.tree import Call, Node, Operation, Program, Rule, Variable
 from dyna_lite.transform.bodies import (
@@ -11,7 +11,7 @@ from dyna_lite.transform.bodies import (
     NOT_A_SEMIRING_CYCLE,
     PRODUCTS,
     Body,
-    Declined,
+    UnsafeTransformation,
     cannot_fail,
     distributes,
     factors_of,
@@ -21,7 +21,7 @@ from dyna_lite.transform.bodies import (
     multiplied,
     one,
 )
-from dyna_lite.transform.nodes import Names, variables
+from dyna_lite.transform.nodes import NameSupply, variables
 
 
 @dataclass(frozen=True)
@@ -61,49 +61,51 @@ def folded(body: Body, chosen: Collection[int], name: str) -> Folded:
     return Folded(Rule(item, rule.aggregator, value, conditions, position=rule.position), rest)
 
 
-def check_fold(body: Body, chosen: Collection[int], survey: Survey) -> None:
+def check_fold(body: Body, chosen: Collection[int], analysis: StaticAnalysis) -> None:
     """Raises Declined unless folding these parts keeps every value, and adds no error."""
     rule = body.rule
     inside = [body.parts[number] for number in sorted(chosen)]
     outside = [part for number, part in enumerate(body.parts) if number not in chosen]
 
-    def declined(cause: str) -> Declined:
-        return Declined(f"cannot fold {', '.join(map(show_node, inside))}: {cause}", rule.position)
+    def declined(cause: str) -> UnsafeTransformation:
+        return UnsafeTransformation(f"cannot fold {', '.join(map(show_node, inside))}: {cause}", rule.position)
 
     if rule.aggregator not in PRODUCTS:
         raise declined(f"nothing distributes over {rule.aggregator}")
     definition = folded(body, chosen, "$folded").definition
     binders = [part for part in outside if isinstance(part, Operation) and part.operator == "is"]
-    elsewhere = variables(*binders, *survey.flat_body(outside).items)
-    matched = matched_variables(survey.flat(definition))
+    elsewhere = variables(*binders, *analysis.flat_body(outside).items)
+    matched = matched_variables(analysis.flat(definition))
     # A variable that is solved for must be solved from the same items as before.
-    if not is_closed(definition, survey) or any(v in elsewhere for v in variables(*inside) if v not in matched):
+    if not is_closed(definition, analysis) or any(v in elsewhere for v in variables(*inside) if v not in matched):
         raise declined("a variable there gets its value from the rest of the body")
-    if not cannot_fail(definition, survey):
+    if not cannot_fail(definition, analysis):
         raise declined("away from the rest of the body, an operation there could fail")
     others = [factor for number, factor in enumerate(body.factors) if number not in chosen]
-    if definition.value and not distributes(rule.aggregator, body.product, others, survey):
+    if definition.value and not distributes(rule.aggregator, body.product, others, analysis):
         raise declined(f"{rule.aggregator} needs the other factors not to be negative; give their facts too")
 
 
 def fold_parts(program: Program, parts: Sequence[Node]) -> Program:
     """Fold these factors and conditions in every rule that has them all, as written."""
-    survey, names = Survey(program), Names.beside(program)
+    analysis, names = StaticAnalysis(program), NameSupply.beside(program)
     rules: list[Rule] = []
     for rule in program.rules:
-        body = Body.of(rule, survey) if rule.body else None
+        body = Body.of(rule, analysis) if rule.body else None
         chosen = body and _numbers_of(parts, body)
         if not (body and chosen):
             rules.append(rule)
             continue
-        check_fold(body, chosen, survey)
-        if (cycle := survey.cycle(rule.head.functor)) and not is_semiring_cycle(cycle, survey):
-            raise Declined(f"cannot fold: {NOT_A_SEMIRING_CYCLE}", rule.position)
+        check_fold(body, chosen, analysis)
+        if (cycle := analysis.cycle(rule.head.functor)) and not is_semiring_cycle(cycle, analysis):
+            raise UnsafeTransformation(f"cannot fold: {NOT_A_SEMIRING_CYCLE}", rule.position)
         step = folded(body, chosen, names.like(f"{rule.head.name}_part"))
         rules += [step.definition, step.rest.as_rule()]
     if len(rules) == len(program.rules):
         wanted = ", ".join(map(show_node, parts))
-        raise Declined(f"no rule has {wanted} among its factors and conditions; spell them as the rule does")
+        raise UnsafeTransformation(
+            f"no rule has {wanted} among its factors and conditions; spell them as the rule does"
+        )
     return Program(tuple(rules))
 
 

@@ -84,7 +84,7 @@ def substituting(bindings: Mapping[str, Node]) -> Callable[[Node], Node | None]:
 
 
 def with_named_wildcards(rule: Rule) -> Rule:
-    names = Names(variables(rule.head, *rule.body))
+    names = NameSupply(variables(rule.head, *rule.body))
     return mapped_rule(rule, lambda node: Variable(names.like("_Any")) if node == Variable("_") else None)
 
 
@@ -95,14 +95,14 @@ def tidied(rule: Rule) -> Rule:
     return mapped_rule(rule, substituting(lonely))
 
 
-class Names:
+class NameSupply:
     """Hands out names that nothing else has."""
 
     def __init__(self, taken: Iterable[str]) -> None:
         self._taken = set(taken)
 
     @classmethod
-    def beside(cls, program: Program, *others: Node) -> "Names":
+    def beside(cls, program: Program, *others: Node) -> "NameSupply":
         # Atoms count too: to define a bare name would turn it from data into an item.
         nodes = walk(*(node for rule in program.rules for node in (rule.head, *rule.body)), *others)
         return cls(node.name for node in nodes if isinstance(node, Call))

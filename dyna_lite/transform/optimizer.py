@@ -10,14 +10,14 @@ from dyna_lite.analysis.complexity.cost import Estimator
 from dyna_lite.analysis.complexity.sizes import MeasuredSizes, NamedSizes
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.analysis.order import Order, infer_order
-from dyna_lite.analysis.static_analysis import Survey, Tables, closed
+from dyna_lite.analysis.static_analysis import StaticAnalysis, Tables, closed
 from dyna_lite.analysis.types import infer
 from dyna_lite.support.graphs import components
 from dyna_lite.syntax.tree import Call, Program, Rule, walk
 from dyna_lite.terms import Functor
-from dyna_lite.transform.bodies import PRODUCTS, Body, Declined, cannot_fail, is_item, is_semiring_cycle
+from dyna_lite.transform.bodies import PRODUCTS, Body, UnsafeTransformation, cannot_fail, is_item, is_semiring_cycle
 from dyna_lite.transform.folding import check_fold, folded, shared_variables
-from dyna_lite.transform.nodes import Names, variables, with_named_wildcards
+from dyna_lite.transform.nodes import NameSupply, variables, with_named_wildcards
 
 _BEAM = 24  # plans kept at each step, divided by the number of parts
 _MOST_PARTS, _MOST_NODES = 16, 200  # in a body that is worth searching
@@ -34,7 +34,7 @@ def optimized(
     """The program itself, if nothing cheaper is found. With `supplied` facts, cheaper means cheaper on those."""
     if not any(map(_may_gain, program.rules)):
         return program
-    optimizer = _Optimizer(Survey(program, supplied, varying))
+    optimizer = _Optimizer(StaticAnalysis(program, supplied, varying))
     changes = [(rule, optimizer.rewritten(rule, reorder)) for rule in program.rules]
     refused = optimizer.spoiled_cycles(changes)
     rules = tuple(new for rule, own in changes for new in ([rule] if rule.head.functor in refused else own))
@@ -58,22 +58,22 @@ class _Plan:
 
 
 class _Optimizer:
-    def __init__(self, survey: Survey) -> None:
-        self.survey = survey
-        self.is_measured = survey.supplied is not None
-        self.estimator = Estimator(survey, MeasuredSizes(survey) if self.is_measured else NamedSizes(survey))
+    def __init__(self, analysis: StaticAnalysis) -> None:
+        self.analysis = analysis
+        self.is_measured = analysis.supplied is not None
+        self.estimator = Estimator(analysis, MeasuredSizes(analysis) if self.is_measured else NamedSizes(analysis))
 
     @cached_property
-    def names(self) -> Names:
-        return Names.beside(self.survey.program, *(Call(functor.name) for functor in self.survey.defined))
+    def names(self) -> NameSupply:
+        return NameSupply.beside(self.analysis.program, *(Call(functor.name) for functor in self.analysis.defined))
 
     def rewritten(self, rule: Rule, reorder: bool) -> list[Rule]:
-        if not _may_gain(rule) or len((body := Body.of(rule, self.survey)).parts) > _MOST_PARTS:
+        if not _may_gain(rule) or len((body := Body.of(rule, self.analysis)).parts) > _MOST_PARTS:
             return [rule]
         search = _Search(body, self.estimator, _ITEM_COST if self.is_measured else 1.0)
         if self.is_measured and search.total(search.start) < _LEAST_WORK * len(body.parts) ** 2:
             return [rule]
-        cycle = self.survey.cycle(rule.head.functor)
+        cycle = self.analysis.cycle(rule.head.functor)
         if folds := search.best_folds():
             return self._apply(body, folds)
         return [search.reordered() if reorder and not cycle else rule]
@@ -81,10 +81,10 @@ class _Optimizer:
     def spoiled_cycles(self, changes: Sequence[tuple[Rule, list[Rule]]]) -> set[Functor]:
         """The functors whose folds must be given up."""
         spoiled: set[Functor] = set()
-        for members in dict.fromkeys(tuple(self.survey.cycle(rule.head.functor)) for rule, own in changes if own[1:]):
+        for members in dict.fromkeys(tuple(self.analysis.cycle(rule.head.functor)) for rule, own in changes if own[1:]):
             rules = [new for rule, own in changes if rule.head.functor in members for new in own]
             # Other cycles can have several fixed points, and a fold could lead the engine to a different one.
-            if members and not (is_semiring_cycle(members, self.survey) and self._keeps_order(members, rules)):
+            if members and not (is_semiring_cycle(members, self.analysis) and self._keeps_order(members, rules)):
                 spoiled.update(members)
         return spoiled
 
@@ -103,34 +103,34 @@ class _Optimizer:
         """A new item that lacks a position can leave the agenda unordered, which costs more than any fold saves."""
         if not self.is_measured:
             return True
-        clauses = tuple(closed(self.survey.flat(rule)) for rule in rules)
+        clauses = tuple(closed(self.analysis.flat(rule)) for rule in rules)
         needs: defaultdict[Functor, list[Functor]] = defaultdict(list)
         for clause in clauses:
             needs[clause.head] += [goal.functor for goal in clause.goals]
         larger = next(each for each in components(needs) if members[0] in each)
-        before, after = self._order(members, self.survey.stratum(members).clauses), self._order(larger, clauses)
+        before, after = self._order(members, self.analysis.stratum(members).clauses), self._order(larger, clauses)
         return not after.inner or (bool(before.inner) and len(after.axes) >= len(before.axes))
 
     def _order(self, members: Sequence[Functor], clauses: tuple[Clause, ...]) -> Order:
-        profiles, live = infer(Stratum(tuple(members), clauses, ()), self.survey.profiles)
-        functors = [functor for functor in members if functor in profiles]
-        return infer_order(functors, [typed for typed in live if typed.clause.head in functors], profiles, True)
+        relation_types, live = infer(Stratum(tuple(members), clauses, ()), self.analysis.relation_types)
+        functors = [functor for functor in members if functor in relation_types]
+        return infer_order(functors, [typed for typed in live if typed.clause.head in functors], relation_types, True)
 
 
 class _Search:
     """Sums out one variable after another, keeping the cheapest few ways so far."""
 
     def __init__(self, body: Body, estimator: Estimator, item_cost: float) -> None:
-        self.body, self.estimator, self.survey, self.item_cost = body, estimator, estimator.survey, item_cost
+        self.body, self.estimator, self.analysis, self.item_cost = body, estimator, estimator.analysis, item_cost
         self.everything = frozenset(range(len(body.parts)))
         self.start = _Plan((), frozenset(frozenset({number}) for number in self.everything), 0.0)
-        self.parts = Body.of(with_named_wildcards(body.rule), self.survey).parts
+        self.parts = Body.of(with_named_wildcards(body.rule), self.analysis).parts
         self._counts: dict[tuple[_Group, frozenset[str]], float] = {}
         self._validity: dict[_Group, bool] = {}
 
     def _count(self, group: _Group, names: frozenset[str]) -> float:
         if (group, names) not in self._counts:
-            flat = self.survey.flat_body(self.parts[number] for number in sorted(group))
+            flat = self.analysis.flat_body(self.parts[number] for number in sorted(group))
             sought = [slot for slot, variable in flat.variables.items() if variable.name in names]
             self._counts[group, names] = self.estimator.count(closed(flat), sought).value
         return self._counts[group, names]
@@ -148,9 +148,9 @@ class _Search:
     def _is_valid(self, group: _Group) -> bool:
         if group not in self._validity:
             try:
-                check_fold(self.body, group, self.survey)
+                check_fold(self.body, group, self.analysis)
                 self._validity[group] = True
-            except Declined:
+            except UnsafeTransformation:
                 self._validity[group] = False
         return self._validity[group]
 
@@ -171,7 +171,7 @@ class _Search:
     def _rank(self, plan: _Plan) -> tuple[float, int, int]:
         """Of equal plans, the one that folds less of the cycle, and later parts: for CKY, the right child."""
         recursive = sum(
-            any(self.survey.cycle(item.functor) for item in walk(self.parts[number]) if isinstance(item, Call))
+            any(self.analysis.cycle(item.functor) for item in walk(self.parts[number]) if isinstance(item, Call))
             for group in plan.folds
             for number in group
         )
@@ -196,7 +196,7 @@ class _Search:
         body = self.body
         size = len(body.factors)
         # A product of reals is the same in any order but for rounding; what can fail must keep its place.
-        if len(body.parts) < 3 or not all(is_item(part, self.survey) for part in body.parts):
+        if len(body.parts) < 3 or not all(is_item(part, self.analysis) for part in body.parts):
             return body.rule
         order: list[int] = []
         for section in (range(size, len(body.parts)), range(size)):  # the engine meets the conditions first
@@ -206,7 +206,7 @@ class _Search:
         steps = range(1, len(order))
         if sum(self._joined(order[:n]) for n in steps) * _LEAST_GAIN > sum(self._joined(written[:n]) for n in steps):
             return body.rule
-        if not cannot_fail(body.rule, self.survey):
+        if not cannot_fail(body.rule, self.analysis):
             return body.rule
         parts = tuple(body.parts[number] for number in order)
         return replace(body, conditions=parts[: len(body.conditions)], factors=parts[len(body.conditions) :]).as_rule()

@@ -8,38 +8,47 @@ from typing import NamedTuple
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Constant
 from dyna_lite.analysis.input_schema import DECLARATION, RULE_FUNCTORS, WORD, Scale, declaring
-from dyna_lite.analysis.static_analysis import Survey
+from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.analysis.types import Kind
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_failure, show_node
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable, walk
 from dyna_lite.terms import Functor, Number
-from dyna_lite.transform.bodies import PRODUCTS, Body, Declined, has_value, is_item, multiplied, one, outer_items
+from dyna_lite.transform.bodies import (
+    PRODUCTS,
+    Body,
+    UnsafeTransformation,
+    has_value,
+    is_item,
+    multiplied,
+    one,
+    outer_items,
+)
 
 
-class Semiring(NamedTuple):
+class OperatorPair(NamedTuple):
     aggregator: str
     product: str  # "," for Boolean programs
 
 
-BOOLEAN = Semiring(":-", ",")
+BOOLEAN = OperatorPair(":-", ",")
 SEMIRINGS = {
-    "inside": Semiring("+=", "*"),
-    "viterbi": Semiring("max=", "*"),
-    "min-cost": Semiring("min=", "+"),
-    "max-plus": Semiring("max=", "+"),
-    "log": Semiring("log+=", "+"),
+    "inside": OperatorPair("+=", "*"),
+    "viterbi": OperatorPair("max=", "*"),
+    "min-cost": OperatorPair("min=", "+"),
+    "max-plus": OperatorPair("max=", "+"),
+    "log": OperatorPair("log+=", "+"),
     "boolean": BOOLEAN,
 }
 
 
-def semiring_named(name: str) -> Semiring:
+def semiring_named(name: str) -> OperatorPair:
     if name not in SEMIRINGS:
         raise DynaError(f"unknown semiring {name!r}; choose from {', '.join(SEMIRINGS)}")
     return SEMIRINGS[name]
 
 
-def semiring_of(program: Program) -> Semiring:
+def semiring_of(program: Program) -> OperatorPair:
     """Raises a DynaError that shows the rule at fault if the program is in no one semiring."""
     return _Reading(program).semiring
 
@@ -49,22 +58,22 @@ def weighted_functors(program: Program) -> set[Functor]:
     return _Reading(program).weights
 
 
-def _with_one_term_sums(survey: Survey) -> Survey:
+def _with_one_term_sums(analysis: StaticAnalysis) -> StaticAnalysis:
     """`goal = best(s).` can fire only once, so it is a sum too, of the kind that it reads."""
-    for functor, (rule, *others) in survey.rules.items():
-        if others or rule.aggregator not in ("=", ":=") or rule.value is None or functor not in survey.derived:
+    for functor, (rule, *others) in analysis.rules.items():
+        if others or rule.aggregator not in ("=", ":=") or rule.value is None or functor not in analysis.derived:
             continue
-        read = (item.functor for item in outer_items([rule.value], survey) if item.functor in survey.derived)
-        sums = {kind for each in read if (kind := survey.aggregator(each)) and PRODUCTS.get(kind)}
+        read = (item.functor for item in outer_items([rule.value], analysis) if item.functor in analysis.derived)
+        sums = {kind for each in read if (kind := analysis.aggregator(each)) and PRODUCTS.get(kind)}
         in_head = {arg.name for arg in rule.head.args if isinstance(arg, Variable)} - {"_"}
         if len(sums) == 1 and in_head >= {node.name for node in walk(*rule.body) if isinstance(node, Variable)}:
             summing = replace(rule, aggregator=sums.pop())
-            rules = tuple(summing if each is rule else each for each in survey.program.rules)
-            return _with_one_term_sums(Survey(Program(rules)))
-    return survey
+            rules = tuple(summing if each is rule else each for each in analysis.program.rules)
+            return _with_one_term_sums(StaticAnalysis(Program(rules)))
+    return analysis
 
 
-def with_semiring(program: Program, target: Semiring, convert: bool = True) -> Program:
+def with_semiring(program: Program, target: OperatorPair, convert: bool = True) -> Program:
     """The same derivations, combined in another way. In a weighted program, `:-` rules stay as filters.
 
     With `convert`, the numbers in the program change scale as a grammar's do: a weight w is the cost -log(w).
@@ -75,27 +84,29 @@ def with_semiring(program: Program, target: Semiring, convert: bool = True) -> P
     ):
         raise DynaError(f"{target.aggregator} with {target.product} is not a semiring that a program can be put in")
     reading = _Reading(program)
-    survey = reading.survey
+    analysis = reading.analysis
     if reading.semiring == target:
-        return survey.program
+        return analysis.program
     if reading.semiring.product.isalpha() and convert and target != BOOLEAN:
-        raise Declined(f"the numbers of a program with {reading.semiring.product} as its product are not weights")
+        raise UnsafeTransformation(
+            f"the numbers of a program with {reading.semiring.product} as its product are not weights"
+        )
     change = _Change(reading, target, convert)
-    settings, scale = survey.expects.settings, _scale(target).name.lower()
+    settings, scale = analysis.schema.settings, _scale(target).name.lower()
     if WORD in reading.weights:
         settings["words"] = scale
     if not reading.weights.isdisjoint(RULE_FUNCTORS):
         settings |= {"rules": scale, "combine": _combining(target)}
-    return declaring(Program(tuple(map(change.rule, survey.program.rules))), settings)
+    return declaring(Program(tuple(map(change.rule, analysis.program.rules))), settings)
 
 
-def _scale(semiring: Semiring) -> Scale:
+def _scale(semiring: OperatorPair) -> Scale:
     if semiring.product == "+":
         return Scale.COST if semiring.aggregator == "min=" else Scale.LOG
     return Scale.TRUTH if semiring == BOOLEAN else Scale.WEIGHT
 
 
-def _combining(semiring: Semiring) -> str:
+def _combining(semiring: OperatorPair) -> str:
     """How the semiring's sum acts on plain weights."""
     if semiring.aggregator in ("+=", "log+="):
         return "+="
@@ -106,41 +117,41 @@ class _Reading:
     """The functors that the semiring sums, and all those whose values are its weights."""
 
     def __init__(self, program: Program) -> None:
-        self.survey = survey = _with_one_term_sums(Survey(program))
-        derived = [functor for functor in survey.rules if functor in survey.derived]
-        weighted = [functor for functor in derived if survey.aggregator(functor) in PRODUCTS.keys() - {":-"}]
-        self.summed = set(weighted or (functor for functor in derived if survey.aggregator(functor) == ":-"))
-        rules = [rule for rule in survey.program.rules if rule.head.functor in self.summed]
+        self.analysis = analysis = _with_one_term_sums(StaticAnalysis(program))
+        derived = [functor for functor in analysis.rules if functor in analysis.derived]
+        weighted = [functor for functor in derived if analysis.aggregator(functor) in PRODUCTS.keys() - {":-"}]
+        self.summed = set(weighted or (functor for functor in derived if analysis.aggregator(functor) == ":-"))
+        rules = [rule for rule in analysis.program.rules if rule.head.functor in self.summed]
         if not rules:
-            raise Declined("this program is in no semiring: no rule has +=, log+=, min=, max= or :-")
+            raise UnsafeTransformation("this program is in no semiring: no rule has +=, log+=, min=, max= or :-")
         self.semiring = self._agreed(rules) if weighted else BOOLEAN
         factors = {
-            f.functor for rule in rules for f in self.body(rule).factors if isinstance(f, Call) and is_item(f, survey)
+            f.functor for rule in rules for f in self.body(rule).factors if isinstance(f, Call) and is_item(f, analysis)
         }
         self.summed |= {
-            functor for functor in factors if survey.aggregator(functor) == self.semiring.aggregator and weighted
+            functor for functor in factors if analysis.aggregator(functor) == self.semiring.aggregator and weighted
         }
         self.weights = self.summed | factors
-        if not self.weights.isdisjoint(given := set(RULE_FUNCTORS) - survey.rules.keys()):
+        if not self.weights.isdisjoint(given := set(RULE_FUNCTORS) - analysis.rules.keys()):
             self.weights |= given  # a grammar's rules all arrive on one scale
-        for rule in survey.program.rules:
-            if rule.head.functor in survey.derived:
+        for rule in analysis.program.rules:
+            if rule.head.functor in analysis.derived:
                 self._check_reads(rule)
 
-    def _agreed(self, rules: list[Rule]) -> Semiring:
+    def _agreed(self, rules: list[Rule]) -> OperatorPair:
         aggregator, product = rules[0].aggregator, None
         for rule in rules:
             if rule.aggregator != aggregator:
                 raise _no_semiring(f"it sums with both {aggregator} and {rule.aggregator}", rule)
-            found = Body.of(rule, self.survey).product if self.survey.flat(rule).goals else None
+            found = Body.of(rule, self.analysis).product if self.analysis.flat(rule).goals else None
             if found and product and found != product:
                 raise _no_semiring(f"it multiplies with both {product} and {found}", rule)
             product = product or found
-        return Semiring(aggregator, product or ("+" if aggregator == "log+=" else "*"))
+        return OperatorPair(aggregator, product or ("+" if aggregator == "log+=" else "*"))
 
     def body(self, rule: Rule) -> Body:
         """In a Boolean program, the items among the conditions are the factors."""
-        body = Body.of(rule, self.survey)
+        body = Body.of(rule, self.analysis)
         if self.semiring != BOOLEAN:
             return (
                 body
@@ -151,27 +162,27 @@ class _Reading:
         return Body(body.rule, None, factors, tuple(part for part in body.conditions if part not in factors))
 
     def _can_weigh(self, node: Node) -> bool:
-        if not (isinstance(node, Call) and is_item(node, self.survey)):
+        if not (isinstance(node, Call) and is_item(node, self.analysis)):
             return False
-        aggregator = self.survey.aggregator(node.functor)
-        return aggregator in (None, ":-") or self.survey.profile(node.functor).value in Kind.NUMBER
+        aggregator = self.analysis.aggregator(node.functor)
+        return aggregator in (None, ":-") or self.analysis.relation_type(node.functor).value in Kind.NUMBER
 
     def _check_reads(self, rule: Rule) -> None:
         bare = [*rule.conditions, *(self.body(rule).factors if rule.head.functor in self.summed else ())]
-        for item in self.survey.flat(rule).items:
+        for item in self.analysis.flat(rule).items:
             if item.functor in self.weights and not any(item is part for part in bare):
                 cause = f"the value of {show_node(item)} is used here, but not as a factor of a product"
                 mend = f" under {self.semiring.aggregator}" if rule.head.functor not in self.summed else ""
                 raise _no_semiring(cause + mend, item)
 
 
-def _no_semiring(cause: str, place: Rule | Node) -> Declined:
-    return Declined(f"this program is in no one semiring: {cause}", place.position)
+def _no_semiring(cause: str, place: Rule | Node) -> UnsafeTransformation:
+    return UnsafeTransformation(f"this program is in no one semiring: {cause}", place.position)
 
 
 class _Change:
-    def __init__(self, reading: _Reading, target: Semiring, convert: bool) -> None:
-        self.reading, self.survey, self.target = reading, reading.survey, target
+    def __init__(self, reading: _Reading, target: OperatorPair, convert: bool) -> None:
+        self.reading, self.analysis, self.target = reading, reading.analysis, target
         source = Scale.WEIGHT if reading.semiring == BOOLEAN else _scale(reading.semiring)
         self.scales = source, _scale(target) if convert else source
 
@@ -181,35 +192,35 @@ class _Change:
             body = self.reading.body(rule)
             if target == BOOLEAN:
                 return replace(rule, aggregator=":-", value=None, conditions=(*self._holding(body), *body.conditions))
-            factors = [factor if is_item(factor, self.survey) else self._converted(factor) for factor in body.factors]
+            factors = [factor if is_item(factor, self.analysis) else self._converted(factor) for factor in body.factors]
             value = multiplied(factors, target.product) or one(target.product)
             return replace(rule, aggregator=target.aggregator, value=value, conditions=body.conditions)
         if functor not in self.reading.weights or functor == DECLARATION or target == BOOLEAN:
             return rule
-        if self.survey.aggregator(functor) == ":-" or rule.value is None:
+        if self.analysis.aggregator(functor) == ":-" or rule.value is None:
             return replace(rule, aggregator="=", value=one(target.product))
         value = self._converted(rule.value)
-        is_plain_table = functor not in self.survey.clauses
+        is_plain_table = functor not in self.analysis.clauses
         if value is rule.value or rule.aggregator in ("=", ":=") or is_plain_table:
             return replace(rule, value=value)
-        raise Declined(
+        raise UnsafeTransformation(
             f"cannot change the scale of {functor}, which is aggregated with {rule.aggregator}", rule.position
         )
 
     def _holding(self, body: Body) -> Iterator[Node]:
-        for item in outer_items(body.factors, self.survey):
-            yield item if item.functor in self.reading.weights else has_value(item, self.survey)
+        for item in outer_items(body.factors, self.analysis):
+            yield item if item.functor in self.reading.weights else has_value(item, self.analysis)
 
     def _converted(self, node: Node) -> Node:
         source, target = self.scales
         if source is target:
             return node
-        clause = self.survey.flat(Rule(Call("$weight"), "=", node)).clause
+        clause = self.analysis.flat(Rule(Call("$weight"), "=", node)).clause
         if isinstance(clause.value, Constant):
             try:
                 return self._number(_rescaled(arithmetic.number(clause.value.value), source, target), node)
             except arithmetic.Undefined as error:
-                raise Declined(f"this is not a weight: {show_failure(error)}", node.position) from None
+                raise UnsafeTransformation(f"this is not a weight: {show_failure(error)}", node.position) from None
         if source is Scale.WEIGHT:
             node = self._built_in("log", node, node)
         if Scale.COST in self.scales:
@@ -222,8 +233,10 @@ class _Change:
         return self._built_in("inf", place) if value > 0 else Operation("-", (self._built_in("inf", place),))
 
     def _built_in(self, name: str, place: Node, *args: Node) -> Node:
-        if Functor(name, len(args)) in self.survey.defined:
-            raise Declined(f"cannot change the scale of this weight: the program redefines {name}", place.position)
+        if Functor(name, len(args)) in self.analysis.defined:
+            raise UnsafeTransformation(
+                f"cannot change the scale of this weight: the program redefines {name}", place.position
+            )
         return Call(name, args)
 
 

@@ -8,7 +8,7 @@ from functools import cache
 
 from dyna_lite.analysis.input_schema import WORD
 from dyna_lite.analysis.safety import close, open_columns
-from dyna_lite.analysis.static_analysis import Survey
+from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.support.graphs import derivable
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule, Variable
@@ -22,18 +22,18 @@ Place = tuple[int, ...]  # an argument, then a part of it, and so on
 class Templates:
     """Where every use of a functor has the same compound term, as in `phrase(X/Needed,I,J)`, its parts are places."""
 
-    def __init__(self, survey: Survey, rules: Sequence[Rule]) -> None:
-        self._survey, self._rules = survey, rules
+    def __init__(self, analysis: StaticAnalysis, rules: Sequence[Rule]) -> None:
+        self._analysis, self._rules = analysis, rules
         uses: defaultdict[Functor, list[Call]] = defaultdict(list)
         for rule in rules:
-            for item in (rule.head, *survey.flat(rule).items):
+            for item in (rule.head, *analysis.flat(rule).items):
                 uses[item.functor].append(item)
         self._places = {f: list(self._shared([item.args for item in items], ())) for f, items in uses.items()}
         self._limits = cache(self._find_limits)
 
     def _shared(self, rows: list[tuple[Node, ...]], above: Place) -> Iterator[Place]:
         for number, column in enumerate(zip(*rows, strict=True)):
-            shapes = [shape for node in column if (shape := structure(node, self._survey.defined)) and shape[1]]
+            shapes = [shape for node in column if (shape := structure(node, self._analysis.defined)) and shape[1]]
             if len(shapes) == len(column) and len({functor for functor, _ in shapes}) == 1:
                 yield from self._shared([args for _, args in shapes], (*above, number))
             else:
@@ -45,7 +45,7 @@ class Templates:
         for first, *rest in self._places[item.functor]:
             node = item.args[first]
             for number in rest:
-                shape = structure(node, self._survey.defined)
+                shape = structure(node, self._analysis.defined)
                 assert shape
                 node = shape[1][number]
             found.append(node)
@@ -57,11 +57,11 @@ class Templates:
         return sign * math.floor(found) if math.isfinite(found) else None
 
     def _find_limits(self, sign: int) -> dict[tuple[Functor, int], float]:
-        least = {(f, n): math.inf for f in self._survey.rules for n in range(len(self._places.get(f, ())))}
-        if WORD not in self._survey.rules and sign > 0 and len(self._places.get(WORD, ())) == WORD.arity:
+        least = {(f, n): math.inf for f in self._analysis.rules for n in range(len(self._places.get(f, ())))}
+        if WORD not in self._analysis.rules and sign > 0 and len(self._places.get(WORD, ())) == WORD.arity:
             least |= {(WORD, 1): 0, (WORD, 2): 0}
         rules = [
-            (rule, self._survey.flat(rule).items) for rule in self._rules if rule.head.functor in self._survey.rules
+            (rule, self._analysis.flat(rule).items) for rule in self._rules if rule.head.functor in self._analysis.rules
         ]
         patience = len(least) + 2
         while True:
@@ -101,38 +101,38 @@ def comparisons(conditions: Iterable[Node]) -> Iterator[tuple[str, int, Node, bo
                     yield node.name, side, other, "=" not in condition.operator
 
 
-def demand_driven(survey: Survey, functors: Collection[Functor]) -> dict[Functor, bool]:
+def demand_driven(analysis: StaticAnalysis, functors: Collection[Functor]) -> dict[Functor, bool]:
     """For each functor that leaves a variable open, whether the demand is to give it its value.
 
     Otherwise it goes on ranging over what the other rules give. That stops being useful where it is an error, where
     the other rules give nothing, or where they build new terms or numbers for that argument without end.
     """
     found = {}
-    has_items = _having_items(survey)
+    has_items = _having_items(analysis)
     for functor in functors:
-        rules = survey.rules[functor]
-        if open_rules := [rule for rule in rules if not is_closed(rule, survey)]:
-            opened = [set(open_columns(survey.flat(rule))) for rule in rules]
+        rules = analysis.rules[functor]
+        if open_rules := [rule for rule in rules if not is_closed(rule, analysis)]:
+            opened = [set(open_columns(analysis.flat(rule))) for rule in rules]
             ranged = set().union(*opened) - set.intersection(*opened)
             try:
                 for rule, columns in zip(rules, opened, strict=True):
-                    close(survey.flat(rule), sorted(columns & ranged))
+                    close(analysis.flat(rule), sorted(columns & ranged))
             except DynaError:
                 found[functor] = True
                 continue
-            found[functor] = functor not in has_items or _builds_in(functor, ranged, survey)
+            found[functor] = functor not in has_items or _builds_in(functor, ranged, analysis)
             if found[functor]:
                 cause = f"the variables that {functor} leaves open now stand for whatever the query asks about"
                 warnings.warn(DynaWarning(cause, open_rules[0].position), stacklevel=4)
     return found
 
 
-def _having_items(survey: Survey) -> Collection[object]:
+def _having_items(analysis: StaticAnalysis) -> Collection[object]:
     edges: list[tuple[object, list[object]]] = [
-        (functor, []) for functor in (*survey.inputs, *survey.rules.keys() - survey.derived)
+        (functor, []) for functor in (*analysis.inputs, *analysis.rules.keys() - analysis.derived)
     ]
-    for functor in survey.derived:
-        for flat in map(survey.flat, survey.rules[functor]):
+    for functor in analysis.derived:
+        for flat in map(analysis.flat, analysis.rules[functor]):
             reads: list[object] = [goal.functor for goal in flat.goals]
             opened = open_columns(flat)
             edges.append((functor, [*reads, *((functor, column) for column in opened)]))
@@ -140,11 +140,11 @@ def _having_items(survey: Survey) -> Collection[object]:
     return derivable(edges)
 
 
-def _builds_in(functor: Functor, columns: Collection[int], survey: Survey) -> bool:
+def _builds_in(functor: Functor, columns: Collection[int], analysis: StaticAnalysis) -> bool:
     """Whether a recursive rule has arithmetic in one of these columns, or builds a term there of open variables."""
-    cycle = survey.cycle(functor)
-    for rule in survey.rules[functor]:
-        flat = survey.flat(rule)
+    cycle = analysis.cycle(functor)
+    for rule in analysis.rules[functor]:
+        flat = analysis.flat(rule)
         if any(item.functor in cycle for item in flat.items):
             own = [
                 item.args[column] for item in (rule.head, *flat.items) if item.functor == functor for column in columns

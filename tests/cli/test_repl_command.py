@@ -6,7 +6,7 @@ import pytest
 
 from dyna_lite import load_program
 from dyna_lite.cli.shell import Shell
-from dyna_lite.tasks.inspect.repl_state import Inputs, Workspace
+from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState
 from tests.support import DYNA, EXAMPLES, dyna
 
 pytestmark = pytest.mark.filterwarnings("ignore::dyna_lite.DynaWarning")
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dyna_lite.DynaWarning")
 
 @pytest.fixture
 def say(capsys):
-    shell = Shell(Workspace(Inputs((), None, None), "python", None), normalize=False)
+    shell = Shell(ReplState(Inputs((), None, None), "python", None), normalize=False)
 
     def say(*lines):
         for number, line in enumerate(lines, 1):

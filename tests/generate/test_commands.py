@@ -4,7 +4,7 @@ import pickle
 from dyna_lite import load_grammar, score
 from dyna_lite.cli.commands.generate import _BlockLines, _Style
 from dyna_lite.generate import generate
-from dyna_lite.generate.request import Plan, source_of
+from dyna_lite.generate.request import SamplingRequest, source_of
 from dyna_lite.generate.sampling import Corpus
 from tests.support import EXAMPLES, close, dyna, dyna_json
 
@@ -33,7 +33,7 @@ def test_blocks_can_be_drawn_elsewhere_and_in_any_order():
         (TELESCOPE, {"min_length": 4}),
         (EXAMPLES / "agreement.agfl", {"max_depth": 3}),
     ]:
-        plan = Plan(source_of(path), **options)
+        plan = SamplingRequest(source_of(path), **options)
         lines = _BlockLines(Corpus(plan, 1020, seed=1), _Style(plan, False, False, False, False))
         wanted = list(generate(path, 1020, seed=1, **options))
         assert pickle.loads(pickle.dumps(lines))(1) == wanted[1000:]

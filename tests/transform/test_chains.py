@@ -9,9 +9,9 @@ from random import Random
 import pytest
 
 from dyna_lite import DivergenceError, DynaError, load_grammar, load_program, read_program, run, transform
-from dyna_lite.analysis.static_analysis import Survey
+from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.syntax.printer import show_node
-from dyna_lite.transform.bodies import Body, Declined
+from dyna_lite.transform.bodies import Body, UnsafeTransformation
 from tests.random_programs import FAMILIES, random_program
 from tests.support import CASES, EXAMPLES, cases, close
 
@@ -21,18 +21,18 @@ pytestmark = pytest.mark.filterwarnings("ignore::dyna_lite.DynaWarning")
 
 
 def step(kind, program, queries, rng):
-    survey = Survey(program)
-    rules = [rule for rule in program.rules if survey.flat(rule).goals]
+    analysis = StaticAnalysis(program)
+    rules = [rule for rule in program.rules if analysis.flat(rule).goals]
     if kind in ("magic", "prune"):
         return getattr(transform, kind)(program, queries)
     if kind == "optimize" or not rules:
         return transform.optimize(program)
     if kind == "unfold":
-        functor = rng.choice(survey.flat(rng.choice(rules)).goals).functor
-        uses = [sum(goal.functor == functor for goal in survey.flat(rule).goals) for rule in rules]
-        is_small = sum(len(survey.rules.get(functor, ())) ** count for count in uses if count) < 30
+        functor = rng.choice(analysis.flat(rng.choice(rules)).goals).functor
+        uses = [sum(goal.functor == functor for goal in analysis.flat(rule).goals) for rule in rules]
+        is_small = sum(len(analysis.rules.get(functor, ())) ** count for count in uses if count) < 30
         return transform.unfold(program, str(functor)) if is_small else program
-    parts = Body.of(rng.choice(rules), survey).parts
+    parts = Body.of(rng.choice(rules), analysis).parts
     return transform.fold(program, ", ".join(map(show_node, rng.sample(parts, rng.randint(1, len(parts))))))
 
 
@@ -42,7 +42,7 @@ def chain(program, queries, rng, applied, length=3):
         defined = {rule.head.name for rule in program.rules}
         if not all(query.partition("(")[0] in defined for query in queries):
             return
-        with suppress(Declined):
+        with suppress(UnsafeTransformation):
             changed = step(kind, program, queries, rng)
             if max(map(len, transform.program_text(changed).splitlines()), default=0) > 250:
                 return
@@ -194,13 +194,13 @@ AWKWARD = {
 
 
 def single_steps(program, query):
-    survey = Survey(program)
+    analysis = StaticAnalysis(program)
     yield lambda: transform.magic(program, query)
     yield lambda: transform.prune(program, query)
-    for functor in survey.rules:
+    for functor in analysis.rules:
         yield lambda functor=functor: transform.unfold(program, str(functor))
-    for rule in (rule for rule in program.rules if rule.head.functor in survey.derived):
-        parts = list(map(show_node, Body.of(rule, survey).parts))
+    for rule in (rule for rule in program.rules if rule.head.functor in analysis.derived):
+        parts = list(map(show_node, Body.of(rule, analysis).parts))
         for chosen in (*combinations(parts, 1), *combinations(parts, 2)):
             yield lambda chosen=chosen: transform.fold(program, ", ".join(chosen))
 
@@ -212,7 +212,7 @@ def test_every_single_step_on_awkward_programs(name):
     expected, done = run(program, queries=query).results, 0
     assert expected
     for change in single_steps(program, query):
-        with suppress(Declined):
+        with suppress(UnsafeTransformation):
             changed = read_program(transform.program_text(change()))
             assert_same(run(changed, queries=query).results, expected, changed)
             done += 1

@@ -20,7 +20,7 @@ from dyna_lite.analysis.clauses import (
     solve_for,
 )
 from dyna_lite.analysis.complexity.sizes import MAX_DEPTH, ONE, Columns, Domain, NamedSizes, Size, Sizes, product
-from dyna_lite.analysis.static_analysis import Survey, checked
+from dyna_lite.analysis.static_analysis import StaticAnalysis, checked
 from dyna_lite.syntax.tree import Program, Rule
 from dyna_lite.terms import Functor
 
@@ -33,16 +33,16 @@ _Known = frozenset[Slot]
 class Estimator:
     """Bounds on joins. A recursive functor is taken to have every item that its arguments' domains allow."""
 
-    def __init__(self, survey: Survey, sizes: Sizes) -> None:
-        self.survey, self.sizes = survey, sizes
+    def __init__(self, analysis: StaticAnalysis, sizes: Sizes) -> None:
+        self.analysis, self.sizes = analysis, sizes
         self._columns: dict[Functor, list[Domain]] = {}
         self._fanouts: dict[tuple[Functor, Columns, Columns], Size] = {}
-        for members in survey.components:
+        for members in analysis.components:
             self._settle(members)
 
     def columns(self, functor: Functor) -> list[Domain]:
         if functor not in self._columns:
-            is_given = functor in self.survey.tables or functor not in self.survey.rules
+            is_given = functor in self.analysis.tables or functor not in self.analysis.rules
             self._columns[functor] = [
                 self.sizes.domain(functor, column) if is_given else Domain() for column in range(functor.arity)
             ]
@@ -52,7 +52,7 @@ class Estimator:
         given_up: set[tuple[Functor, int]] = set()
         for round_number in count():
             changed = False
-            for clause in (clause for functor in members for clause in self.survey.clauses[functor]):
+            for clause in (clause for functor in members for clause in self.analysis.clauses[functor]):
                 columns = self.columns(clause.head)
                 for column, domain in enumerate(self._head_domains(clause, members)):
                     if (clause.head, column) in given_up:
@@ -64,7 +64,7 @@ class Estimator:
                         given_up.add((clause.head, column))
                     changed |= wider != columns[column]
                     columns[column] = wider
-            if not changed or not self.survey.cycle(members[0]):
+            if not changed or not self.analysis.cycle(members[0]):
                 return
 
     def _head_domains(self, clause: Clause, members: Collection[Functor]) -> Iterator[Domain | None]:
@@ -108,19 +108,19 @@ class Estimator:
                     loose = Domain(product(found[slot].size for slot in set(slots(source))))
                     narrow(target, found[source] if isinstance(source, Slot) else loose)
         for column, arg in enumerate(clause.args):
-            if isinstance(arg, Slot) and arg not in found and clause.head in self.survey.rules:
+            if isinstance(arg, Slot) and arg not in found and clause.head in self.analysis.rules:
                 found[arg] = self.columns(clause.head)[column]  # left open
         return found
 
     def fanout(self, functor: Functor, known: Columns, wanted: Columns) -> Size:
         if (functor, known, wanted) not in self._fanouts:
             best = product(self.columns(functor)[column].size for column in wanted)
-            if not self.survey.cycle(functor):
+            if not self.analysis.cycle(functor):
                 found = [
                     self.count(c, slots(*(c.args[n] for n in wanted)), slots(*(c.args[n] for n in known)))
-                    for c in self.survey.clauses.get(functor, ())
+                    for c in self.analysis.clauses.get(functor, ())
                 ]
-                if functor in self.survey.tables or not found:
+                if functor in self.analysis.tables or not found:
                     found.append(self.sizes.fanout(functor, known, wanted))
                 best = min(best, max(found))
             self._fanouts[functor, known, wanted] = best
@@ -176,7 +176,7 @@ class Estimator:
         self, goals: Iterable[Goal], known: _Known, useful: Collection[Slot], terms: Collection[Slot]
     ) -> Iterable[tuple[Goal, Columns, Columns]]:
         for goal in goals:
-            if self.survey.cycle(goal.functor) and not any(arg in terms for arg in goal.args):
+            if self.analysis.cycle(goal.functor) and not any(arg in terms for arg in goal.args):
                 continue  # it says no more than its domains do
             fixed = frozenset(n for n, arg in enumerate(goal.args) if isinstance(arg, Constant) or arg in known)
             free = frozenset(n for n, arg in enumerate(goal.args) if n not in fixed and arg not in goal.args[:n])
@@ -246,10 +246,12 @@ class Cost:
 
 def cost(program: Program) -> Cost:
     """Upper bounds on the firings and the items of each rule, as polynomials in named sizes."""
-    survey = Survey(checked(program))
-    names = NamedSizes(survey)
-    estimator = Estimator(survey, names)
-    clauses = {id(clause.rule): clause for f, own in survey.clauses.items() if f in survey.derived for clause in own}
+    analysis = StaticAnalysis(checked(program))
+    names = NamedSizes(analysis)
+    estimator = Estimator(analysis, names)
+    clauses = {
+        id(clause.rule): clause for f, own in analysis.clauses.items() if f in analysis.derived for clause in own
+    }
     found = [
         (rule, estimator.firings(clauses[id(rule)]), estimator.items(clauses[id(rule)]))
         for rule in program.rules

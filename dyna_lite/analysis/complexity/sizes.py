@@ -9,7 +9,7 @@ from typing import Protocol
 from dyna_lite.analysis.clauses import Clause, Equation, Slot, Structure
 from dyna_lite.analysis.difference_constraints import offset_form
 from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, SHORT_RULE, WORD
-from dyna_lite.analysis.static_analysis import Survey
+from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.terms import CONS, Functor
 
 Columns = frozenset[int]
@@ -86,13 +86,13 @@ class MeasuredSizes:
     _WORDS = Size(13.0)
     _UNBOUNDED = Size(100.0)
 
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, analysis: StaticAnalysis) -> None:
+        self._analysis = analysis
         self._distinct: dict[tuple[Functor, Columns], int] = {}
 
     def _count(self, functor: Functor, columns: Columns) -> int:
         if (functor, columns) not in self._distinct:
-            table = self._survey.tables.get(functor, {})
+            table = self._analysis.tables.get(functor, {})
             found = (
                 len(table)
                 if len(columns) == functor.arity
@@ -104,12 +104,12 @@ class MeasuredSizes:
         return self._distinct[functor, columns]
 
     def domain(self, functor: Functor, column: int) -> Domain:
-        if functor in self._survey.varying:
+        if functor in self._analysis.varying:
             return Domain(self._WORDS)
         return Domain(Size(self._count(functor, frozenset({column}))))
 
     def fanout(self, functor: Functor, known: Columns, wanted: Columns) -> Size:
-        if functor in self._survey.varying:
+        if functor in self._analysis.varying:
             return ONE if known - {0} else self._WORDS
         return Size(self._count(functor, known | wanted) / self._count(functor, known))
 
@@ -129,8 +129,8 @@ _ANY_OTHER = 101.0
 class NamedSizes:
     """Arguments that share a variable anywhere in the program share a name."""
 
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, analysis: StaticAnalysis) -> None:
+        self._analysis = analysis
         self.legend = {
             "n": "words in the sentence",
             "k": "nonterminals",
@@ -139,9 +139,9 @@ class NamedSizes:
         }
         self._parent: dict[Hashable, Hashable] = {}
         self._shapes: dict[Hashable, dict[Functor, list[Hashable]]] = {}
-        for clause in chain(*survey.clauses.values()):
+        for clause in chain(*analysis.clauses.values()):
             self._link(clause)
-        self._has_lists = survey.expects.whole_lists or not survey.expects.bare_words
+        self._has_lists = analysis.schema.whole_lists or not analysis.schema.bare_words
         self._sizes: dict[Hashable, Size] = {self._find((WORD, 0)): _VOCABULARY}
         self._sizes |= {
             self._find((f, c)): _NONTERMINALS
@@ -150,7 +150,7 @@ class NamedSizes:
             if (f, c) != (SHORT_RULE, 1)
         }
         self._sizes |= {self._find(place): _WORDS for place in ((WORD, 1), (WORD, 2), (LENGTH, "value"))}
-        first = "k" if survey.expects.reads.isdisjoint(RULE_FUNCTORS) else ""
+        first = "k" if analysis.schema.reads.isdisjoint(RULE_FUNCTORS) else ""
         self._names: Iterator[str] = chain(first + "mpqrstu", (f"m{number}" for number in count(2)))
 
     def _find(self, place: Hashable) -> Hashable:
@@ -208,7 +208,7 @@ class NamedSizes:
             return Domain(_WORDS)
         if (functor, column) == (SHORT_RULE, 1) and (self._has_lists or (functor, column) not in self._parent):
             return Domain(_GRAMMAR if self._has_lists else _VOCABULARY)
-        if functor in self._survey.derived and len(self._survey.tables.get(functor, ())) <= _BASE_CASES:
+        if functor in self._analysis.derived and len(self._analysis.tables.get(functor, ())) <= _BASE_CASES:
             return Domain(ONE)
         return self._domain((functor, column), _values_of(functor, column))
 

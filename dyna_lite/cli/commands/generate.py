@@ -16,7 +16,7 @@ from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.progress import Progress
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.generate.draws import BLOCK_SIZE
-from dyna_lite.generate.request import Plan, source_of
+from dyna_lite.generate.request import SamplingRequest, source_of
 from dyna_lite.generate.sampling import Corpus, Sample, listed_sample, rule_texts, some_seed
 from dyna_lite.parallel import workers
 from dyna_lite.tasks.prepared import words_of
@@ -58,7 +58,7 @@ def generate(
 ) -> None:
     """Draw random sentences from a grammar, or list them all."""
     conditions = min_length, max_length, words_of(prefix), max_depth, rule_texts(use or ())
-    plan = Plan(source_of(path, normalize), *conditions, backend.literal, limits)
+    plan = SamplingRequest(source_of(path, normalize), *conditions, backend.literal, limits)
     style = _Style(plan, trees, logprobs, with_next, json or with_next)
     if (list_all or unique) and (jobs != 1 or cluster):
         warnings.warn(dyna_lite.DynaWarning("--all and --unique run in one process"), stacklevel=1)
@@ -83,7 +83,7 @@ def generate(
 
 @dataclass(frozen=True)
 class _Style:
-    plan: Plan
+    plan: SamplingRequest
     trees: bool
     logprobs: bool
     with_next: bool

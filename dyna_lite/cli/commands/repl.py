@@ -14,7 +14,7 @@ from dyna_lite.cli import options
 from dyna_lite.cli.shell import Shell
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.support.lines import sentences
-from dyna_lite.tasks.inspect.repl_state import Inputs, Workspace
+from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState
 from dyna_lite.tasks.prepared import words_of
 
 
@@ -30,7 +30,7 @@ def repl(
     rules = dyna_lite.load_program(*programs or ()).rules
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
     inputs = Inputs(rules, grammar, None if sentence is None else words_of(sentence))
-    shell = Shell(Workspace(inputs, backend.literal, limits), normalize)
+    shell = Shell(ReplState(inputs, backend.literal, limits), normalize)
     if sys.stdin and sys.stdin.isatty():
         return _converse(shell)
     for line in sentences(None, None):

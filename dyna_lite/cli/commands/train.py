@@ -17,7 +17,7 @@ from dyna_lite.parallel import workers
 from dyna_lite.support.errors import shorten
 from dyna_lite.support.lines import Line, sentences
 from dyna_lite.tasks.learning.checkpoint import Checkpoint
-from dyna_lite.tasks.learning.train import Expectation, Step, starting_point, steps
+from dyna_lite.tasks.learning.train import EStep, TrainingStep, starting_point, steps
 from dyna_lite.tasks.parsing.request import known_words
 from dyna_lite.tasks.prepared import words_of
 
@@ -63,7 +63,7 @@ def train(
     checkpoint = Checkpoint(output.with_name(output.name + ".checkpoint"), grammar, corpus, method.value)
     done, latest = checkpoint.restore(iterations)
     with (
-        workers(Expectation(grammar, backend.literal, limits), jobs, cluster) as expect,
+        workers(EStep(grammar, backend.literal, limits), jobs, cluster) as expect,
         Progress("training", len(corpus) * (iterations - done)) as progress,
     ):
         if done:
@@ -79,7 +79,7 @@ def train(
     return checkpoint.path.unlink(missing_ok=True)
 
 
-def _report(step: Step, lines: list[Line]) -> str:
+def _report(step: TrainingStep, lines: list[Line]) -> str:
     report = [f"warning: {len(step.unparsed)} of {len(lines)} sentences have no parse, and are left out"]
     report += [f"  {lines[place].place}: {shorten(lines[place].text)}" for place in step.unparsed[:_UNPARSED_SHOWN]]
     return "\n".join([*report, "  `dyna score` says where each goes wrong"])

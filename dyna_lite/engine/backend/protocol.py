@@ -10,15 +10,15 @@ from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor, Item
 
 
-class Unfit(Exception):
+class NativeFallback(Exception):
     """Native code met an error, or a value that machine words do not hold. The python back end can tell which."""
 
 
-class TooMuchEffort(Exception):
+class CompileThresholdReached(Exception):
     """The stratum has proved large enough to be worth compiling."""
 
 
-class Evaluation(Protocol):
+class StratumEvaluator(Protocol):
     """One stratum, on one set of inputs."""
 
     plan: Plan

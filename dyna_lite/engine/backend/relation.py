@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dyna_lite.analysis.types import Profile, measure
+from dyna_lite.analysis.types import RelationType, measure
 from dyna_lite.terms import Key, Term
 
 
 class Relation(ABC):
-    def __init__(self, profile: Profile | None) -> None:
-        self.profile = profile  # None if it is empty
+    def __init__(self, relation_type: RelationType | None) -> None:
+        self.relation_type = relation_type  # None if it is empty
         self.prepared: dict[str, Any] = {}  # each back end keeps its own form of the items here
 
     @abstractmethod
@@ -25,29 +25,29 @@ class Relation(ABC):
         """The items that have the given terms in the given columns."""
 
 
-class Table(Relation):
+class DictRelation(Relation):
     """A relation held as Python objects."""
 
-    def __init__(self, values: Mapping[Key, Term], profile: Profile | None = None) -> None:
-        super().__init__((profile or measure(values)) if values else None)
+    def __init__(self, values: Mapping[Key, Term], relation_type: RelationType | None = None) -> None:
+        super().__init__((relation_type or measure(values)) if values else None)
         self.values = values
 
     def __len__(self) -> int:
         return len(self.values)
 
     def detached(self) -> Relation:
-        return Table(self.values, self.profile)
+        return DictRelation(self.values, self.relation_type)
 
     def select(self, fixed: Mapping[int, Term]) -> Iterable[tuple[Key, Term]]:
-        if not fixed or self.profile is None:
+        if not fixed or self.relation_type is None:
             return self.values.items()
-        if len(fixed) == len(self.profile.columns):
+        if len(fixed) == len(self.relation_type.columns):
             key = tuple(fixed[column] for column in range(len(fixed)))
             return [(key, self.values[key])] if key in self.values else []
         return [(key, value) for key, value in self.values.items() if all(key[c] == t for c, t in fixed.items())]
 
 
-class History(Relation):
+class AppendOnlyRelation(Relation):
     """A relation that grows by parts, which share no item. Each back end extends its indexes as it next reads them."""
 
     def __init__(self) -> None:
@@ -59,11 +59,11 @@ class History(Relation):
         return self._size
 
     def detached(self) -> Relation:
-        return Table(dict(self.select({})), self.profile)
+        return DictRelation(dict(self.select({})), self.relation_type)
 
     def append(self, part: Relation) -> None:
-        if part.profile:
-            self.profile = (self.profile or part.profile).join(part.profile)
+        if part.relation_type:
+            self.relation_type = (self.relation_type or part.relation_type).join(part.relation_type)
             self.parts.append(part)
             self._size += len(part)
 

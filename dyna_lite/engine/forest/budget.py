@@ -9,7 +9,7 @@ from dyna_lite.terms import Item
 _BYTES_EACH = 400
 
 
-class Allowance:
+class DerivationBudget:
     def __init__(self, limits: Limits | None) -> None:
         self._budget = Budget(limits or Limits())
         self._spent = 0

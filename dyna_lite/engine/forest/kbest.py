@@ -14,7 +14,7 @@ from typing import NamedTuple
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Expression, Slot, evaluate, slots
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.forest.budget import Allowance
+from dyna_lite.engine.forest.budget import DerivationBudget
 from dyna_lite.engine.forest.derivations import SINGLE_VALUED, BackPointers, Derivation, Forest
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
@@ -68,7 +68,7 @@ class KBest:
     """Of an item's derivations with equal `signature`, only the best is given, or used to build others."""
 
     def __init__(self, chart: Chart, signature: Signature | None = None, limits: Limits | None = None) -> None:
-        self._chart, self._signature, self._allowance = chart, signature, Allowance(limits)
+        self._chart, self._signature, self._budget = chart, signature, DerivationBudget(limits)
         self._forest = forest = Forest(chart)
         self._pointers = BackPointers(chart, lambda firing: forest.operands(firing).values())
         self._nodes: dict[tuple[Item, int], _Node] = {}
@@ -150,7 +150,7 @@ class KBest:
         if node.unused is None:
             assert node.best
             firings = [] if self._forest.aggregator(node.item) in SINGLE_VALUED else self._forest.firings(node.item)
-            self._allowance.spend(len(firings), node.item)
+            self._budget.spend(len(firings), node.item)
             used = node.best.firing
             node.unused = [f for f in firings if f.clause is not used.clause or f.slots != used.slots]
             node.unused.sort(key=lambda firing: arithmetic.number(firing.value), reverse=node.sense < 0)
@@ -188,7 +188,7 @@ class KBest:
             raise DynaError(f"in a derivation other than the best, {show_failure(error)}", position) from None
 
     def _pop(self, node: _Node) -> None:
-        self._allowance.spend(1, node.item)
+        self._budget.spend(1, node.item)
         if not node.candidates:
             node.is_exhausted = True
             return

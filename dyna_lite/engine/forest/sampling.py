@@ -10,7 +10,7 @@ from typing import NamedTuple
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Constant, Expression, Slot, evaluate, slots
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.forest.budget import Allowance
+from dyna_lite.engine.forest.budget import DerivationBudget
 from dyna_lite.engine.forest.derivations import SINGLE_VALUED, BackPointers, Derivation, Forest
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
@@ -31,9 +31,9 @@ class _Draw(NamedTuple):
     filling: list[Slot]
 
 
-class Sampler:
+class DerivationSampler:
     def __init__(self, chart: Chart, limits: Limits | None = None) -> None:
-        self._chart, self._allowance = chart, Allowance(limits)
+        self._chart, self._budget = chart, DerivationBudget(limits)
         self._forest = forest = Forest(chart)
         self._pointers = BackPointers(chart, lambda firing: forest.operands(firing).values())
         self._tables: dict[Item, tuple[list[Firing], list[float]]] = {}  # firings, and their running totals
@@ -59,7 +59,7 @@ class Sampler:
             item, is_log = stack.pop()
             if item not in self._tables:
                 self._tables[item] = self._table(item, is_log)
-            self._allowance.spend(1, root)
+            self._budget.spend(1, root)
             firings, bounds = self._tables[item]
             draws.append(self._draw(item, firings[_pick(bounds, rng)], is_log, rng))
             stack += reversed(draws[-1].tails)
@@ -68,14 +68,14 @@ class Sampler:
             children = tuple([built.pop() for _ in tails])
             value = evaluate(formula, [child.value for child in children])
             built.append(Derivation(item, value, firing if firing.clause.rule else None, children, tuple(filling)))
-        self._allowance.release(len(draws))
+        self._budget.release(len(draws))
         return built[0]
 
     def _table(self, item: Item, is_log: bool) -> tuple[list[Firing], list[float]]:
         if self._forest.aggregator(item) in SINGLE_VALUED and (only := self._pointers.firing(item)):
             return [only], [1.0]
         firings = self._forest.firings(item)
-        self._allowance.spend(len(firings), item)
+        self._budget.spend(len(firings), item)
         for firing in firings:
             value = firing.value
             if not isinstance(value, arithmetic.NUMBER_TYPES) or value == math.inf or (value < 0 and not is_log):

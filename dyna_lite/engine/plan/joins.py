@@ -18,7 +18,7 @@ from dyna_lite.analysis.clauses import (
     slots,
     solve_for,
 )
-from dyna_lite.analysis.types import ClauseTypes, Kind, Profile
+from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType
 from dyna_lite.analysis.updates import always_holds
 from dyna_lite.engine.plan.kernel import (
     Assign,
@@ -41,23 +41,23 @@ _ON_ANY_TERM = ("==", "!=", "or", "number")
 
 
 @dataclass
-class Setting:
+class JoinContext:
     """What the joins of one stratum share."""
 
-    profiles: dict[Functor, Profile]
+    relation_types: dict[Functor, RelationType]
     own: frozenset[Functor]
-    lasting: frozenset[Functor]  # outlive this evaluation, so that an index on them is built once
+    static: frozenset[Functor]  # outlive this evaluation, so that an index on them is built once
     growing: frozenset[Functor] = frozenset()  # belong to the sentence, but keep their indexes too
     indexes: dict[Index, None] = field(default_factory=dict)
 
 
 class Join:
     def __init__(
-        self, typed: ClauseTypes, setting: Setting, extra: Sequence[Constraint] = (), reverted: Sequence[Goal] = ()
+        self, typed: ClauseTypes, context: JoinContext, extra: Sequence[Constraint] = (), reverted: Sequence[Goal] = ()
     ) -> None:
         self.typed = typed
         self.clause = clause = typed.clause
-        self.setting = setting
+        self.context = context
         self.reverted = reverted
         self.goals = list(clause.goals)
         self.waiting = [each for each in (*extra, *clause.constraints) if not self._is_idle(each)]
@@ -75,13 +75,13 @@ class Join:
 
     def from_trigger(self, goal: Goal) -> "Join":
         self.goals.remove(goal)
-        profile = self.setting.profiles[goal.functor]
-        received, checks = self._receive((*goal.args, goal.value), (*profile.columns, profile.value))
+        relation_type = self.context.relation_types[goal.functor]
+        received, checks = self._receive((*goal.args, goal.value), (*relation_type.columns, relation_type.value))
         self.given, self.change = received[:-1], received[-1]
         return self._started(checks)
 
     def from_head(self) -> "Join":
-        self.given, checks = self._receive(self.clause.args, self.setting.profiles[self.clause.head].columns)
+        self.given, checks = self._receive(self.clause.args, self.context.relation_types[self.clause.head].columns)
         return self._started(checks)
 
     def _started(self, checks: list[Step]) -> "Join":
@@ -149,7 +149,7 @@ class Join:
         known = dict(pair for column, arg in enumerate(goal.args) for pair in self._known_paths(arg, Path(column)))
         soonest = sorted(known, key=lambda path: self._known_after(known[path]))
         made = (
-            each.paths for each in self.setting.indexes if each.functor == goal.functor and {*each.paths} == {*known}
+            each.paths for each in self.context.indexes if each.functor == goal.functor and {*each.paths} == {*known}
         )
         return {path: known[path] for path in next(made, soonest)}
 
@@ -158,16 +158,16 @@ class Join:
         a grammar has rules for one symbol."""
         lookup = self._lookup(goal)
         index = Index(goal.functor, tuple(lookup))
-        profile, is_lasting = self.setting.profiles[goal.functor], goal.functor in self.setting.lasting
-        free = 0 if profile.unique - set(index.free_columns) else len(index.free_columns)
+        relation_type, is_static = self.context.relation_types[goal.functor], goal.functor in self.context.static
+        free = 0 if relation_type.unique - set(index.free_columns) else len(index.free_columns)
         is_loose = free > 0 and not any(isinstance(operand, Slot) for operand in lookup.values())
         return (
             is_loose,
-            is_loose and is_lasting,
-            free > 0 and not is_lasting and any(profile.columns[c] != Kind.INTEGER for c in index.free_columns),
+            is_loose and is_static,
+            free > 0 and not is_static and any(relation_type.columns[c] != Kind.INTEGER for c in index.free_columns),
             free,
-            goal.functor in self.setting.own,
-            index not in self.setting.indexes,
+            goal.functor in self.context.own,
+            index not in self.context.indexes,
         )
 
     def _scan(self, goal: Goal) -> None:
@@ -175,14 +175,14 @@ class Join:
         lookup = self._lookup(goal)
         runs_once = self.runs_once
         self.runs_once &= not Index(goal.functor, tuple(lookup)).free_columns
-        if runs_once and goal.functor not in self.setting.lasting | self.setting.growing:
+        if runs_once and goal.functor not in self.context.static | self.context.growing:
             lookup = {}  # one pass costs less than an index that is used once
         index = Index(goal.functor, tuple(lookup))
-        self.setting.indexes[index] = None
-        profile, free = self.setting.profiles[goal.functor], index.free_columns
+        self.context.indexes[index] = None
+        relation_type, free = self.context.relation_types[goal.functor], index.free_columns
         received, checks = self._receive(
             [*(goal.args[column] for column in free), goal.value],
-            [*(profile.columns[column] for column in free), profile.value],
+            [*(relation_type.columns[column] for column in free), relation_type.value],
         )
         self.steps += [Scan(index, tuple(lookup.values()), received[:-1], received[-1]), *checks]
         if goal in self.reverted:

@@ -6,12 +6,12 @@ from functools import reduce
 from typing import Any
 
 from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Goal, Slot, slots
-from dyna_lite.analysis.difference_constraints import Differences
+from dyna_lite.analysis.difference_constraints import DifferenceConstraints
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.analysis.order import infer_order
-from dyna_lite.analysis.types import ClauseTypes, Profile, infer
+from dyna_lite.analysis.types import ClauseTypes, RelationType, infer
 from dyna_lite.analysis.updates import Group, Update, change_in, choose_updates
-from dyna_lite.engine.plan.joins import Join, Setting
+from dyna_lite.engine.plan.joins import Join, JoinContext
 from dyna_lite.engine.plan.kernel import Index, Kernel, Scan, Visit
 from dyna_lite.terms import Functor, Item, Key
 
@@ -25,40 +25,40 @@ class Triggers:
 
 
 class Plan:
-    """Holds for any facts that fit the profiles of the inputs."""
+    """Holds for any facts that fit the types of the inputs."""
 
     def __init__(
         self,
         stratum: Stratum,
-        inputs: Mapping[Functor, Profile],
-        lasting: frozenset[Functor],
+        inputs: Mapping[Functor, RelationType],
+        static: frozenset[Functor],
         ordered: bool = True,
         growing: frozenset[Functor] = frozenset(),
         stops_at: Functor | None = None,
     ) -> None:
         self.stratum, self.stops_at = stratum, stops_at
-        self.profiles, self.live = infer(stratum, inputs)
-        self.functors = tuple(functor for functor in stratum.functors if functor in self.profiles)
+        self.relation_types, self.live = infer(stratum, inputs)
+        self.functors = tuple(functor for functor in stratum.functors if functor in self.relation_types)
         self.aggregators = {clause.head: clause.aggregator for clause in stratum.clauses}
-        self.order = infer_order(self.functors, self.live, self.profiles, ordered)
-        self.groups = choose_updates(self.order, self.aggregators, self.profiles)
+        self.order = infer_order(self.functors, self.live, self.relation_types, ordered)
+        self.groups = choose_updates(self.order, self.aggregators, self.relation_types)
         if stops_at:  # an item is final when it is popped only if nothing but merit orders the queue
             self.groups = tuple(replace(group, hints=()) for group in self.groups)
-        self._setting = Setting(self.profiles, frozenset(self.functors), lasting, growing)
+        self._context = JoinContext(self.relation_types, frozenset(self.functors), static, growing)
         self._gatherers: dict[Functor, list[Kernel]] = {}
         self.seeds: list[Kernel] = []
         self.triggers = {functor: Triggers() for functor in self.functors}
         for typed in self.live:
             own = [goal for goal in typed.clause.goals if goal.functor in self.triggers]
             if not own:
-                self.seeds.append(Join(typed, self._setting).kernel(self._value(typed)))
+                self.seeds.append(Join(typed, self._context).kernel(self._value(typed)))
             for number, goal in enumerate(own):
                 before, after = own[:number], own[number + 1 :]
                 self.triggers[goal.functor].within += self._within(typed, before, goal, after)
                 self.triggers[goal.functor].across += self._across(typed, before, goal, after)
         for functor in filter(self.recomputes, self.functors):
             self.gatherers(functor)
-        self.indexes = tuple(self._setting.indexes)
+        self.indexes = tuple(self._context.indexes)
         self.prepared: dict[str, Any] = {}  # each back end keeps its code and its buffers here
 
     def group(self, functor: Functor) -> Group:
@@ -75,7 +75,7 @@ class Plan:
         """Kernels that find every firing for a given head, in the order of the rules."""
         if functor not in self._gatherers:
             self._gatherers[functor] = [
-                Join(typed, self._setting).from_head().kernel(typed.clause.value)
+                Join(typed, self._context).from_head().kernel(typed.clause.value)
                 for typed in self.live
                 if typed.clause.head == functor
             ]
@@ -84,7 +84,7 @@ class Plan:
     def _value(self, typed: ClauseTypes) -> Expression | None:
         return None if self.recomputes(typed.clause.head) else typed.clause.value
 
-    def _can_be_seen(self, known: Differences, goal: Goal, trigger: Goal) -> bool:
+    def _can_be_seen(self, known: DifferenceConstraints, goal: Goal, trigger: Goal) -> bool:
         return self.order.can_precede(known, goal, trigger) or self.order.tied(known, goal, trigger).possible
 
     def _within(self, typed: ClauseTypes, before: list[Goal], trigger: Goal, after: list[Goal]) -> Iterator[Kernel]:
@@ -97,7 +97,7 @@ class Plan:
         twins = [g for g in after if g.functor == trigger.functor and self.order.tied(known, g, trigger).possible]
 
         def kernel(value: Expression | None, visit: Visit) -> Kernel:
-            join = Join(typed, self._setting, same_level, () if value is None else twins)
+            join = Join(typed, self._context, same_level, () if value is None else twins)
             return join.from_trigger(trigger).kernel(value, visit)
 
         if value is not None and trigger.value not in slots(value):
@@ -116,7 +116,7 @@ class Plan:
             self._can_be_seen(known, goal, trigger) for goal in after
         ):
             tests = [self._differ(*pair) for pair in apart if self.order.tied(known, *pair).possible]
-            yield Join(typed, self._setting, tests).from_trigger(trigger).kernel(self._value(typed))
+            yield Join(typed, self._context, tests).from_trigger(trigger).kernel(self._value(typed))
 
     def _differ(self, first: Goal, second: Goal) -> Condition:
         pairs = zip(*(self.order.keys(goal.functor, goal.args) for goal in (first, second)), strict=True)

@@ -15,11 +15,11 @@ from dyna_lite.analysis.types import Kind
 from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
 from dyna_lite.arithmetic import AGGREGATORS, NUMBER_TYPES, TooLarge, Undefined
 from dyna_lite.engine.backend.limits import Budget, Work
-from dyna_lite.engine.backend.protocol import TooMuchEffort
-from dyna_lite.engine.backend.relation import Relation, Table
+from dyna_lite.engine.backend.protocol import CompileThresholdReached
+from dyna_lite.engine.backend.relation import DictRelation, Relation
 from dyna_lite.engine.plan.kernel import Firing, Kernel, Visit
 from dyna_lite.engine.plan.plan import Plan
-from dyna_lite.engine.python.closures import Host, Runner, Slots, compile_kernel, record
+from dyna_lite.engine.python.closures import KernelContext, Runner, Slots, compile_kernel, record
 from dyna_lite.engine.python.store import Store, store_of
 from dyna_lite.engine.solve import convergence
 from dyna_lite.support.errors import DynaError, LimitError
@@ -47,18 +47,18 @@ class _Part:
     gatherers: list[Runner] = field(default_factory=list)
 
 
-class Evaluation(Host):
+class Interpreter(KernelContext):
     def __init__(
         self,
         plan: Plan,
         inputs: Mapping[Functor, Relation],
         budget: Budget,
-        patience: float = math.inf,
+        step_limit: float = math.inf,
         shuffle: Random | None = None,
     ) -> None:
         own = {functor: Store({}) for functor in plan.functors}
         super().__init__({functor: store_of(relation) for functor, relation in inputs.items()} | own)
-        self.plan, self.budget, self.patience, self.shuffle = plan, budget, patience, shuffle
+        self.plan, self.budget, self.step_limit, self.shuffle = plan, budget, step_limit, shuffle
         self.work = Work()
         self.bytes = 0
         self.parts = {functor: _Part(functor, plan.aggregators[functor], store) for functor, store in own.items()}
@@ -73,10 +73,10 @@ class Evaluation(Host):
         self.round = 0
         self.is_slow = False
         self.is_final = True  # whether the values that kernels see are final, so that an error is real
-        self.has_doubts = False
+        self.has_deferred_errors = False
         self.peaks: dict[tuple[_Part, Key], float] | None = None  # logs; None once no value may be tried at zero
         self.has_zeroed = False
-        self.review = convergence.Review(plan)
+        self.review = convergence.DivergenceCheck(plan)
         self.reviewed_at = (0, 0)
         self.largest_change = -math.inf
         for part in self.parts.values():
@@ -117,23 +117,23 @@ class Evaluation(Host):
         return self.found.copy()
 
     def _finished(self, part: _Part) -> Relation:
-        profile, values = self.plan.profiles[part.functor], part.store.values
+        relation_type, values = self.plan.relation_types[part.functor], part.store.values
         # Where integers and reals mix, a whole number is an integer, as it is on the native back end.
         whole: dict[Key, Term]
-        if Kind.NUMBER in profile.value:
+        if Kind.NUMBER in relation_type.value:
             whole = {k: int(v) for k, v in values.items() if type(v) is float and v.is_integer() and abs(v) < 2**53}
         else:
-            whole = {k: 0.0 for k, v in values.items() if v == 0 and Kind.INTEGER not in profile.value}
+            whole = {k: 0.0 for k, v in values.items() if v == 0 and Kind.INTEGER not in relation_type.value}
         for key, value in whole.items():
             part.store.put(key, value)
-        table = Table(values, profile)
+        table = DictRelation(values, relation_type)
         table.prepared["python"] = part.store
         return table
 
     def check(self) -> None:
         super().check()
-        if self.effort > self.patience:
-            raise TooMuchEffort
+        if self.effort > self.step_limit:
+            raise CompileThresholdReached
         if self.budget.out_of_time:
             raise self._exceeded("time")
         if self.bytes > self.budget.bytes:
@@ -147,7 +147,7 @@ class Evaluation(Host):
         if isinstance(error, TooLarge) and head and self.group and self.group.update is not Update.ONCE:
             raise convergence.diverges(self.plan, head, error.cause) from None
         if not self.is_final and not isinstance(error, TooLarge):
-            self.has_doubts = True
+            self.has_deferred_errors = True
             return
         rule = clause.rule or next((c.rule for c in self.plan.stratum.clauses if c.rule), None)
         kind = LimitError if isinstance(error, TooLarge) else DynaError
@@ -243,7 +243,7 @@ class Evaluation(Host):
                 self._publish_once(part, key)
             return
         bases = {Item(p.functor, key): p.pending[key] for p, key in self.members if p.aggregator in SUMS}
-        self.is_slow = self.has_doubts = self.has_zeroed = False
+        self.is_slow = self.has_deferred_errors = self.has_zeroed = False
         self.peaks = {}
         self.is_final = group.update is Update.PROPAGATE
         self.reviewed_at, self.largest_change = (self.work.pops, 0), -math.inf
@@ -255,8 +255,8 @@ class Evaluation(Host):
         self.is_final = True
         if self.is_slow:
             self._solve(bases)
-        if self.has_doubts:
-            self._raise_lasting_errors()
+        if self.has_deferred_errors:
+            self._raise_deferred_errors()
 
     def _visit_all(self, visit: Callable[[_Part, Key], None]) -> None:
         for part, key in self.members:
@@ -378,7 +378,7 @@ class Evaluation(Host):
             self.review.check(item, self.largest_change, len(self.members))
             self.reviewed_at, self.largest_change = (self.work.pops, self.round), -math.inf
 
-    def _raise_lasting_errors(self) -> None:
+    def _raise_deferred_errors(self) -> None:
         """An error met on values that were not final counts only if the final values meet it too."""
         for part, key in list(self.members):
             self._gather(part, key)

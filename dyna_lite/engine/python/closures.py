@@ -18,7 +18,7 @@ Runner = Callable[[Key, Term | None, Term | None], None]
 _SCANS_BETWEEN_CHECKS = 4096
 
 
-class Host:
+class KernelContext:
     """What running kernels report to."""
 
     def __init__(self, stores: Mapping[Functor, Store]) -> None:
@@ -35,7 +35,7 @@ class Host:
         raise error
 
 
-def compile_kernel(kernel: Kernel, host: Host, emit: Callable[[Key, Any, Slots], None]) -> Runner:
+def compile_kernel(kernel: Kernel, host: KernelContext, emit: Callable[[Key, Any, Slots], None]) -> Runner:
     """`emit` gets each firing's head, its value, and the slots."""
     head = _key(kernel.clause.args)
     value = _expression(kernel.value or Constant(FALSE))
@@ -62,7 +62,7 @@ def compile_kernel(kernel: Kernel, host: Host, emit: Callable[[Key, Any, Slots],
     return run
 
 
-def record(kernels: Sequence[Kernel], host: Host, found: list[Firing]) -> list[Runner]:
+def record(kernels: Sequence[Kernel], host: KernelContext, found: list[Firing]) -> list[Runner]:
     """Runners that list their firings in `found`."""
 
     def runner(kernel: Kernel) -> Runner:
@@ -95,7 +95,7 @@ def _key(operands: Sequence[Operand]) -> Callable[[Slots], Key]:
     return lambda slots: tuple([part(slots) for part in parts])
 
 
-def _step(step: Step, rest: Action, kernel: Kernel, host: Host) -> Action:
+def _step(step: Step, rest: Action, kernel: Kernel, host: KernelContext) -> Action:
     match step:
         case Scan():
             return _scan(step, rest, host)
@@ -135,7 +135,7 @@ def _step(step: Step, rest: Action, kernel: Kernel, host: Host) -> Action:
     return action
 
 
-def _compute(step: Assign | Test, rest: Action, kernel: Kernel, host: Host) -> Action:
+def _compute(step: Assign | Test, rest: Action, kernel: Kernel, host: KernelContext) -> Action:
     compute = _expression(step.expression)
 
     def action(slots: Slots) -> None:
@@ -152,7 +152,7 @@ def _compute(step: Assign | Test, rest: Action, kernel: Kernel, host: Host) -> A
     return action
 
 
-def _scan(step: Scan, rest: Action, host: Host) -> Action:
+def _scan(step: Scan, rest: Action, host: KernelContext) -> Action:
     store, key_of, value_slot = host.stores[step.index.functor], _key(step.key), step.value.number
     binds = [(slot.number, column) for slot, column in zip(step.slots, step.index.free_columns, strict=True)]
     if not binds:

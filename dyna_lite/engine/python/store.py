@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import cast
 
-from dyna_lite.engine.backend.relation import History, Relation, Table
+from dyna_lite.engine.backend.relation import AppendOnlyRelation, DictRelation, Relation
 from dyna_lite.engine.plan.kernel import Index, Path
 from dyna_lite.terms import Key, Struct, Term
 
@@ -41,7 +41,7 @@ class Store:
 
 
 def store_of(relation: Relation) -> Store:
-    if isinstance(relation, History):
+    if isinstance(relation, AppendOnlyRelation):
         grown, taken = relation.prepared.pop("python", (Store({}), 0))
         for part in relation.parts[taken:]:
             for key, value in part.select({}):
@@ -50,7 +50,7 @@ def store_of(relation: Relation) -> Store:
         return cast(Store, grown)
     if "python" not in relation.prepared:
         relation.prepared["python"] = Store(
-            relation.values if isinstance(relation, Table) else dict(relation.select({}))
+            relation.values if isinstance(relation, DictRelation) else dict(relation.select({}))
         )
     store: Store = relation.prepared["python"]
     return store

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dyna_lite.engine.backend.relation import Relation
-from dyna_lite.engine.native.memory.columns import Columns
+from dyna_lite.engine.native.memory.columns import NativeRelation
 from dyna_lite.engine.native.memory.storage import Words
-from dyna_lite.engine.native.memory.words import FAR, Sort, Terms, split_wide
+from dyna_lite.engine.native.memory.words import FAR, Sort, TermTable, split_wide
 from dyna_lite.terms import Key
 
 Reals = NDArray[np.float64]
@@ -43,11 +43,11 @@ class Labels:
     def __init__(self, keys: Sequence[Key]) -> None:
         self.places = {key: place for place, key in enumerate(keys)}
         self.width = len(keys[0]) if keys else 0
-        self._terms: Terms | None = None
+        self._terms: TermTable | None = None
         self._steps: list[tuple[Words, Words]] = []
         self._place_of: Words = np.zeros(0, np.int64)
 
-    def _encode(self, terms: Terms) -> None:
+    def _encode(self, terms: TermTable) -> None:
         """Column by column, number the distinct beginnings of the keys."""
         words = np.array([[terms.encode(term) for term in key] for key in self.places], np.int64)
         self._terms, self._steps = terms, []
@@ -58,7 +58,7 @@ class Labels:
             self._steps.append((values, beginnings))
         self._place_of = np.argsort(numbers)
 
-    def locate(self, terms: Terms, words: Words) -> tuple[Words, NDArray[np.bool_]]:
+    def locate(self, terms: TermTable, words: Words) -> tuple[Words, NDArray[np.bool_]]:
         """The place of each row of words, and whether it has one."""
         if self._terms is not terms:
             self._encode(terms)
@@ -84,7 +84,7 @@ def to_array(relation: Relation | None, *axes: Labels, order: Literal["C", "F"] 
         return result
     starts = np.cumsum([0, *(axis.width for axis in axes)]).tolist()
     spans = list(zip(axes, map(slice, starts, starts[1:]), strict=True))
-    if isinstance(relation, Columns) and relation.arity and relation.format.sort in (Sort.REAL, Sort.MIXED):
+    if isinstance(relation, NativeRelation) and relation.arity and relation.format.sort in (Sort.REAL, Sort.MIXED):
         for first in range(0, len(relation), _ROWS_IN_CACHE):
             _copy(relation, relation.rows.records[first : first + _ROWS_IN_CACHE], spans, result)
         return result
@@ -95,7 +95,7 @@ def to_array(relation: Relation | None, *axes: Labels, order: Literal["C", "F"] 
     return result
 
 
-def _copy(relation: Columns, records: Words, spans: list[tuple[Labels, slice]], result: Scaled) -> None:
+def _copy(relation: NativeRelation, records: Words, spans: list[tuple[Labels, slice]], result: Scaled) -> None:
     cells, kept = np.zeros(len(records), np.int64), np.ones(len(records), bool)
     for (axis, span), stride in zip(spans, result.mantissas.strides, strict=True):
         places, is_found = axis.locate(relation.runtime.terms, records[:, span])

@@ -10,12 +10,12 @@ from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.types import ClauseTypes
 from dyna_lite.arithmetic import NUMBER_TYPES, Undefined
 from dyna_lite.engine.backend.limits import Work
-from dyna_lite.engine.backend.protocol import Evaluation, Unfit
+from dyna_lite.engine.backend.protocol import NativeFallback, StratumEvaluator
 from dyna_lite.engine.backend.relation import Relation
-from dyna_lite.engine.plan.joins import Join, Setting
+from dyna_lite.engine.plan.joins import Join, JoinContext
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.plan.plan import Plan
-from dyna_lite.engine.python.closures import Host, record
+from dyna_lite.engine.python.closures import KernelContext, record
 from dyna_lite.engine.python.store import Store, store_of
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_failure, show_term
@@ -25,7 +25,7 @@ from dyna_lite.terms import Functor, Item, Key, Term
 
 class Evaluated(NamedTuple):
     backend: str | None  # None if no rule could fire
-    evaluation: Evaluation
+    evaluator: StratumEvaluator
     reason: str = ""  # for that back end
 
 
@@ -38,12 +38,12 @@ class Chart:
         lock: AbstractContextManager[Any],
     ) -> None:
         self.relations, self.strata, self.defined, self._lock = relations, strata, defined, lock
-        self._evaluations = {f: each.evaluation for each in strata for f in each.evaluation.plan.functors}
+        self._evaluations = {f: each.evaluator for each in strata for f in each.evaluator.plan.functors}
 
     @property
     def work(self) -> Work:
         """Of the items that rules derive; facts are not counted."""
-        parts = [each.evaluation.work for each in self.strata]
+        parts = [each.evaluator.work for each in self.strata]
         return Work(sum(w.items for w in parts), sum(w.pops for w in parts), sum(w.firings for w in parts))
 
     @property
@@ -72,14 +72,14 @@ class Chart:
         with self._lock:
             try:
                 return evaluation.firings(item, near_best)
-            except Unfit:  # taken in this order, a partial product leaves the range of machine numbers
+            except NativeFallback:  # taken in this order, a partial product leaves the range of machine numbers
                 return self._interpreted_firings(evaluation.plan, item)
 
     def _interpreted_firings(self, plan: Plan, item: Item) -> list[Firing]:
         kernels = plan.gatherers(item.functor)
         stores = {goal.functor: store_of(self.relations[goal.functor]) for k in kernels for goal in k.clause.goals}
         found: list[Firing] = []
-        for runner in record(kernels, Host(stores), found):
+        for runner in record(kernels, KernelContext(stores), found):
             runner(item.key, None, None)
         return found
 
@@ -90,16 +90,22 @@ class Chart:
         flat = Flattener(Rule(Call("$query"), "=", pattern), {*self.defined, pattern.functor})
         clause = close(flat, ())
         needed = [goal.functor for goal in clause.goals]
-        profiles = {f: profile for f in needed if f in self.relations and (profile := self.relations[f].profile)}
-        if not profiles.keys() >= set(needed):
+        relation_types = {
+            f: relation_type
+            for f in needed
+            if f in self.relations and (relation_type := self.relations[f].relation_type)
+        }
+        if not relation_types.keys() >= set(needed):
             return {}
         fixed = {c: arg.value for c, arg in enumerate(clause.goals[-1].args) if isinstance(arg, Constant)}
         with self._lock:
-            stores = {f: Store(dict(self.relations[f].select({} if f in needed[:-1] else fixed))) for f in profiles}
-        join = Join(ClauseTypes(clause, profiles), Setting(profiles, frozenset(), frozenset()))
+            stores = {
+                f: Store(dict(self.relations[f].select({} if f in needed[:-1] else fixed))) for f in relation_types
+            }
+        join = Join(ClauseTypes(clause, relation_types), JoinContext(relation_types, frozenset(), frozenset()))
         found: list[Firing] = []
         try:
-            record([join.kernel(clause.value)], Host(stores), found)[0]((), None, None)
+            record([join.kernel(clause.value)], KernelContext(stores), found)[0]((), None, None)
         except Undefined as error:
             raise DynaError(show_failure(error), pattern.position) from None
         matches = {firing.body[-1]: firing.value for firing in found}

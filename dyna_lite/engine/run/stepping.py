@@ -28,7 +28,7 @@ class _Abandoned(BaseException):
     """Unwinds an evaluation that nobody will resume."""
 
 
-class _Paused(agenda.Evaluation):
+class _Paused(agenda.Interpreter):
     """Calls `pause` when an item has been chosen, and the chart does not yet show it."""
 
     pause: Callable[["_Paused", Pop], None]

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.backend.relation import History, Relation
+from dyna_lite.engine.backend.relation import AppendOnlyRelation, Relation
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend, Engine, Facts
 from dyna_lite.syntax.tree import Call, Node, Operation, Program, Rule, walk
@@ -43,7 +43,7 @@ class Stream:
         varying = [source, _POSITION, *map(_past, self._kept)]
         self._engine = Engine(Program(rules), fixed, varying, backend, limits)
         self._lock = threading.Lock()
-        self._histories = {functor: History() for functor in self._kept}
+        self._histories = {functor: AppendOnlyRelation() for functor in self._kept}
         self._positions = self._generation = self._size_when_fresh = 0
 
     def extend(self, previous: Column | None, facts_at: Callable[[int], Facts]) -> tuple[Column, Chart]:
@@ -76,7 +76,7 @@ class Stream:
 
     def _forget(self) -> None:
         self._generation += 1
-        self._histories = {functor: History() for functor in self._kept}
+        self._histories = {functor: AppendOnlyRelation() for functor in self._kept}
 
 
 def _past(functor: Functor) -> Functor:

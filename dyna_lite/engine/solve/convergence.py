@@ -47,7 +47,7 @@ def grows_forever(plan: Plan, item: Item) -> DivergenceError:
     return diverges(plan, item, "the sum round its cycle has no finite value")
 
 
-class Review:
+class DivergenceCheck:
     """Recomputation may go on for as long as its largest change keeps shrinking."""
 
     def __init__(self, plan: Plan) -> None:

@@ -12,13 +12,13 @@ from random import Random
 from typing import Any
 
 from dyna_lite.grammar.features.finite import FeatureGrammar
-from dyna_lite.grammar.features.products import Index, Product, merged, singletons
-from dyna_lite.grammar.features.rules import Call, Category, Guide, Rule
+from dyna_lite.grammar.features.products import Product, ProductIndex, merged, singletons
+from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule, Guide
 
 _FORGOTTEN = 1
 
 
-def _narrowed(binding: Product, call: Call, values: Product) -> Product | None:
+def _narrowed(binding: Product, call: CategoryUse, values: Product) -> Product | None:
     narrowed = list(binding)
     for variable, allowed in zip(call.args, values, strict=True):
         narrowed[variable] &= allowed
@@ -27,7 +27,7 @@ def _narrowed(binding: Product, call: Call, values: Product) -> Product | None:
     return tuple(narrowed)
 
 
-def _still_needed(rule: Rule, place: int) -> set[int]:
+def _still_needed(rule: FeatureRule, place: int) -> set[int]:
     return {variable for call in (rule.head, *rule.calls[place:]) for variable in call.args}
 
 
@@ -39,14 +39,14 @@ def _only(needed: set[int], binding: Product) -> Product:
 class AffixGrammar(FeatureGrammar):
     values: tuple[str, ...] = ()  # by bit
 
-    def opening(self, rule: Rule) -> tuple[Product, ...]:
+    def opening(self, rule: FeatureRule) -> tuple[Product, ...]:
         return rule.cases
 
     def advance(
-        self, rule: Rule, place: int, binding: Iterable[Product], state: Sequence[Product]
+        self, rule: FeatureRule, place: int, binding: Iterable[Product], state: Sequence[Product]
     ) -> tuple[Product, ...] | None:
         call, needed = rule.calls[place], _still_needed(rule, place + 1)
-        index, found = Index(state) if state[1:] else None, []
+        index, found = ProductIndex(state) if state[1:] else None, []
         for case in binding:
             candidates = state
             if index:
@@ -55,7 +55,7 @@ class AffixGrammar(FeatureGrammar):
             found += [_narrowed(case, call, values) for values in candidates]
         return merged(_only(needed, case) for case in found if case is not None) or None
 
-    def closing(self, rule: Rule, binding: Iterable[Product]) -> tuple[Product, ...]:
+    def closing(self, rule: FeatureRule, binding: Iterable[Product]) -> tuple[Product, ...]:
         """A product cannot say that two places are equal, so a repeated variable takes its values one by one."""
         repeated = [variable for variable, uses in Counter(rule.head.args).items() if uses > 1]
         heads = []
@@ -95,7 +95,7 @@ class AffixGrammar(FeatureGrammar):
                 found[rule.head.category, level - 1 + rule.height] += self.closing(rule, binding)
             changed = []
             for (category, depth), products in found.items():
-                index = Index(known[category])
+                index = ProductIndex(known[category])
                 if new := [each for each in merged(products) if not index.containing(each)]:
                     depths[category] += [(each, depth) for each in new]
                     known[category] = merged([*known[category], *new])
@@ -119,7 +119,7 @@ class _Guide:
     def begin(self, depth: int, random: Random) -> Product:
         return _one_tuple(random.choice([each for each, need in self._depths[self._start] if need <= depth]), random)
 
-    def apply(self, rule: Rule, goal: Product, depth: int, random: Random) -> list[tuple[Any, int]] | None:
+    def apply(self, rule: FeatureRule, goal: Product, depth: int, random: Random) -> list[tuple[Any, int]] | None:
         cases = [found for case in rule.cases if (found := _narrowed(case, rule.head, goal)) is not None]
         random.shuffle(cases)
         stack, hopeless = [iter(cases)], set()
@@ -136,13 +136,13 @@ class _Guide:
                 stack.append(self._extensions(binding, rule.calls[place], depth, random))
         return None
 
-    def _extensions(self, binding: Product, call: Call, depth: int, random: Random) -> Iterator[Product]:
+    def _extensions(self, binding: Product, call: CategoryUse, depth: int, random: Random) -> Iterator[Product]:
         found = (_narrowed(binding, call, values) for values, need in self._depths[call.category] if need <= depth)
         extensions = [each for each in found if each is not None]
         random.shuffle(extensions)
         return iter(extensions)
 
-    def _least(self, call: Call, goal: Product) -> int:
+    def _least(self, call: CategoryUse, goal: Product) -> int:
         return next(need for values, need in self._depths[call.category] if all(map(int.__and__, values, goal)))
 
 

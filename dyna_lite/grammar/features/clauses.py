@@ -14,7 +14,7 @@ from typing import Any
 from dyna_lite.grammar.features.depths import PlainRules
 from dyna_lite.grammar.features.finite import FeatureGrammar, NotFinite
 from dyna_lite.grammar.features.restrictor import Restrictor
-from dyna_lite.grammar.features.rules import Call, Category, Guide, Rule
+from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule, Guide
 from dyna_lite.grammar.features.unification import (
     Bindings,
     Term,
@@ -36,22 +36,22 @@ _MOST_TRIES = 5000  # in the choice of one rule
 Table = dict[Category, dict[Term, int]]
 
 
-def _packed(call: Call) -> tuple[Any, ...]:
+def _packed(call: CategoryUse) -> tuple[Any, ...]:
     return ("", *call.args)
 
 
 @dataclass(frozen=True, eq=False)
 class ClauseGrammar(FeatureGrammar):
-    def opening(self, rule: Rule) -> Term:
+    def opening(self, rule: FeatureRule) -> Term:
         return ("", *map(_packed, (rule.head, *rule.calls)))
 
-    def advance(self, rule: Rule, place: int, binding: tuple[Any, ...], state: Term) -> Any:
+    def advance(self, rule: FeatureRule, place: int, binding: tuple[Any, ...], state: Term) -> Any:
         bindings: Bindings = {}
         if not unify(binding[2], shifted(state, _APART), bindings):
             return None
         return canonical((*binding[:2], *binding[3:]), bindings)
 
-    def closing(self, rule: Rule, binding: tuple[Any, ...]) -> Any:
+    def closing(self, rule: FeatureRule, binding: tuple[Any, ...]) -> Any:
         state = canonical(binding[1], {})
         if sum(1 for _ in subterms(state)) > self._largest_state:
             raise NotFinite(f"the arguments of {rule.head.category.name} keep growing, so they have no finite domain")
@@ -140,8 +140,10 @@ class ClauseGrammar(FeatureGrammar):
                 )
                 for call in (rule.head, *rule.calls)
             }
-            head_call = Call(rule.head.category, kept[rule.head])
-            body = tuple(each if isinstance(each, str) else Call(each.category, kept[each]) for each in rule.body)
+            head_call = CategoryUse(rule.head.category, kept[rule.head])
+            body = tuple(
+                each if isinstance(each, str) else CategoryUse(each.category, kept[each]) for each in rule.body
+            )
             rules[rule.head, rule.body] = replace(rule, head=head_call, body=body)
         return replace(self, rules=tuple(rules.values()))
 
@@ -161,7 +163,7 @@ class _Guide:
         self._bindings, self._offsets = {}, count(_APART, _APART)
         return 0
 
-    def apply(self, rule: Rule, goal: Term, depth: int, random: Random) -> list[tuple[Any, int]] | None:
+    def apply(self, rule: FeatureRule, goal: Term, depth: int, random: Random) -> list[tuple[Any, int]] | None:
         size, offset = len(self._bindings), next(self._offsets)
         self._tries = 0
         if unify(shifted(_packed(rule.head), offset), goal, self._bindings):
@@ -172,7 +174,7 @@ class _Guide:
         undo(self._bindings, size)
         return None
 
-    def _needs(self, rule: Rule, goals: list[Term], depth: int, random: Random) -> list[int] | None:
+    def _needs(self, rule: FeatureRule, goals: list[Term], depth: int, random: Random) -> list[int] | None:
         """Unify every member with a state from the table, and give their depths."""
         options = []
         for call, goal in zip(rule.calls, goals, strict=True):

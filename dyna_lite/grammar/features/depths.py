@@ -7,7 +7,7 @@ from typing import Any
 
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend, Engine, Facts
-from dyna_lite.grammar.features.rules import DEFAULT_ROOM, Call, Category, Guide, Rule, RuleSet
+from dyna_lite.grammar.features.rules import DEFAULT_ROOM, Category, CategoryUse, FeatureRule, Guide, RuleSet
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production, trimmed
 from dyna_lite.support.errors import LimitError, NoSentence
 from dyna_lite.support.graphs import components
@@ -52,16 +52,18 @@ class PlainRules(RuleSet):
             lengths[named[atom]][level] = length
         return {named[atom]: depth for (atom,), depth in chart.items(Functor("depth", 1))}, lengths
 
-    def _shapes(self) -> list[Rule]:
+    def _shapes(self) -> list[FeatureRule]:
         """Rules that differ only in their words count once."""
         return list({(rule.head, rule.calls, len(rule.body)): rule for rule in self.rules}.values())
 
 
 def plain_rules(grammar: Grammar) -> PlainRules:
     heights = _heights(grammar)
-    calls = {symbol: Call(Category(symbol.name)) for symbol in grammar.nonterminals}
+    calls = {symbol: CategoryUse(Category(symbol.name)) for symbol in grammar.nonterminals}
     rules = (
-        Rule(calls[lhs], tuple(s if isinstance(s, str) else calls[s] for s in rhs), grammar.label(lhs), heights[lhs])
+        FeatureRule(
+            calls[lhs], tuple(s if isinstance(s, str) else calls[s] for s in rhs), grammar.label(lhs), heights[lhs]
+        )
         for lhs, rhs, weight in grammar.productions
         if weight
     )
@@ -110,7 +112,7 @@ class _Depths:
     def begin(self, depth: int, random: Random) -> None:
         return None
 
-    def apply(self, rule: Rule, goal: None, depth: int, random: Random) -> list[tuple[Any, int]] | None:
+    def apply(self, rule: FeatureRule, goal: None, depth: int, random: Random) -> list[tuple[Any, int]] | None:
         needs = [self._depths.get(call.category, depth + 1) for call in rule.calls]
         return [(None, need) for need in needs] if max(needs, default=0) <= depth else None
 
@@ -145,7 +147,7 @@ class _DepthsAndLengths:
         self._spare = self._max_length
         return 0
 
-    def apply(self, rule: Rule, goal: int, depth: int, random: Random) -> list[tuple[Any, int]] | None:
+    def apply(self, rule: FeatureRule, goal: int, depth: int, random: Random) -> list[tuple[Any, int]] | None:
         members, spare = [], self._spare + goal - len(rule.body) + len(rule.calls)
         for call in rule.calls:
             if (length := self._length(call.category, depth)) is None:

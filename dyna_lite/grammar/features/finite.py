@@ -11,7 +11,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
-from dyna_lite.grammar.features.rules import Category, Rule, RuleSet
+from dyna_lite.grammar.features.rules import Category, FeatureRule, RuleSet
 from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production, Symbol, trimmed
 from dyna_lite.support.errors import DynaError
 
@@ -30,14 +30,14 @@ class FeatureGrammar(RuleSet):
     """A binding is what is known of a rule's variables part of the way through it; a state, of a nonterminal's."""
 
     @abstractmethod
-    def opening(self, rule: Rule) -> Hashable: ...
+    def opening(self, rule: FeatureRule) -> Hashable: ...
 
     @abstractmethod
-    def advance(self, rule: Rule, place: int, binding: Any, state: Any) -> Hashable | None:
+    def advance(self, rule: FeatureRule, place: int, binding: Any, state: Any) -> Hashable | None:
         """Past the nonterminal member at `place`. What no later member needs, nor the head, is forgotten."""
 
     @abstractmethod
-    def closing(self, rule: Rule, binding: Any) -> Hashable: ...
+    def closing(self, rule: FeatureRule, binding: Any) -> Hashable: ...
 
     @abstractmethod
     def describe(self, state: Any) -> str: ...
@@ -51,7 +51,7 @@ class FeatureGrammar(RuleSet):
 class _Node:
     """A nonterminal in a state, or a rule up to some member with a binding."""
 
-    rule: Rule
+    rule: FeatureRule
     place: int | None  # None for a nonterminal
     known: Hashable
     ways: list[tuple["_Node", ...]] = field(default_factory=list)
@@ -70,7 +70,7 @@ def _closure(grammar: FeatureGrammar) -> dict[Category, list[_Node]]:
     agenda = [_Node(rule, 0, grammar.opening(rule)) for rule in reversed(grammar.rules)]
     tries = 0
 
-    def add(rule: Rule, place: int | None, known: Hashable, way: tuple[_Node, ...]) -> None:
+    def add(rule: FeatureRule, place: int | None, known: Hashable, way: tuple[_Node, ...]) -> None:
         key = (rule.head.category if place is None else rule, place, known)
         if key not in nodes:
             nodes[key] = _Node(rule, place, known)

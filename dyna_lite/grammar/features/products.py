@@ -45,7 +45,7 @@ class _Column:
         return reduce(or_, map(self._holders.__getitem__, singletons(values)))
 
 
-class Index:
+class ProductIndex:
     """Finds the products that meet or contain a given one, without trying each."""
 
     def __init__(self, products: Sequence[Product]) -> None:
@@ -75,5 +75,5 @@ def merged(products: Iterable[Product]) -> tuple[Product, ...]:
     ordered = sorted(current)
     if len(ordered) < 2:
         return tuple(ordered)
-    index = Index(ordered)
+    index = ProductIndex(ordered)
     return tuple(product for product in ordered if index.containing(product).bit_count() == 1)

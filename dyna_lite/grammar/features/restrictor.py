@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Any
 
-from dyna_lite.grammar.features.rules import Call, Category, Rule
+from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule
 from dyna_lite.grammar.features.unification import Term, canonical
 from dyna_lite.support.graphs import components, derivable
 
@@ -14,7 +14,7 @@ _Place = tuple[str, int, int]  # a functor, its arity, and one of its arguments
 class Restrictor:
     """Types are numbers, joined by union-find. Type 0 is that of the nonterminals themselves."""
 
-    def __init__(self, rules: Iterable[Rule]) -> None:
+    def __init__(self, rules: Iterable[FeatureRule]) -> None:
         self._parent = [0]
         self._below: list[dict[_Place, int]] = [{}]
         for rule in rules:
@@ -62,7 +62,7 @@ class Restrictor:
                     (self._below[kept].setdefault(place, kind), kind) for place, kind in self._below[gone].items()
                 ]
 
-    def cuts(self, call: Call) -> bool:
+    def cuts(self, call: CategoryUse) -> bool:
         """Whether anything can be cut from this nonterminal's arguments."""
         return any(kind in self._unbounded for kind, _ in self._arguments(0, _as_term(call)))
 
@@ -79,5 +79,5 @@ class Restrictor:
         return tuple(canonical(cut(0, (category.name, *args)), {})[1:])
 
 
-def _as_term(call: Call) -> Any:
+def _as_term(call: CategoryUse) -> Any:
     return (call.category.name, *call.args)

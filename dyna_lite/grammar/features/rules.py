@@ -21,22 +21,22 @@ class Category(NamedTuple):
     owes: int = 0  # a bit for each chosen rule that its derivation must use
 
 
-class Call(NamedTuple):
+class CategoryUse(NamedTuple):
     category: Category
     args: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
-    head: Call
-    body: tuple[Call | str, ...]
+class FeatureRule:
+    head: CategoryUse
+    body: tuple[CategoryUse | str, ...]
     label: str | None  # in trees; with None, the children take the node's place
     height: int = 1  # what it adds to the depth of a derivation
     cases: tuple[tuple[int, ...], ...] = ()  # in an AGFL, the values that domains and guards leave its variables
-    original: "Rule | None" = None  # of a copy that owes chosen rules
+    original: "FeatureRule | None" = None  # of a copy that owes chosen rules
 
     @cached_property
-    def calls(self) -> tuple[Call, ...]:
+    def calls(self) -> tuple[CategoryUse, ...]:
         return tuple(member for member in self.body if not isinstance(member, str))
 
 
@@ -49,20 +49,20 @@ class Guide(Protocol):
     def begin(self, depth: int, random: Random) -> Any:
         """Start a derivation, and give its goal."""
 
-    def apply(self, rule: Rule, goal: Any, depth: int, random: Random) -> list[tuple[Any, int]] | None:
+    def apply(self, rule: FeatureRule, goal: Any, depth: int, random: Random) -> list[tuple[Any, int]] | None:
         """A goal and the depth that it needs, at most `depth`, for each nonterminal member. None if there are none."""
 
 
 @dataclass(frozen=True, eq=False)
 class RuleSet(ABC):
     start: Category
-    rules: tuple[Rule, ...]
+    rules: tuple[FeatureRule, ...]
 
     @abstractmethod
     def guide(self, max_depth: int | None) -> Guide: ...
 
     @cached_property
-    def by_head(self) -> Mapping[Category, list[Rule]]:
+    def by_head(self) -> Mapping[Category, list[FeatureRule]]:
         grouped = defaultdict(list)
         for rule in self.rules:
             grouped[rule.head.category].append(rule)

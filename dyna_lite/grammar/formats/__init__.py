@@ -15,7 +15,7 @@ from dyna_lite.grammar.sums import NOTICEABLE, improper_sums
 from dyna_lite.support.errors import DynaError, DynaWarning, Source, shorten
 from dyna_lite.support.files import StrPath, read_source
 from dyna_lite.support.files import normalize as normalize_text
-from dyna_lite.support.gc_pause import collector_paused
+from dyna_lite.support.gc_pause import gc_paused
 from dyna_lite.support.settings import current_reading, reading
 
 _GROUP = "dyna_lite.formats"
@@ -98,7 +98,7 @@ def _read(source: Source, name: str) -> Loaded:
         raise DynaError(f"--lexicon is for BitPar grammars, and {source.name} is in the format {name}")
     module, function = _READERS[name]
     reader: Callable[[Source], Loaded] = getattr(import_module(f"{__name__}.{module}"), function)
-    with collector_paused():
+    with gc_paused():
         return replace(reader(source), format=name)
 
 

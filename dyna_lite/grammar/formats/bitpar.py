@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.formats.gr import from_counts, read_rows
-from dyna_lite.grammar.formats.rows import Token, lines_of, tokens_of
+from dyna_lite.grammar.formats.rows import RowToken, lines_of, tokens_of
 from dyna_lite.support.errors import DynaError, Source
 from dyna_lite.support.files import StrPath, read_source
 from dyna_lite.support.settings import current_reading
@@ -36,7 +36,7 @@ def read_bitpar(source: Source) -> Loaded:
     return from_counts(builder.finish(("TOP",)))
 
 
-def _read_entry(builder: Builder, line: Token) -> None:
+def _read_entry(builder: Builder, line: RowToken) -> None:
     tokens = tokens_of(*line)
     before_tab, tab, _ = line.text.strip().partition("\t")
     length = len(before_tab.split()) if tab else 1

@@ -16,32 +16,32 @@ _BRACKETED_WEIGHT = re.compile(rf"\[{REAL}\]")
 ARROWS = frozenset({"->", "-->", "\u2192"})
 
 
-class Token(NamedTuple):
+class RowToken(NamedTuple):
     text: str
     offset: int
 
 
 class Row(NamedTuple):
     weight: Number
-    lhs: Token
-    rhs: list[Token]
+    lhs: RowToken
+    rhs: list[RowToken]
 
 
-def lines_of(source: Source) -> Iterator[Token]:
+def lines_of(source: Source) -> Iterator[RowToken]:
     """Those that are not blank."""
     offset = 0
     for line in source.text.split("\n"):
         if line and not line.isspace():
-            yield Token(line, offset)
+            yield RowToken(line, offset)
         offset += len(line) + 1
 
 
-def rule_lines(source: Source) -> Iterator[Token]:
+def rule_lines(source: Source) -> Iterator[RowToken]:
     return (line for line in lines_of(source) if not line.text.lstrip().startswith("#"))
 
 
-def tokens_of(text: str, offset: int) -> list[Token]:
-    return [Token(match[0], offset + match.start()) for match in _TOKEN.finditer(text)]
+def tokens_of(text: str, offset: int) -> list[RowToken]:
+    return [RowToken(match[0], offset + match.start()) for match in _TOKEN.finditer(text)]
 
 
 def without_comments(builder: Builder, rows: Sequence[Row]) -> list[Row]:
@@ -78,7 +78,7 @@ def add_rows(builder: Builder, rows: Sequence[Row]) -> None:
         _doubt_words(builder, bare)
         _doubt_capitals(builder, bare, rows)
 
-    def symbol(token: Token) -> Symbol:
+    def symbol(token: RowToken) -> Symbol:
         if token.text in defined or (is_quoted and not _QUOTED.fullmatch(token.text)):
             return builder.nonterminal(*token)
         return token.text[1:-1] if is_quoted else builder.bare_word(*token)
@@ -91,7 +91,7 @@ def add_rows(builder: Builder, rows: Sequence[Row]) -> None:
             builder.add(head, tuple(map(symbol, rhs)), weight, lhs.offset)
 
 
-def _are_quoted(builder: Builder, bare: dict[str, Token]) -> bool:
+def _are_quoted(builder: Builder, bare: dict[str, RowToken]) -> bool:
     curly = [token for text, token in bare.items() if _CURLY.fullmatch(text)]
     is_quoted = 2 * (len(curly) + sum(1 for text in bare if _QUOTED.fullmatch(text))) > len(bare)
     if is_quoted and curly:
@@ -99,7 +99,7 @@ def _are_quoted(builder: Builder, bare: dict[str, Token]) -> bool:
     return is_quoted
 
 
-def _doubt_words(builder: Builder, bare: dict[str, Token]) -> None:
+def _doubt_words(builder: Builder, bare: dict[str, RowToken]) -> None:
     for token in bare.values():
         builder.doubt_epsilon(*token)
     for shape, mend in ((_QUOTED, "quote every word, or none"), (_BRACKETED_WEIGHT, "a weight goes first on its line")):
@@ -110,7 +110,7 @@ def _doubt_words(builder: Builder, bare: dict[str, Token]) -> None:
         builder.doubt(f"taking {text} for a word; each rule needs a line and a weight of its own", bare[text].offset)
 
 
-def _doubt_spanning_quotes(builder: Builder, bare: dict[str, Token], rows: Sequence[Row]) -> None:
+def _doubt_spanning_quotes(builder: Builder, bare: dict[str, RowToken], rows: Sequence[Row]) -> None:
     """As a spreadsheet puts round a column, or a user round 'New York'."""
     openers = {text for text in bare if text[0] in "'\"" and text[-1] != text[0]}
     for row in rows if openers else ():
@@ -121,7 +121,7 @@ def _doubt_spanning_quotes(builder: Builder, bare: dict[str, Token], rows: Seque
                 return
 
 
-def _doubt_capitals(builder: Builder, bare: dict[str, Token], rows: Sequence[Row]) -> None:
+def _doubt_capitals(builder: Builder, bare: dict[str, RowToken], rows: Sequence[Row]) -> None:
     """Among words in lower case, one with a capital that stands beside nonterminals is likely a mistyped one."""
     if 2 * sum(text[0].isupper() for text in bare) > len(bare):
         return

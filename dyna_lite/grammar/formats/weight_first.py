@@ -3,7 +3,7 @@
 import re
 
 from dyna_lite.grammar.formats.builder import Builder, Loaded
-from dyna_lite.grammar.formats.rows import ARROWS, Row, Token, add_rows, rule_lines, tokens_of, without_comments
+from dyna_lite.grammar.formats.rows import ARROWS, Row, RowToken, add_rows, rule_lines, tokens_of, without_comments
 from dyna_lite.support.errors import Source
 
 _ARROW = re.compile("--?>|\u2192")
@@ -32,7 +32,7 @@ def read_weight_first(source: Source) -> Loaded:
     return builder.finish()
 
 
-def _sides(builder: Builder, line: Token) -> tuple[list[Token], list[Token]]:
+def _sides(builder: Builder, line: RowToken) -> tuple[list[RowToken], list[RowToken]]:
     tokens = tokens_of(*line)
     for number, token in enumerate(tokens):
         if token.text in ARROWS:

@@ -1,7 +1,7 @@
 """Chomsky normal form as a grammar, where `facts` has it as a program's tables."""
 
-from dyna_lite.analysis.input_schema import BINARY_RULE, SHORT_RULE, expectations_of
-from dyna_lite.grammar.facts import Translation
+from dyna_lite.analysis.input_schema import BINARY_RULE, SHORT_RULE, input_schema_of
+from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production, trimmed
 from dyna_lite.syntax.library import library_program
 
@@ -11,14 +11,14 @@ def chomsky(grammar: Grammar) -> Grammar:
 
     If the empty sentence has one, a new start symbol carries it in the only empty rule.
     """
-    translation = Translation(expectations_of(library_program("inside")), trimmed(grammar))
-    tables = (translation.fixed[functor].items() for functor in (BINARY_RULE, SHORT_RULE))
+    encoder = FactEncoder(input_schema_of(library_program("inside")), trimmed(grammar))
+    tables = (encoder.fixed[functor].items() for functor in (BINARY_RULE, SHORT_RULE))
     rules = [Production(lhs, tuple(rhs), weight) for table in tables for (lhs, *rhs), weight in table]  # type: ignore[arg-type]
-    assert translation.grammar
+    assert encoder.grammar
     start: Nonterminal = grammar.start
-    labels = dict(translation.grammar.labels)
+    labels = dict(encoder.grammar.labels)
     if empty := [rule for rule in rules if rule.rhs == ("",)]:
-        start = FreshNames(translation.grammar).like(f"{grammar.start.name}0")
+        start = FreshNames(encoder.grammar).like(f"{grammar.start.name}0")
         labels[start] = grammar.label(grammar.start)
         rules.remove(empty[0])
         rules += [
@@ -26,8 +26,7 @@ def chomsky(grammar: Grammar) -> Grammar:
             *(r._replace(lhs=start) for r in rules if r.lhs == grammar.start),
         ]
     order = {
-        symbol: number
-        for number, symbol in enumerate((start, *translation.grammar.nonterminals[start == grammar.start :]))
+        symbol: number for number, symbol in enumerate((start, *encoder.grammar.nonterminals[start == grammar.start :]))
     }
     rules.sort(key=lambda rule: (order[rule.lhs], [(1, s) if isinstance(s, str) else (0, s.name) for s in rule.rhs]))
     return trimmed(Grammar(start, tuple(rules), labels=labels))

@@ -18,7 +18,7 @@ from dyna_lite.grammar.model import (
 )
 from dyna_lite.grammar.totals import total_weights
 from dyna_lite.support.errors import DivergenceError, LimitError
-from dyna_lite.support.gc_pause import collector_paused
+from dyna_lite.support.gc_pause import gc_paused
 from dyna_lite.support.graphs import components, derivable
 from dyna_lite.terms import Number
 
@@ -34,7 +34,7 @@ def minimized(grammar: Grammar, aggressive: bool = False) -> Grammar:
     `aggressive` also removes unit rules and merges symbols with different labels, which changes the trees.
     A grammar without weights is taken to have equally likely alternatives.
     """
-    with collector_paused():
+    with gc_paused():
         grammar = without_empty_rules(grammar)
         if aggressive:
             grammar = without_unit_rules(grammar)

@@ -54,7 +54,7 @@ class Inline:
 Edit = Reduce | Repeat | Merge | Inline
 
 
-class Cost(NamedTuple):
+class EditCost(NamedTuple):
     """What an edit changes."""
 
     length: float  # of the whole description, in nats
@@ -149,7 +149,7 @@ class Draft:
         for user, uses in users:
             self._put([(user.replace(symbol, rule[1:-1]), uses if len(own) == 1 else count) for rule, count in own])
 
-    def cost(self) -> Cost:
+    def cost(self) -> EditCost:
         counts, totals = self.book.counts, self.book.totals
         nats = misfit = 0.0
         letters = 0
@@ -170,7 +170,7 @@ class Draft:
             nats += choosing(uses + more_uses, rules + more_rules) - choosing(uses, rules)
             misfit += lgamma(uses + more_uses or 1) - lgamma(uses or 1)
         more_rules = sum(more for _, more in shifts.values())
-        return Cost(nats + letters * self.book.nats_per_symbol, misfit - self._moved, more_rules)
+        return EditCost(nats + letters * self.book.nats_per_symbol, misfit - self._moved, more_rules)
 
     def done(self) -> Rulebook:
         counts = {rule: count for rule, count in {**self.book.counts, **self.changes}.items() if count}

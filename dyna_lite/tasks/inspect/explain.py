@@ -8,7 +8,7 @@ from dyna_lite.analysis.lower import Lowered
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.forest.derivations import Derivation
 from dyna_lite.engine.forest.kbest import KBest
-from dyna_lite.engine.forest.sampling import Sampler
+from dyna_lite.engine.forest.sampling import DerivationSampler
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar
@@ -18,7 +18,7 @@ from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.tasks.inspect.explainer import Explainer
 from dyna_lite.tasks.inspect.explanation import Explanation
 from dyna_lite.tasks.prepared import Sentence, words_of
-from dyna_lite.tasks.programs.run import checked_queries, new_session
+from dyna_lite.tasks.programs.run import checked_queries, prepare_and_lint
 from dyna_lite.terms import Item, Term
 
 
@@ -41,10 +41,10 @@ def explain(
     With `k` it shows each item's best derivations instead, and with `sample` random ones.
     """
     patterns = checked_queries(program, grammar, queries)
-    session = _session(program, grammar, sentence is not None, backend, limits)
+    prepared = _session(program, grammar, sentence is not None, backend, limits)
     # As written: an optimised program would have items that the user does not know.
-    chart = session.run(None if sentence is None else words_of(sentence))
-    return explain_chart(program, session.engine.lowered, chart, patterns, depth, ways, k, sample, seed, limits)
+    chart = prepared.run(None if sentence is None else words_of(sentence))
+    return explain_chart(program, prepared.engine.lowered, chart, patterns, depth, ways, k, sample, seed, limits)
 
 
 def explain_chart(
@@ -78,7 +78,9 @@ def explain_chart(
         if k:
             derivations = KBest(chart, limits=limits).derivations(item)
         else:
-            derivations = Sampler(chart, limits).derivations(item, Random(None if seed is None else str(seed)))
+            derivations = DerivationSampler(chart, limits).derivations(
+                item, Random(None if seed is None else str(seed))
+            )
         found = [explainer.add_derivation(each) for _, each in zip(range(k or sample or 0), derivations, strict=False)]
         if not found:
             raise DynaError(f"cannot sample {show_item(item)}: its derivations have no weight")
@@ -90,4 +92,4 @@ def matching(chart: Chart, pattern: Call) -> dict[Item, Term]:
     return chart.query(pattern) if pattern.functor in chart.defined else {}
 
 
-_session = lru_cache(maxsize=1)(new_session)
+_session = lru_cache(maxsize=1)(prepare_and_lint)

@@ -16,7 +16,7 @@ from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.syntax.printer import show_item, show_node, show_rule
 from dyna_lite.syntax.tree import Call, Program, Rule
-from dyna_lite.tasks.inspect.explanation import Absent, Cited, Node, Way
+from dyna_lite.tasks.inspect.explanation import Absent, Cited, Contribution, Node
 from dyna_lite.terms import FALSE, TRUE, Functor, Item, Key, Term
 
 # Where no depth is asked for, items are opened until this many are shown.
@@ -109,7 +109,9 @@ class Explainer:
         shown = self._ways or (_TERMS_OF_A_SUM if accumulates else 1)
         for each in contributions[:shown]:
             body = self._body(each.firing, derivation) if each.firing else ()
-            node.ways.append(Way(self._cite(each), each.value, tuple([number_of(s, node.depth + 1) for s in body])))
+            node.ways.append(
+                Contribution(self._cite(each), each.value, tuple([number_of(s, node.depth + 1) for s in body]))
+            )
         node.omitted = len(rest := contributions[shown:])
         if accumulates and rest:
             first, combine = arithmetic.AGGREGATORS[str(node.aggregator)]

@@ -23,7 +23,7 @@ class Cited(NamedTuple):
     is_fact: bool
 
 
-class Way(NamedTuple):
+class Contribution(NamedTuple):
     rule: Cited | None  # None for a fact that the grammar or the sentence gives
     value: Term
     body: tuple[int, ...] = ()  # numbers of nodes
@@ -35,7 +35,7 @@ class Node:
     value: Term
     depth: int
     aggregator: str | None = None
-    ways: list[Way] = field(default_factory=list)  # empty if it is not opened
+    ways: list[Contribution] = field(default_factory=list)  # empty if it is not opened
     omitted: int = 0  # further ways
     omitted_value: Term | None = None  # what they come to
     is_cut: bool = False  # it lies too deep to be opened
@@ -88,7 +88,7 @@ def show_value(value: Term) -> str:
     return f"{value:.12g}" if isinstance(value, float) else show_term(value)
 
 
-def _source(way: Way) -> str:
+def _source(way: Contribution) -> str:
     if way.rule is None:
         return "given"
     if way.rule.is_fact:
@@ -114,13 +114,13 @@ def _is_inline(node: Node) -> bool:
 def _tree_lines(nodes: Sequence[Node], roots: Sequence[int]) -> Iterator[str]:
     """An item is opened once, where it stands nearest to a root."""
     opened: set[int] = set()
-    stack: list[tuple[int | Way | str, int, str, str]] = [(root, 0, "", "") for root in reversed(roots)]
+    stack: list[tuple[int | Contribution | str, int, str, str]] = [(root, 0, "", "") for root in reversed(roots)]
     while stack:
         top, depth, lead, indent = stack.pop()
-        below: Sequence[int | Way | str] = ()
+        below: Sequence[int | Contribution | str] = ()
         if isinstance(top, str):
             text = top
-        elif isinstance(top, Way):
+        elif isinstance(top, Contribution):
             text, below = f"{show_value(top.value)}  [{_source(top)}]", top.body
         else:
             node = nodes[top]

@@ -11,13 +11,13 @@ from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Program, Rule
 from dyna_lite.tasks.inspect.explain import matching
 from dyna_lite.tasks.inspect.explanation import Explanation
-from dyna_lite.tasks.inspect.repl_state import Inputs, Workspace
+from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState
 from dyna_lite.tasks.prepared import Sentence, words_of
 from dyna_lite.tasks.programs.run import Value, plain
 
 
 @dataclass(frozen=True)
-class Step:
+class AgendaStep:
     item: str
     value: Value
     old: Value | None  # None at the item's first pop
@@ -35,7 +35,7 @@ class Repl:
         backend: Backend = "auto",
         limits: Limits | None = None,
     ) -> None:
-        self._space = Workspace(Inputs(_rules(program), _grammar(grammar), _words(sentence)), backend, limits)
+        self._space = ReplState(Inputs(_rules(program), _grammar(grammar), _words(sentence)), backend, limits)
 
     def __repr__(self) -> str:
         return f"<Repl: {len(self._space.inputs.rules)} rules>"
@@ -81,12 +81,12 @@ class Repl:
     ) -> Explanation:
         return self._space.explain(pattern, depth, ways, k, sample, seed)
 
-    def step(self) -> Step | None:
+    def step(self) -> AgendaStep | None:
         """Pop one item, in a second run that starts over after each change. None at its end."""
         pop = self._space.stepper.step()
         if pop is None:
             return None
-        return Step(show_item(pop.item), plain(pop.value), None if pop.old is None else plain(pop.old))
+        return AgendaStep(show_item(pop.item), plain(pop.value), None if pop.old is None else plain(pop.old))
 
     def agenda(self) -> dict[str, Value | None]:
         """The items that wait in that run, the next first."""

@@ -20,7 +20,7 @@ from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Call, ListOf, Node, Operation, Program, Rule, Variable, children, walk
 from dyna_lite.tasks.inspect.explain import explain_chart
 from dyna_lite.tasks.inspect.explanation import Explanation
-from dyna_lite.tasks.prepared import Session
+from dyna_lite.tasks.prepared import PreparedProgram
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class Inputs:
 class _State(NamedTuple):
     inputs: Inputs
     program: Program
-    session: Session
+    prepared: PreparedProgram
     chart: Chart
 
 
-class Workspace:
+class ReplState:
     def __init__(self, inputs: Inputs, backend: Backend, limits: Limits | None) -> None:
         self._backend, self._limits = backend, limits
         self.state = self._evaluated(inputs)
@@ -50,8 +50,8 @@ class Workspace:
 
     def _evaluated(self, inputs: Inputs) -> _State:
         program = Program(inputs.rules)
-        session = Session(program, inputs.grammar, inputs.words is not None, self._backend, self._limits)
-        return _State(inputs, program, session, session.run(inputs.words))
+        prepared = PreparedProgram(program, inputs.grammar, inputs.words is not None, self._backend, self._limits)
+        return _State(inputs, program, prepared, prepared.run(inputs.words))
 
     def change(self, inputs: Inputs) -> None:
         before, self.state, self._stepper = self.inputs, self._evaluated(inputs), None
@@ -87,7 +87,7 @@ class Workspace:
             return self._places_of(Program((Rule(pattern, ":-", None),)))
         places = {at for at, rule in enumerate(rules) if _matches(pattern, rule.head)}
         if not places:
-            is_given = pattern.functor in self.state.session.engine.lowered.supplied_as
+            is_given = pattern.functor in self.state.prepared.engine.lowered.supplied_as
             hint = "; facts that come from the grammar or the sentence change only with those" if is_given else ""
             raise DynaError(f"no rule has a head that matches {shorten(show_node(pattern))}{hint}")
         return places
@@ -110,20 +110,20 @@ class Workspace:
     def explain(
         self, query: str, depth: int | None, ways: int | None, k: int | None, sample: int | None, seed: int | None
     ) -> Explanation:
-        _, program, session, chart = self.state
+        _, program, prepared, chart = self.state
         patterns = [read_pattern(query)]
         return explain_chart(
-            program, session.engine.lowered, chart, patterns, depth, ways, k, sample, seed, self._limits
+            program, prepared.engine.lowered, chart, patterns, depth, ways, k, sample, seed, self._limits
         )
 
     @property
     def stepper(self) -> Stepper:
         """A second run of the same program, which starts over after each change."""
         if self._stepper is None:
-            inputs, program, session, _ = self.state
-            translation = session.translation
-            facts = None if inputs.words is None else translation.sentence(inputs.words)
-            self._stepper = Stepper(program, translation.fixed, translation.varying, facts, self._limits)
+            inputs, program, prepared, _ = self.state
+            encoder = prepared.encoder
+            facts = None if inputs.words is None else encoder.sentence(inputs.words)
+            self._stepper = Stepper(program, encoder.fixed, encoder.varying, facts, self._limits)
         return self._stepper
 
     def restart(self) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaWarning
 from dyna_lite.support.files import replacing
-from dyna_lite.tasks.learning.train import Step, Words, with_weights
+from dyna_lite.tasks.learning.train import TrainingStep, Words, with_weights
 
 _FORMAT, _VERSION = "dyna-lite training checkpoint", 1
 
@@ -25,7 +25,7 @@ class Checkpoint:
         ]
         self._run = hashlib.sha256(json.dumps([grammar.start.name, rules, corpus, method]).encode()).hexdigest()
 
-    def save(self, step: Step) -> None:
+    def save(self, step: TrainingStep) -> None:
         weights = [production.weight for production in step.grammar.productions]
         state = {"format": _FORMAT, "version": _VERSION, "run": self._run, "iteration": step.iteration}
         with replacing(self.path) as stream:

@@ -64,7 +64,9 @@ class LogLinear:
 
     def _give(self, name: str, values: Reals) -> None:
         pairs = [(key, value) for key, value in zip(self._keys, values.tolist(), strict=True) if value > 1e-300]
-        self._adjoints.engine.refix({Functor(name, n): {k: v for k, v in pairs if len(k) == n} for n in _ARITIES})
+        self._adjoints.engine.replace_static_facts(
+            {Functor(name, n): {k: v for k, v in pairs if len(k) == n} for n in _ARITIES}
+        )
 
     def _at(self, theta: Reals) -> Chart:
         self._adjoints.set_weights(theta)

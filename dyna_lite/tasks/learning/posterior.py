@@ -8,18 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.input_schema import START, expectations_of
+from dyna_lite.analysis.input_schema import START, input_schema_of
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.native.memory.words import split_wide
 from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.binarize import binarized
-from dyna_lite.grammar.facts import Translation, rule_fact, rule_tables
+from dyna_lite.grammar.facts import FactEncoder, rule_fact, rule_tables
 from dyna_lite.grammar.model import Grammar, Production, once_per_grammar, trimmed
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call
-from dyna_lite.tasks.parsing.request import Outcome, question
+from dyna_lite.tasks.parsing.request import SentenceResult, parse_request
 from dyna_lite.tasks.prepared import Sentence, log_of_goal
 from dyna_lite.tasks.programs.gradient import Adjoints, Tables
 from dyna_lite.terms import Functor
@@ -43,9 +43,9 @@ class InsideOutside:
         mantissas, exponents = np.reshape([split_wide(w) for t in tables.values() for w in t.values()], (-1, 2)).T
         self._weights = Scaled(mantissas, exponents.astype(np.int64))
         program = library_program("inside-general")
-        self._translation = Translation(expectations_of(program), None)
+        self._encoder = FactEncoder(input_schema_of(program), None)
         fixed: Tables = {START: {(): grammar.start}}
-        varying = self._translation.varying
+        varying = self._encoder.varying
         self._adjoints = Adjoints(program, Call("goal"), tables, fixed, varying, True, backend, limits)
 
     def set_weights(self, weights: Reals) -> None:
@@ -57,7 +57,7 @@ class InsideOutside:
         self._weights = Scaled(mantissas, exponents.astype(np.int64))
 
     def run(self, words: Sequence[str]) -> Chart:
-        return self._adjoints.engine.run(self._translation.sentence(words))
+        return self._adjoints.engine.run(self._encoder.sentence(words))
 
     def rule_counts(self, chart: Chart) -> Reals:
         counts = np.zeros(self._size)
@@ -69,13 +69,13 @@ _inside_outside_for = once_per_grammar(InsideOutside)
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior(Outcome):
+class Posterior(SentenceResult):
     rule_counts: Reals = field(repr=False)  # how often each of `rules` is expected in a parse
     _chart: Chart = field(repr=False)
 
     @property
     def _grammar(self) -> Grammar:
-        return self._question.grammar
+        return self._request.grammar
 
     @cached_property
     def rules(self) -> tuple[str, ...]:
@@ -89,7 +89,7 @@ class Posterior(Outcome):
     def span_marginals(self) -> Reals:
         """`[label, start, end]`: how many such constituents a parse is expected to have."""
         symbols = self._grammar.nonterminals
-        positions = Labels([(position,) for position in range(len(self._question.words) + 1)])
+        positions = Labels([(position,) for position in range(len(self._request.words) + 1)])
         axes = (Labels([(symbol,) for symbol in symbols]), positions, positions)
         inside, outside = (to_array(self._chart.relations.get(f), *axes) for f in (_PHRASE, adjoint_of(_PHRASE)))
         places = {label: place for place, label in enumerate(self.labels)}
@@ -120,9 +120,12 @@ def posterior(
     limits: Limits | None = None,
 ) -> Posterior:
     """Expectations over a sentence's parses, by the inside-outside algorithm."""
-    asked, prepared = question(grammar, sentence, unk, backend, limits), _inside_outside_for(grammar, backend, limits)
-    chart = prepared.run(asked.tokens)
-    return Posterior(asked.sentence, log_of_goal(chart), prepared.rule_counts(chart), chart, _question=asked)
+    request, prepared = (
+        parse_request(grammar, sentence, unk, backend, limits),
+        _inside_outside_for(grammar, backend, limits),
+    )
+    chart = prepared.run(request.tokens)
+    return Posterior(request.sentence, log_of_goal(chart), prepared.rule_counts(chart), chart, _request=request)
 
 
 def _show_rule(production: Production) -> str:

@@ -28,32 +28,32 @@ if TYPE_CHECKING:
 Method = Literal["em", "log-linear"]
 Words = tuple[str, ...]
 
-# Counts are summed share by share, in order, so that the result does not depend on the number of workers.
-_SHARE = 4
+# Counts are summed batch by batch, in order, so that the result does not depend on the number of workers.
+_BATCH_SIZE = 4
 _preparing = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Step:
+class TrainingStep:
     iteration: int  # from 1
     loglikelihood: float  # of the sentences that parse, under the weights that this iteration began with
     grammar: Grammar  # with the weights that it ended with
     unparsed: tuple[int, ...]  # the places in the corpus, from 0, of the sentences that were left out
 
 
-class Share(NamedTuple):
+class Batch(NamedTuple):
     weights: Reals
     sentences: list[tuple[Words, int]]  # each with how often it occurs
 
 
-class Tally(NamedTuple):
+class ExpectedCounts(NamedTuple):
     counts: Reals
     logprobs: list[float]
 
 
 @dataclass
-class Expectation:
-    """The job that a worker does: expected rule counts for a share of the corpus."""
+class EStep:
+    """The job that a worker does: expected rule counts for a batch of the corpus."""
 
     grammar: Grammar
     backend: Backend
@@ -62,21 +62,21 @@ class Expectation:
     _weights: Reals | None = field(default=None, init=False)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Expectation, (self.grammar, self.backend, self.limits)
+        return EStep, (self.grammar, self.backend, self.limits)
 
-    def __call__(self, share: Share) -> Tally:
+    def __call__(self, batch: Batch) -> ExpectedCounts:
         with _preparing:
             if self._prepared is None:
                 self._prepared = InsideOutside(self.grammar, self.backend, self.limits)
-            if self._weights is None or not np.array_equal(self._weights, share.weights):
-                self._prepared.set_weights(share.weights)
-                self._weights = share.weights
-        tally = Tally(np.zeros(len(share.weights)), [])
-        for words, occurrences in share.sentences:
+            if self._weights is None or not np.array_equal(self._weights, batch.weights):
+                self._prepared.set_weights(batch.weights)
+                self._weights = batch.weights
+        expected = ExpectedCounts(np.zeros(len(batch.weights)), [])
+        for words, occurrences in batch.sentences:
             chart = self._prepared.run(words)
-            tally.logprobs.append(log_of_goal(chart))
-            np.add(tally.counts, occurrences * self._prepared.rule_counts(chart), out=tally.counts)
-        return tally
+            expected.logprobs.append(log_of_goal(chart))
+            np.add(expected.counts, occurrences * self._prepared.rule_counts(chart), out=expected.counts)
+        return expected
 
 
 def train(
@@ -89,13 +89,13 @@ def train(
     backend: Backend = "auto",
     limits: Limits | None = None,
     executor: "Executor | None" = None,
-) -> Iterator[Step]:
+) -> Iterator[TrainingStep]:
     """Inside-outside EM, or gradient steps on a log-linear model. No iteration lowers the likelihood."""
     if method not in get_args(Method) or isinstance(sentences, str):
         raise DynaError(f"expected a list of sentences, and a method that is one of {', '.join(get_args(Method))}")
     grammar = starting_point(require_grammar(grammar))
     corpus = [tuple(known_words(grammar, words_of(sentence), unk)) for sentence in sentences]
-    with workers(Expectation(grammar, backend, limits), executor=executor) as expect:
+    with workers(EStep(grammar, backend, limits), executor=executor) as expect:
         yield from steps(grammar, corpus, range(1, iterations + 1), method, expect)
 
 
@@ -118,20 +118,20 @@ def steps(
     corpus: list[Words],
     iterations: range,
     method: Method,
-    expect: Mapper[Share, Tally],
+    expect: Mapper[Batch, ExpectedCounts],
     advance: Callable[[int], None] = lambda _: None,
-) -> Iterator[Step]:
+) -> Iterator[TrainingStep]:
     distinct = list(Counter(corpus).items())
-    shares = [distinct[start : start + _SHARE] for start in range(0, len(distinct), _SHARE)]
+    batches = [distinct[start : start + _BATCH_SIZE] for start in range(0, len(distinct), _BATCH_SIZE)]
     weights = np.array([float(production.weight) for production in grammar.productions])
     numbers = {lhs: number for number, lhs in enumerate(grammar.by_lhs)}
     sides = np.array([numbers[production.lhs] for production in grammar.productions], int)
     log_linear = LogLinear(grammar) if method == "log-linear" else None
     for iteration in iterations:
         counts, terms, failed = np.zeros(len(weights)), [], set()
-        for share, tally in zip(shares, expect(Share(weights, share) for share in shares), strict=True):
-            counts += tally.counts
-            for (words, occurrences), logprob in zip(share, tally.logprobs, strict=True):
+        for batch, expected in zip(batches, expect(Batch(weights, batch) for batch in batches), strict=True):
+            counts += expected.counts
+            for (words, occurrences), logprob in zip(batch, expected.logprobs, strict=True):
                 if logprob == -math.inf:
                     failed.add(words)
                 else:
@@ -144,7 +144,7 @@ def steps(
         )
         weights[weights < SMALLEST] = 0
         unparsed = tuple(place for place, words in enumerate(corpus) if words in failed)
-        yield Step(iteration, math.fsum(terms), with_weights(grammar, weights.tolist()), unparsed)
+        yield TrainingStep(iteration, math.fsum(terms), with_weights(grammar, weights.tolist()), unparsed)
 
 
 def _relative_frequencies(weights: Reals, counts: Reals, sides: np.ndarray) -> Reals:

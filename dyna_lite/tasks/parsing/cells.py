@@ -25,7 +25,7 @@ _MOST_STEPS = 2_000
 _Part = Item | int
 
 
-class Way(NamedTuple):
+class Backpointer(NamedTuple):
     logprob: float
     parts: tuple[int, ...]  # an entry's number, or -1 - p for the word at position p
 
@@ -36,7 +36,7 @@ class Entry(NamedTuple):
     start: int
     end: int
     logprob: float
-    ways: tuple[Way, ...]  # the best first
+    ways: tuple[Backpointer, ...]  # the best first
     has_more_ways: bool  # as far as is known
 
 
@@ -76,7 +76,7 @@ def fill_cells(grammar: Grammar, chart: Chart, derivations: Sequence[Derivation]
     finder, entries = _WayFinder(grammar, chart), []
     for item in items:  # it grows as parts are numbered
         found, has_more = finder.ways(item, logprobs[item], is_small or item in in_trees)
-        ways = tuple([Way(logprob, tuple(map(number_of, parts))) for logprob, parts in found])
+        ways = tuple([Backpointer(logprob, tuple(map(number_of, parts))) for logprob, parts in found])
         symbol = cast(Nonterminal, item.key[0]).name
         entries.append(Entry(str(label_of(grammar, item)), symbol, *_span(item), logprobs[item], ways, has_more))
     shown = Counter(map(_span, items))

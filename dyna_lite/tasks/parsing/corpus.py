@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.parallel import workers
 from dyna_lite.support.settings import Reading, current_reading, reading
-from dyna_lite.tasks.parsing.request import Outcome
+from dyna_lite.tasks.parsing.request import SentenceResult
 from dyna_lite.tasks.prepared import Sentence
 
 Result = TypeVar("Result")
@@ -28,9 +28,9 @@ class _Asking:
 
 def _with_grammar(result: Any, grammar: Any) -> Any:
     """A result keeps its grammar for what it works out later; that need not travel back with it."""
-    if not isinstance(result, Outcome):
+    if not isinstance(result, SentenceResult):
         return result
-    return replace(result, _question=result._question._replace(grammar=grammar))
+    return replace(result, _request=result._request._replace(grammar=grammar))
 
 
 def map_sentences(

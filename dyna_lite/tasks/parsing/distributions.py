@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dyna_lite.analysis.input_schema import WORD, expectations_of
+from dyna_lite.analysis.input_schema import WORD, input_schema_of
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend, Engine
 from dyna_lite.engine.run.stream import Stream
-from dyna_lite.grammar.facts import Translation
+from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, trimmed
 from dyna_lite.grammar.totals import infinite_total, no_sentence
 from dyna_lite.support.errors import DivergenceError, DynaError
@@ -76,24 +76,24 @@ class Predictor:
         self._labels = Labels([(word,) for word in self.vocabulary])
         rules = library_program("prefix").rules
         self._program = Program(tuple(rule for rule in rules if rule.head.name not in ("prefix", "goal")))
-        self._translation = Translation(expectations_of(self._program), useful)
+        self._encoder = FactEncoder(input_schema_of(self._program), useful)
         self._options = backend, limits
         self._refusal: DynaError | None = None
 
     @cached_property
     def _engine(self) -> Engine:
-        return Engine(self._program, self._translation.fixed, self._translation.varying, *self._options)
+        return Engine(self._program, self._encoder.fixed, self._encoder.varying, *self._options)
 
     @cached_property
     def stream(self) -> Stream:
-        return Stream(self._program, self._translation.fixed, WORD, *self._options)
+        return Stream(self._program, self._encoder.fixed, WORD, *self._options)
 
     def over(self, words: Sequence[str]) -> Distributions:
         """After each prefix of a sentence, from one pass."""
         if self._refusal:
             raise self._refusal
         try:
-            chart = self._engine.run(self._translation.sentence(words))
+            chart = self._engine.run(self._encoder.sentence(words))
         except DivergenceError as error:  # only the grammar's own sums have cycles
             self._refusal = infinite_total(error)
             raise self._refusal from None

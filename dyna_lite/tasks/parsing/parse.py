@@ -13,7 +13,13 @@ from dyna_lite.grammar.model import Grammar
 from dyna_lite.grammar.tree import Tree
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call
-from dyna_lite.tasks.parsing.request import Outcome, Question, library_session, pruned_chart, question
+from dyna_lite.tasks.parsing.request import (
+    ParseRequest,
+    SentenceResult,
+    parse_request,
+    prepared_library_program,
+    pruned_chart,
+)
 from dyna_lite.tasks.parsing.trees import ScoredTree, scored_tree, tree_signature
 from dyna_lite.tasks.prepared import GOAL, Sentence, log_of_goal
 
@@ -22,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Parse(Outcome):
+class Parse(SentenceResult):
     tree: Tree | None
     kbest: tuple[ScoredTree, ...] = ()  # the best first
 
@@ -31,9 +37,9 @@ class Parse(Outcome):
         from dyna_lite.tasks.parsing.cells import fill_cells
         from dyna_lite.tasks.parsing.page import ChartPage
 
-        found = _search(self._question, max(len(self.kbest), 1))
+        found = _search(self._request, max(len(self.kbest), 1))
         cells = fill_cells(found.grammar, found.chart, found.derivations)
-        return ChartPage(tuple(self._question.words), self.kbest, cells, self.failure.message if self.failure else "")
+        return ChartPage(tuple(self._request.words), self.kbest, cells, self.failure.message if self.failure else "")
 
     def _repr_svg_(self) -> str | None:
         return self.tree.svg() if self.tree else None
@@ -62,22 +68,24 @@ def parse(
         raise DynaError(f"k must be a whole number, 1 or more, not {k!r}")
     if early_stop and (k > 1 or beam is not None):
         raise DynaError("an early stop finds just the best tree, exactly; it goes with neither k nor a beam")
-    asked = question(grammar, sentence, unk, backend, limits)
-    found = _search(asked, k, beam, early_stop)
-    kbest = tuple([scored_tree(found.grammar, each, asked.words) for each in found.derivations])
+    request = parse_request(grammar, sentence, unk, backend, limits)
+    found = _search(request, k, beam, early_stop)
+    kbest = tuple([scored_tree(found.grammar, each, request.words) for each in found.derivations])
     tree = kbest[0].tree if kbest else None
-    return Parse(asked.sentence, log_of_goal(found.chart), tree, kbest, _question=asked, approximate=found.is_pruned)
+    return Parse(request.sentence, log_of_goal(found.chart), tree, kbest, _request=request, approximate=found.is_pruned)
 
 
-def _search(asked: Question, k: int, beam: float | None = None, early_stop: bool = False) -> _Search:
-    if pruned := beam is not None and pruned_chart(asked, beam, "max="):
-        session, chart = pruned
+def _search(request: ParseRequest, k: int, beam: float | None = None, early_stop: bool = False) -> _Search:
+    if pruned := beam is not None and pruned_chart(request, beam, "max="):
+        prepared, chart = pruned
     else:
-        session = library_session(asked.grammar, "viterbi-general", asked.backend, asked.limits)
-        chart = session.run_until(Call(GOAL.functor.name), asked.tokens) if early_stop else session.run(asked.tokens)
-    grammar = session.translation.grammar
+        prepared = prepared_library_program(request.grammar, "viterbi-general", request.backend, request.limits)
+        chart = (
+            prepared.run_until(Call(GOAL.functor.name), request.tokens) if early_stop else prepared.run(request.tokens)
+        )
+    grammar = prepared.encoder.grammar
     assert grammar
     if log_of_goal(chart) == -math.inf:
         return _Search(grammar, chart, [])
-    derivations = KBest(chart, tree_signature(grammar) if k > 1 else None, asked.limits).derivations(GOAL)
+    derivations = KBest(chart, tree_signature(grammar) if k > 1 else None, request.limits).derivations(GOAL)
     return _Search(grammar, chart, [each for _, each in zip(range(k), derivations, strict=False)], bool(pruned))

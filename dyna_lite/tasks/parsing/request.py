@@ -13,11 +13,11 @@ from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar, once_per_grammar, require_grammar, trimmed
 from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.support.files import normalize
-from dyna_lite.support.gc_pause import collector_paused
+from dyna_lite.support.gc_pause import gc_paused
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call, Literal, Program, Rule
 from dyna_lite.tasks.parsing.failure import Failure, diagnose
-from dyna_lite.tasks.prepared import GOAL, Sentence, Session, words_of
+from dyna_lite.tasks.prepared import GOAL, PreparedProgram, Sentence, words_of
 
 
 def known_words(grammar: Grammar, words: Sequence[str], unk: str | None) -> Sequence[str]:
@@ -29,7 +29,7 @@ def known_words(grammar: Grammar, words: Sequence[str], unk: str | None) -> Sequ
     return [word if word in grammar.words else unk for word in words]
 
 
-class Question(NamedTuple):
+class ParseRequest(NamedTuple):
     """A sentence put to a grammar."""
 
     grammar: Grammar
@@ -43,51 +43,53 @@ class Question(NamedTuple):
         return " ".join(self.words)
 
 
-def question(
+def parse_request(
     grammar: Grammar, sentence: Sentence, unk: str | None, backend: Backend, limits: Limits | None
-) -> Question:
+) -> ParseRequest:
     words = words_of(sentence)
-    return Question(grammar, words, known_words(grammar, words, unk), backend, limits)
+    return ParseRequest(grammar, words, known_words(grammar, words, unk), backend, limits)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SentenceResult:
     sentence: str
     logprob: float  # natural; -inf if there is no parse
-    _question: Question = field(repr=False, compare=False, kw_only=True)
+    _request: ParseRequest = field(repr=False, compare=False, kw_only=True)
     approximate: bool = field(default=False, kw_only=True)  # a beam was used, so the exact value may be higher
 
     @cached_property
     def failure(self) -> Failure | None:
         """Where a sentence with no parse goes wrong. It costs a second pass, and is worked out only if read."""
-        return diagnose(*self._question) if self.logprob == -math.inf else None
+        return diagnose(*self._request) if self.logprob == -math.inf else None
 
 
 @once_per_grammar
-def library_session(grammar: Grammar, name: str, backend: Backend, limits: Limits | None) -> Session:
+def prepared_library_program(grammar: Grammar, name: str, backend: Backend, limits: Limits | None) -> PreparedProgram:
     """Of only the rules that can matter to a whole sentence."""
-    with collector_paused():
-        return Session(library_program(name), trimmed(grammar), True, backend, limits)
+    with gc_paused():
+        return PreparedProgram(library_program(name), trimmed(grammar), True, backend, limits)
 
 
 @once_per_grammar
-def _beam_session(grammar: Grammar, beam: float, aggregator: str, backend: Backend, limits: Limits | None) -> Session:
+def _prepared_beam(
+    grammar: Grammar, beam: float, aggregator: str, backend: Backend, limits: Limits | None
+) -> PreparedProgram:
     rules = [
         replace(rule, aggregator=aggregator) if rule.head.name in ("phrase", "kept", "goal") else rule
         for rule in library_program("viterbi-beam").rules
     ]
     # A hair wider, so that rounding cannot put the best item outside a beam of 1.
     program = Program((*rules, Rule(Call("beam"), "=", Literal(beam * (1 - 1e-14)))))
-    return Session(program, trimmed(grammar), True, backend, limits)
+    return PreparedProgram(program, trimmed(grammar), True, backend, limits)
 
 
-def pruned_chart(asked: Question, beam: float, aggregator: str) -> tuple[Session, Chart] | None:
+def pruned_chart(request: ParseRequest, beam: float, aggregator: str) -> tuple[PreparedProgram, Chart] | None:
     """None if no parse is within the beam."""
     if not 0 < beam <= 1:
         raise DynaError(f"--beam is a ratio above 0 and at most 1, such as 1e-4, not {beam}")
-    session = _beam_session(asked.grammar, beam, aggregator, asked.backend, asked.limits)
+    prepared = _prepared_beam(request.grammar, beam, aggregator, request.backend, request.limits)
     with suppress(DivergenceError):  # the exact program tells whether it matters
-        chart = session.run(asked.tokens)
+        chart = prepared.run(request.tokens)
         if chart.value(GOAL):
-            return session, chart
+            return prepared, chart
     return None

@@ -4,11 +4,11 @@ from itertools import islice
 from random import Random
 
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.forest.sampling import Sampler
+from dyna_lite.engine.forest.sampling import DerivationSampler
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
-from dyna_lite.tasks.parsing.request import library_session, question
+from dyna_lite.tasks.parsing.request import parse_request, prepared_library_program
 from dyna_lite.tasks.parsing.trees import ScoredTree, scored_tree
 from dyna_lite.tasks.prepared import GOAL, Sentence
 
@@ -26,11 +26,11 @@ def sample_parses(
     """`n` independent trees, each drawn with its probability given the sentence; none if there is no parse."""
     if not isinstance(n, int) or n < 0:
         raise DynaError(f"the number of samples must be a whole number, 0 or more, not {n!r}")
-    asked = question(grammar, sentence, unk, backend, limits)
-    session = library_session(grammar, "inside-general", backend, limits)
-    converted = session.translation.grammar
+    request = parse_request(grammar, sentence, unk, backend, limits)
+    prepared = prepared_library_program(grammar, "inside-general", backend, limits)
+    converted = prepared.encoder.grammar
     assert converted
     # Each sentence has a stream of its own, so its trees do not depend on where it stands in a corpus.
-    rng = Random(None if seed is None else ascii((seed, *asked.words)))
-    draws = Sampler(session.run(asked.tokens), limits).derivations(GOAL, rng)
-    return [scored_tree(converted, each, asked.words) for each in islice(draws, n)]
+    rng = Random(None if seed is None else ascii((seed, *request.words)))
+    draws = DerivationSampler(prepared.run(request.tokens), limits).derivations(GOAL, rng)
+    return [scored_tree(converted, each, request.words) for each in islice(draws, n)]

@@ -18,7 +18,7 @@ from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.tasks.prepared import Sentence, words_of
-from dyna_lite.tasks.programs.run import Value, new_session, plain, wants_sentences
+from dyna_lite.tasks.programs.run import Value, plain, prepare_and_lint, wants_sentences
 from dyna_lite.terms import Functor
 
 _TOLERANCE = 1e-9
@@ -142,9 +142,9 @@ class _Runner:
         limits: Limits | None,
         optimize: bool,
     ) -> None:
-        session = new_session(program, grammar, takes_sentences, backend, limits)
-        self._run = session.run_optimized if optimize else session.run
-        self._varying = [session.engine.lowered.supplied_as[functor] for functor in session.translation.varying]
+        prepared = prepare_and_lint(program, grammar, takes_sentences, backend, limits)
+        self._run = prepared.run_optimized if optimize else prepared.run
+        self._varying = [prepared.engine.lowered.supplied_as[functor] for functor in prepared.encoder.varying]
         self._backends: set[str] = set()
 
     def variant(self, name: str, corpus: Sequence[Sequence[str]] | None, patterns: Sequence[Call]) -> Variant:
@@ -180,10 +180,10 @@ class _Runner:
             None if words is None else " ".join(words),
             len(words or ()),
             results,
-            sum(each.evaluation.work.items for each in strata),
-            sum(each.evaluation.work.firings for each in strata),
+            sum(each.evaluator.work.items for each in strata),
+            sum(each.evaluator.work.firings for each in strata),
             min(first, seconds),
-            sum(each.evaluation.bytes for each in strata),
+            sum(each.evaluator.bytes for each in strata),
         )
 
 
@@ -191,7 +191,7 @@ def _reading(inputs: Iterable[Functor], strata: Sequence[Evaluated]) -> list[Eva
     """The strata that depend on the sentence. The work of the others is done once for the grammar."""
     varying, found = set(inputs), []
     for each in strata:
-        stratum = each.evaluation.plan.stratum
+        stratum = each.evaluator.plan.stratum
         if not varying.isdisjoint(stratum.inputs):
             varying.update(stratum.functors)
             found.append(each)

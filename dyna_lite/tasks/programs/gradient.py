@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.input_schema import expectations_of
+from dyna_lite.analysis.input_schema import input_schema_of
 from dyna_lite.analysis.lower import lower
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend, Engine
-from dyna_lite.grammar.facts import Translation
+from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_item
@@ -52,7 +52,7 @@ class Adjoints:
     def set_weights(self, weights: Reals) -> None:
         """In the order of the inputs' tables."""
         values = iter([w if abs(w) >= arithmetic.SMALLEST else arithmetic.narrow(Decimal(w)) for w in weights.tolist()])
-        self.engine.refix(
+        self.engine.replace_static_facts(
             {f: dict(zip(keys.places, islice(values, len(keys.places)), strict=True)) for f, keys in self._keys.items()}
         )
 
@@ -90,9 +90,9 @@ class Differentiable:
         self._target, self._log, self._options = read_pattern(of), log, (backend, limits)
         if any(isinstance(node, Variable) for node in walk(self._target)):
             raise DynaError("a gradient is of one item; this has a variable", self._target.position)
-        self._translation = Translation(expectations_of(program), grammar, backend, limits)
-        supplied = self._translation.fixed
-        defined = lower(program, [*supplied, *self._translation.varying]).defined
+        self._encoder = FactEncoder(input_schema_of(program), grammar, backend, limits)
+        supplied = self._encoder.fixed
+        defined = lower(program, [*supplied, *self._encoder.varying]).defined
         sources = value_sources(program, self._target.functor, defined)
         self._program, self._inputs, self._shown_as = separate_facts(program, supplied, sources, defined)
         self._fixed = {f: table for f, table in supplied.items() if f not in self._shown_as.values()}
@@ -127,12 +127,12 @@ class Differentiable:
         """An item with no value counts as 0."""
         has_sentence = sentence is not None
         if has_sentence not in self._runs:
-            varying = self._translation.varying if has_sentence else []
+            varying = self._encoder.varying if has_sentence else []
             run = Adjoints(self._program, self._target, self._inputs, self._fixed, varying, self._log, *self._options)
             run.set_weights(self._weights)
             self._runs[has_sentence] = run
         run = self._runs[has_sentence]
-        chart = run.engine.run(None if sentence is None else self._translation.sentence(words_of(sentence)))
+        chart = run.engine.run(None if sentence is None else self._encoder.sentence(words_of(sentence)))
         value = next(iter(chart.query(self._target).values()), 0.0)
         if not isinstance(value, arithmetic.NUMBER_TYPES) or (self._log and value < 0):
             raise DynaError(

@@ -8,19 +8,19 @@ from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, WORD, declaring, expectations_of
+from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, WORD, declaring, input_schema_of
 from dyna_lite.analysis.lint import lint, suggest
 from dyna_lite.analysis.static_analysis import checked
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend, Engine
-from dyna_lite.grammar.facts import Translation
+from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.syntax.printer import show_item, show_term
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
-from dyna_lite.tasks.prepared import Sentence, Session, words_of
+from dyna_lite.tasks.prepared import PreparedProgram, Sentence, words_of
 from dyna_lite.terms import FALSE, TRUE, Functor, Item, Struct, Term
 from dyna_lite.transform.optimizer import optimized
 
@@ -92,15 +92,15 @@ def run(
         counted = (features,) if isinstance(features, str) else tuple(features)
         evaluate = _evaluator(program, grammar, words is not None, semiring, k, counted, backend, limits)
         return _result(words, backend, *evaluate(words, patterns))
-    session = _session(program, grammar, words is not None, backend, limits)
-    defined = session.engine.lowered.defined
+    prepared = _prepared(program, grammar, words is not None, backend, limits)
+    defined = prepared.engine.lowered.defined
     for functor in (pattern.functor for pattern in patterns if pattern.functor not in defined):
         hint = suggest(functor, defined) or "; choose what to show with -q, as in -q 'f(X)'"
         warnings.warn(DynaWarning(f"nothing defines {functor}{hint}"), stacklevel=2)
     if early_stop:
-        chart = session.run_until(patterns[0], words)
+        chart = prepared.run_until(patterns[0], words)
     else:
-        chart = session.run_optimized(words) if optimize else session.run(words)
+        chart = prepared.run_optimized(words) if optimize else prepared.run(words)
     patterns = [pattern for pattern in patterns if pattern.functor in defined]
     return _result(
         words, backend, chart, {i: value for pattern in patterns for i, value in chart.query(pattern).items()}
@@ -148,25 +148,25 @@ def plain(value: Term) -> Value:
 
 
 def wants_sentences(program: Program) -> bool:
-    expects = expectations_of(program)
-    return expects.is_given(WORD) or expects.is_given(LENGTH)
+    schema = input_schema_of(program)
+    return schema.is_given(WORD) or schema.is_given(LENGTH)
 
 
 def optimized_for(program: Program, grammar: Grammar) -> Program:
     """What `run` would evaluate on this grammar."""
-    expects = expectations_of(checked(program))
-    translation = Translation(expects, grammar)
+    schema = input_schema_of(checked(program))
+    encoder = FactEncoder(schema, grammar)
     if not wants_sentences(program):
-        translation.without_sentences()
-    return declaring(optimized(program, translation.fixed, translation.varying), expects.settings)
+        encoder.without_sentences()
+    return declaring(optimized(program, encoder.fixed, encoder.varying), schema.settings)
 
 
-class OptimizingSession(Session):
+class OptimizingSession(PreparedProgram):
     """Runs the rules as written, or a cheaper program on the same facts."""
 
     @cached_property
     def _optimized(self) -> Engine:
-        fixed, varying = self.translation.fixed, self.translation.varying
+        fixed, varying = self.encoder.fixed, self.encoder.varying
         program = optimized(self.program, fixed, varying)
         if program is self.program:
             return self.engine
@@ -177,7 +177,7 @@ class OptimizingSession(Session):
             return self.run(words)
         deadline = time.monotonic() + self.engine.limits.max_time
         try:
-            chart = self._optimized.run(None if words is None else self.translation.sentence(words))
+            chart = self._optimized.run(None if words is None else self.encoder.sentence(words))
         except DynaError:
             if time.monotonic() > deadline:
                 raise
@@ -187,16 +187,16 @@ class OptimizingSession(Session):
         return chart
 
 
-def new_session(
+def prepare_and_lint(
     program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
 ) -> OptimizingSession:
-    session = OptimizingSession(program, grammar, takes_sentences, backend, limits)
-    for warning in lint(program, session.engine.lowered.defined):
+    prepared = OptimizingSession(program, grammar, takes_sentences, backend, limits)
+    for warning in lint(program, prepared.engine.lowered.defined):
         warnings.warn(warning, stacklevel=3)
-    if grammar and expectations_of(program).reads.isdisjoint(RULE_FUNCTORS):
+    if grammar and input_schema_of(program).reads.isdisjoint(RULE_FUNCTORS):
         warnings.warn(DynaWarning("the program never reads the grammar's rewrite facts"), stacklevel=3)
-    return session
+    return prepared
 
 
 _pattern = lru_cache(maxsize=16)(read_pattern)
-_session = lru_cache(maxsize=4)(new_session)
+_prepared = lru_cache(maxsize=4)(prepare_and_lint)

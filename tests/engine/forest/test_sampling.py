@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from dyna_lite import DynaError, LimitError, Limits, read_program
-from dyna_lite.engine.forest.sampling import Sampler
+from dyna_lite.engine.forest.sampling import DerivationSampler
 from dyna_lite.engine.run.engine import Engine
 from dyna_lite.tasks.prepared import GOAL
 from tests.generate.statistics import fits
@@ -13,7 +13,7 @@ from tests.generate.statistics import fits
 
 def weights(text, count=1500, backend="python", limits=None):
     """The derivations in these tests differ in weight, so that it names them."""
-    sampler = Sampler(Engine(read_program(text), backend=backend).run(), limits)
+    sampler = DerivationSampler(Engine(read_program(text), backend=backend).run(), limits)
     return [each.value for each in islice(sampler.derivations(GOAL, Random(1)), count)]
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from dyna_lite import DynaError, DynaWarning, load_grammar, parse, score
 from dyna_lite.generate import all_sentences, generate, generate_trees
 from dyna_lite.grammar.features.formats import load_features
-from dyna_lite.grammar.features.products import Index, merged, singletons
+from dyna_lite.grammar.features.products import ProductIndex, merged, singletons
 from dyna_lite.tasks.prediction.predict import predict
 from tests.support import EXAMPLES, shared
 
@@ -33,8 +33,10 @@ PRODUCTS = st.tuples(*[st.integers(1, 15)] * 3)
 def test_products_behave_as_sets(product, others):
     assert set(tuples(merged(others))) == set(tuples(others))
     own = set(tuples([product]))
-    assert Index(others).meeting(product) == [each for each in others if own & set(tuples([each]))]
-    assert Index(others).containing(product) == sum(2**k for k, each in enumerate(others) if own <= set(tuples([each])))
+    assert ProductIndex(others).meeting(product) == [each for each in others if own & set(tuples([each]))]
+    assert ProductIndex(others).containing(product) == sum(
+        2**k for k, each in enumerate(others) if own <= set(tuples([each]))
+    )
 
 
 def test_figure_1():

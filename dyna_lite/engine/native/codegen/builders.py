@@ -15,7 +15,7 @@ class Status(IntEnum):
 
     DONE = 0
     FULL = -1  # a container needs room
-    UNFIT = -2
+    FALLBACK = -2  # an error or an overflow, which the python back end will tell apart
     WIDEN = -3  # a real left the range of doubles
     STOPPED = -4
     TOO_MANY_ITEMS = -5
@@ -25,7 +25,7 @@ class Status(IntEnum):
     REVIEW = -8
 
 
-class Unit(Module):
+class ModuleBuilder(Module):
     """The frame has a word for each variable, constant and container that the code names."""
 
     def __init__(self, shapes: Mapping[Hashable, Any], wide: bool) -> None:
@@ -44,31 +44,32 @@ class Unit(Module):
             self.size += 1
         return table[name]
 
-    def export(self, name: str) -> "Routine":
-        return Routine(self, name, 0, exported=True)
+    def export(self, name: str) -> "FunctionBuilder":
+        return FunctionBuilder(self, name, 0, exported=True)
 
-    def helper(self, key: Hashable, arity: int, write: Callable[["Routine"], None]) -> str:
+    def helper(self, key: Hashable, arity: int, write: Callable[["FunctionBuilder"], None]) -> str:
         """The name of a function that is written on first use."""
         if key not in self._helpers:
             self._helpers[key] = f"helper{len(self._helpers)}"
-            write(Routine(self, self._helpers[key], arity, exported=False))
+            write(FunctionBuilder(self, self._helpers[key], arity, exported=False))
         return self._helpers[key]
 
 
-class Routine(Function):
+class FunctionBuilder(Function):
     """A function whose pointer is the frame."""
 
-    def __init__(self, unit: Unit, name: str, arity: int, exported: bool) -> None:
-        super().__init__(unit, name, arity, exported)
-        unit.functions.append(self)
-        self.unit = unit
+    module: ModuleBuilder
+
+    def __init__(self, module: ModuleBuilder, name: str, arity: int, exported: bool) -> None:
+        super().__init__(module, name, arity, exported)
+        module.functions.append(self)
         self._fixed: dict[Hashable, Value] = {}
         self.skip: str | None = None  # where a firing that fails a test goes
         self.is_tolerant = False  # whether values may not be final, so that an error may pass
 
     def state(self, *name: Hashable) -> Value:
         """A pointer to a variable of the frame."""
-        return self.pointer + self.unit.word(self.unit.offsets, name)
+        return self.pointer + self.module.word(self.module.offsets, name)
 
     def _once(self, key: Hashable, load: Callable[[], Value]) -> Value:
         if key not in self._fixed:
@@ -78,12 +79,12 @@ class Routine(Function):
 
     def constant(self, term: Term | Functor) -> Value:
         """The word of a term, or the number of a functor."""
-        offset = self.unit.word(self.unit.constants, term)
+        offset = self.module.word(self.module.constants, term)
         return self._once(offset, lambda: self.pointer[offset])
 
     def field(self, container: Hashable, field: int) -> Value:
         """A pointer to a word of a container's descriptor."""
-        offset = self.unit.word(self.unit.containers, container)
+        offset = self.module.word(self.module.containers, container)
         return self._once(offset, lambda: (self.pointer + offset).load(POINTER)) + field
 
     def fixed(self, container: Hashable, field: int) -> Value:
@@ -95,9 +96,9 @@ class Routine(Function):
         with self.when(condition, likely=False):
             self.leave(status)
 
-    def invoke(self, key: Hashable, args: Sequence[Operand], write: Callable[["Routine"], None]) -> Value:
+    def invoke(self, key: Hashable, args: Sequence[Operand], write: Callable[["FunctionBuilder"], None]) -> Value:
         """Call a helper, and pass on its failure."""
-        result = self.call(self.unit.helper(key, len(args), write), args)
+        result = self.call(self.module.helper(key, len(args), write), args)
         with self.when(result < 0, likely=False):
             self.leave(result)
         return result
@@ -123,4 +124,4 @@ class Routine(Function):
             if self.is_tolerant and self.skip:
                 self.state("doubts").store(1)
                 self.unless(self.state("strict").load().differs(0), self.skip)
-            self.leave(Status.UNFIT)
+            self.leave(Status.FALLBACK)

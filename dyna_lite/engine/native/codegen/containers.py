@@ -3,23 +3,23 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-from dyna_lite.engine.native.codegen.builders import Routine, Status
+from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.llvm.ir import Operand, Value
-from dyna_lite.engine.native.memory.storage import Field, TableShape
+from dyna_lite.engine.native.memory.storage import Field, MapShape
 
 _MULTIPLIER = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio
 
 
-def length(f: Routine, container: Hashable) -> Value:
+def length(f: FunctionBuilder, container: Hashable) -> Value:
     return f.field(container, Field.COUNT).load()
 
 
-def record(f: Routine, vector: Hashable, number: Value) -> Value:
-    width: int = f.unit.shapes[vector]
+def record(f: FunctionBuilder, vector: Hashable, number: Value) -> Value:
+    width: int = f.module.shapes[vector]
     return f.fixed(vector, Field.ADDRESS) + number * width
 
 
-def allocate(f: Routine, container: Hashable, count: Operand = 1) -> Value:
+def allocate(f: FunctionBuilder, container: Hashable, count: Operand = 1) -> Value:
     """Take room at the end, and give the number of its first record."""
     start = length(f, container)
     f.fail_when(start + count > f.fixed(container, Field.CAPACITY), Status.FULL)
@@ -36,7 +36,7 @@ def write(pointer: Value, words: Sequence[Operand]) -> None:
         pointer[offset] = word
 
 
-def all_equal(f: Routine, left: Sequence[Value], right: Sequence[Value]) -> Value:
+def all_equal(f: FunctionBuilder, left: Sequence[Value], right: Sequence[Value]) -> Value:
     same = f.of(1, "i1")
     for a, b in zip(left, right, strict=True):
         same &= a.equals(b)
@@ -48,8 +48,8 @@ def _precedes(left: Sequence[Value], right: Sequence[Value]) -> Value:
     return before | (left[0].equals(right[0]) & _precedes(left[1:], right[1:])) if left[1:] else before
 
 
-def push(f: Routine, heap: Hashable, entry: Sequence[Operand]) -> None:
-    def sift_up(f: Routine) -> None:
+def push(f: FunctionBuilder, heap: Hashable, entry: Sequence[Operand]) -> None:
+    def sift_up(f: FunctionBuilder) -> None:
         hole = f.variable(allocate(f, heap))
         with f.loop() as done:
             f.unless(hole.load() > 0, done)
@@ -63,11 +63,11 @@ def push(f: Routine, heap: Hashable, entry: Sequence[Operand]) -> None:
     f.invoke(("push", heap), entry, sift_up)
 
 
-def pop(f: Routine, heap: Hashable) -> list[Value]:
+def pop(f: FunctionBuilder, heap: Hashable) -> list[Value]:
     """The least entry of a heap that is not empty."""
-    width = f.unit.shapes[heap]
+    width = f.module.shapes[heap]
 
-    def sift_down(f: Routine) -> None:
+    def sift_down(f: FunctionBuilder) -> None:
         size = length(f, heap) - 1
         f.field(heap, Field.COUNT).store(size)
         last, hole = read(record(f, heap, size), width), f.variable(0)
@@ -87,20 +87,20 @@ def pop(f: Routine, heap: Hashable) -> list[Value]:
     return least
 
 
-def _ring_place(f: Routine, ring: Hashable, number: Value) -> Value:
+def _ring_place(f: FunctionBuilder, ring: Hashable, number: Value) -> Value:
     """The number of the record this far after the first."""
     place, capacity = f.state("first", ring).load() + number, f.fixed(ring, Field.CAPACITY)
     return (place < capacity).choose(place, place - capacity)
 
 
-def push_last(f: Routine, ring: Hashable, entry: Sequence[Operand]) -> None:
+def push_last(f: FunctionBuilder, ring: Hashable, entry: Sequence[Operand]) -> None:
     write(record(f, ring, _ring_place(f, ring, allocate(f, ring))), entry)
 
 
-def pop_first(f: Routine, ring: Hashable) -> list[Value]:
+def pop_first(f: FunctionBuilder, ring: Hashable) -> list[Value]:
     """The oldest entry of a ring that is not empty."""
     first = f.state("first", ring)
-    oldest = read(record(f, ring, first.load()), f.unit.shapes[ring])
+    oldest = read(record(f, ring, first.load()), f.module.shapes[ring])
     first.store(_ring_place(f, ring, f.of(1)))
     f.field(ring, Field.COUNT).store(length(f, ring) - 1)
     return oldest
@@ -118,21 +118,21 @@ class Cell:
         return self.first + self.stride * offset
 
 
-def find(f: Routine, table: Hashable, keys: Sequence[Value], missing: str) -> Cell:
+def find(f: FunctionBuilder, table: Hashable, keys: Sequence[Value], missing: str) -> Cell:
     """Go to `missing` if the key has no cell. A cell that is found may still hold zeros."""
-    if f.unit.shapes[table].nesting is not None:
+    if f.module.shapes[table].nesting is not None:
         return _direct(f, table, keys, missing)
     cell, is_found = _probe(f, table, keys)
     f.unless(is_found, missing)
     return cell
 
 
-def claim(f: Routine, table: Hashable, keys: Sequence[Value]) -> Cell:
+def claim(f: FunctionBuilder, table: Hashable, keys: Sequence[Value]) -> Cell:
     """The key's cell, made if need be. In a direct table that is tracked, the caller must `track` a new one."""
-    shape: TableShape = f.unit.shapes[table]
+    shape: MapShape = f.module.shapes[table]
     if shape.nesting is not None:
         cell = _direct(f, table, keys, None)
-        f.fail_when(~cell.number.below(f.fixed(table, Field.CELLS)), Status.UNFIT)
+        f.fail_when(~cell.number.below(f.fixed(table, Field.CELLS)), Status.FALLBACK)
         return cell
     cell, is_found = _probe(f, table, keys)
     with f.when(~is_found):
@@ -142,18 +142,18 @@ def claim(f: Routine, table: Hashable, keys: Sequence[Value]) -> Cell:
     return cell
 
 
-def track(f: Routine, table: Hashable, cell: Cell) -> None:
-    if f.unit.shapes[table].nesting is not None:
+def track(f: FunctionBuilder, table: Hashable, cell: Cell) -> None:
+    if f.module.shapes[table].nesting is not None:
         _note_used(f, table, cell)
 
 
-def _note_used(f: Routine, table: Hashable, cell: Cell) -> None:
+def _note_used(f: FunctionBuilder, table: Hashable, cell: Cell) -> None:
     f.fixed(table, Field.USED)[allocate(f, table)] = cell.number
 
 
-def _direct(f: Routine, table: Hashable, keys: Sequence[Value], missing: str | None) -> Cell:
+def _direct(f: FunctionBuilder, table: Hashable, keys: Sequence[Value], missing: str | None) -> Cell:
     number = f.of(0)
-    for position in f.unit.shapes[table].nesting:
+    for position in f.module.shapes[table].nesting:
         offset = keys[position] - f.fixed(table, Field.BOUNDS + 2 * position)
         size = f.fixed(table, Field.BOUNDS + 2 * position + 1)
         if missing:
@@ -162,9 +162,9 @@ def _direct(f: Routine, table: Hashable, keys: Sequence[Value], missing: str | N
     return Cell(f.fixed(table, Field.ADDRESS) + number, f.fixed(table, Field.CELLS), number)
 
 
-def _probe(f: Routine, table: Hashable, keys: Sequence[Value]) -> tuple[Cell, Value]:
+def _probe(f: FunctionBuilder, table: Hashable, keys: Sequence[Value]) -> tuple[Cell, Value]:
     """Linear probing, up to the key or an empty record. The table is never more than half full."""
-    shape: TableShape = f.unit.shapes[table]
+    shape: MapShape = f.module.shapes[table]
     mixed = f.of(0)
     for key in keys:
         mixed = (mixed ^ (mixed >> 29) ^ key) * _MULTIPLIER

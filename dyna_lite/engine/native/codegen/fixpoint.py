@@ -6,15 +6,15 @@ from functools import partial
 
 from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
 from dyna_lite.engine.native.codegen import indexes, operators, simd, values
-from dyna_lite.engine.native.codegen.builders import Routine, Status, Unit
+from dyna_lite.engine.native.codegen.builders import FunctionBuilder, ModuleBuilder, Status
 from dyna_lite.engine.native.codegen.containers import all_equal, claim, length, pop, pop_first, read, write
 from dyna_lite.engine.native.codegen.items import QUEUED, Items, takes_turns
-from dyna_lite.engine.native.codegen.loops import Given, Nest, by_loops, firings, shared_firings
-from dyna_lite.engine.native.codegen.values import Datum
+from dyna_lite.engine.native.codegen.loops import LoopNest, TriggerItem, by_loops, firings, shared_firings
+from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
 from dyna_lite.engine.native.memory.rows import AGENDA, QUEUE
 from dyna_lite.engine.native.memory.storage import Field
-from dyna_lite.engine.native.memory.vector_loops import sweep_of
+from dyna_lite.engine.native.memory.vector_loops import vector_loop_of
 from dyna_lite.engine.native.memory.words import ABSENT, EXACT_BELOW, Format, Sort
 from dyna_lite.engine.plan.kernel import Kernel, Visit
 from dyna_lite.engine.plan.plan import Plan
@@ -26,11 +26,11 @@ _SLOW_ROUNDS = 1000
 _SOME_ZEROED, _NO_MORE_ZEROING = 1, 2
 
 
-def write_evaluation(unit: Unit, plan: Plan) -> None:
+def write_evaluation(module: ModuleBuilder, plan: Plan) -> None:
     """Export `seed`, and `run`, which can be called again after it pauses."""
-    f = unit.export("seed")
+    f = module.export("seed")
     _fire(f, plan, plan.seeds, None, within=False)
-    f = unit.export("run")
+    f = module.export("run")
     open_rank = f.state("open rank")  # counted from 1
     with f.loop() as done:
         with f.when(open_rank.load().equals(0)):
@@ -42,13 +42,13 @@ def write_evaluation(unit: Unit, plan: Plan) -> None:
         open_rank.store(0)
 
 
-def _for_open_group(f: Routine, plan: Plan, stage: Callable[..., None]) -> None:
+def _for_open_group(f: FunctionBuilder, plan: Plan, stage: Callable[..., None]) -> None:
     for rank, group in enumerate(plan.groups):
         with f.when(f.state("open rank").load().equals(rank + 1)):
             f.invoke((stage.__name__, rank), (), partial(stage, plan=plan, group=group))
 
 
-def _fire(f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None, within: bool) -> None:
+def _fire(f: FunctionBuilder, plan: Plan, kernels: Sequence[Kernel], given: TriggerItem | None, within: bool) -> None:
     for alike in by_loops(kernels):
         count = f.variable(0)
         shortcut = partial(_run_shortcut, count=count) if not within and len(alike) == 1 else lambda _: None
@@ -67,29 +67,29 @@ def _fire(f: Routine, plan: Plan, kernels: Sequence[Kernel], given: Given | None
         f.state("firings").increase(count.load())
 
 
-def _run_shortcut(nest: Nest, count: Value) -> indexes.Shortcut | None:
-    f, clause, sweep = nest.f, nest.kernel.clause, sweep_of(nest.plan, nest.kernel)
+def _run_shortcut(nest: LoopNest, count: Value) -> indexes.Shortcut | None:
+    f, clause, vector_loop = nest.f, nest.kernel.clause, vector_loop_of(nest.plan, nest.kernel)
     pending = ("pending", clause.head)
-    if not sweep or f.unit.shapes.get(("runs", sweep.scan.index)) != sweep.direction:
+    if not vector_loop or f.module.shapes.get(("runs", vector_loop.scan.index)) != vector_loop.direction:
         return None
-    factor = nest.slots[sweep.factor]
-    formats = {indexes.format_of(f, clause.head), Format(factor.sort, f.unit.wide)}
-    if formats != {Format(Sort.REAL)} or (f.unit.shapes[pending].nesting or [None])[-1] != sweep.head_column:
+    factor = nest.slots[vector_loop.factor]
+    formats = {indexes.format_of(f, clause.head), Format(factor.sort, f.module.wide)}
+    if formats != {Format(Sort.REAL)} or (f.module.shapes[pending].nesting or [None])[-1] != vector_loop.head_column:
         return None
 
     def shortcut(entry: Value, size: Value) -> Value:
-        nest.slots |= {slot: Datum(Sort.TERM, entry[place]) for place, slot in enumerate(sweep.scan.slots)}
+        nest.slots |= {slot: TypedValue(Sort.TERM, entry[place]) for place, slot in enumerate(vector_loop.scan.slots)}
         head = claim(f, pending, nest.words(clause.args))
-        last = head.number + (size - 1) * sweep.direction.step
-        f.fail_when(~last.below(f.fixed(pending, Field.CELLS)), Status.UNFIT)
-        taken = simd.take_run(f, sweep, clause.aggregator, entry, size, head.first, factor.value)
+        last = head.number + (size - 1) * vector_loop.direction.step
+        f.fail_when(~last.below(f.fixed(pending, Field.CELLS)), Status.FALLBACK)
+        taken = simd.take_run(f, vector_loop, clause.aggregator, entry, size, head.first, factor.value)
         count.increase(taken)
         return taken
 
     return shortcut
 
 
-def _take_level(f: Routine, plan: Plan) -> Value:
+def _take_level(f: FunctionBuilder, plan: Plan) -> Value:
     """Make the agenda's first level the one in hand, and give its rank. Each of its functors has an entry."""
     level = read(f.fixed(AGENDA, Field.ADDRESS), len(plan.order.axes) + 1)
     keys = [key * axis.sign for key, axis in zip(level, plan.order.axes, strict=False)]
@@ -109,7 +109,7 @@ def _take_level(f: Routine, plan: Plan) -> Value:
     return level[-1]
 
 
-def _open(f: Routine, plan: Plan, group: Group) -> None:
+def _open(f: FunctionBuilder, plan: Plan, group: Group) -> None:
     """Give each item of the level its first visit, or its place in the queue."""
     parts = [Items(f, plan, functor) for functor in group.functors]
     if group.update is Update.ONCE:
@@ -148,7 +148,7 @@ def _publish_once(items: Items, row: Value) -> None:
     f.state("pops").increase()
 
 
-def _settle(f: Routine, plan: Plan, group: Group) -> None:
+def _settle(f: FunctionBuilder, plan: Plan, group: Group) -> None:
     if group.update is Update.ONCE:
         return
     with f.loop() as done:
@@ -180,7 +180,7 @@ def _settle(f: Routine, plan: Plan, group: Group) -> None:
         f.field(QUEUE, Field.COUNT).store(0)
 
 
-def _close(f: Routine, plan: Plan, group: Group) -> None:
+def _close(f: FunctionBuilder, plan: Plan, group: Group) -> None:
     """Pass the level's final values on to later levels."""
     parts = [Items(f, plan, functor) for functor in group.functors]
     for items in parts if group.update is Update.PROPAGATE else ():
@@ -191,15 +191,15 @@ def _close(f: Routine, plan: Plan, group: Group) -> None:
         kernels = plan.triggers[items.functor].across
         if kernels or group.update is not Update.ONCE:
             with items.members() as (_, row):
-                given = Given(items.functor, items.args(row), items.value(row))
+                given = TriggerItem(items.functor, items.args(row), items.value(row))
                 if group.update is not Update.ONCE:
                     items.clear(items.cell(given.args))
                     f.require(given.change[0].differs(ABSENT))
                 _fire(f, plan, kernels, given, within=False)
 
 
-def _visit(f: Routine, plan: Plan, functor: Functor, number: Value) -> None:
-    def visit(f: Routine) -> None:
+def _visit(f: FunctionBuilder, plan: Plan, functor: Functor, number: Value) -> None:
+    def visit(f: FunctionBuilder) -> None:
         items = Items(f, plan, functor)
         row = items.row(f.arguments[0])
         state = items.state(items.cell(items.args(row)))
@@ -211,7 +211,7 @@ def _visit(f: Routine, plan: Plan, functor: Functor, number: Value) -> None:
     f.invoke(("visit", functor), [number], visit)
 
 
-def _accuse(items: Items, status: Status) -> None:
+def _stop_at_item(items: Items, status: Status) -> None:
     """Return from a visit, naming its item."""
     items.f.state("accused functor").store(items.number)
     items.f.state("accused row").store(items.f.arguments[0])
@@ -230,7 +230,7 @@ def _propagate(items: Items, row: Value) -> None:
         items.check_sum(change)
         items.publish(row, change)
     with f.when(~is_first):
-        items.republish(row, _revised(items, items.datum(old), items.datum(change)))
+        items.republish(row, _revised(items, items.typed_value(old), items.typed_value(change)))
     f.state("pops").increase()
     if items.functor == plan.stops_at:
         awaited = [f.state("awaited", column).load() for column in range(len(args))]
@@ -240,16 +240,16 @@ def _propagate(items: Items, row: Value) -> None:
     for kernel in plan.triggers[items.functor].within:
         is_due = {Visit.FIRST: is_first, Visit.LATER: ~is_first, Visit.EVERY: f.of(True, FLAG)}[kernel.visit]
         with f.when(is_due):
-            _fire(f, plan, [kernel], Given(items.functor, args, change, old), within=True)
+            _fire(f, plan, [kernel], TriggerItem(items.functor, args, change, old), within=True)
 
 
-def _revised(items: Items, old: Datum, change: Datum) -> Sequence[Value]:
+def _revised(items: Items, old: TypedValue, change: TypedValue) -> Sequence[Value]:
     """The new value of an item on a later visit. The visit ends here if the change is not to be passed on."""
     f, round_ = items.f, items.f.state("round").load()
     if items.aggregator in EXTREMES:
         with f.when(round_ > f.state("level size").load() + convergence.SPARE_ROUNDS, likely=False):
             f.require(~_is_close(f, old, change, convergence.ROUNDING))
-            _accuse(items, Status.IMPROVES_FOREVER)
+            _stop_at_item(items, Status.IMPROVES_FOREVER)
     if items.aggregator not in SUMS:
         return values.to_words(change)
     new = items.combine(old, change)
@@ -264,36 +264,36 @@ def _revised(items: Items, old: Datum, change: Datum) -> Sequence[Value]:
     return words
 
 
-def _is_close(f: Routine, old: Datum, new: Datum, tolerance: float) -> Value:
+def _is_close(f: FunctionBuilder, old: TypedValue, new: TypedValue, tolerance: float) -> Value:
     if not old.is_real:
         return f.of(False, FLAG)
     ratio = new.value / old.value
     if old.exponent is not None and new.exponent is not None:
-        ratio = values.nearest(Datum(Sort.REAL, ratio, new.exponent - old.exponent))
+        ratio = values.nearest(TypedValue(Sort.REAL, ratio, new.exponent - old.exponent))
     are_whole = values.is_whole(f, values.nearest(old), EXACT_BELOW) & values.is_whole(
         f, values.nearest(new), EXACT_BELOW
     )
     return ~are_whole & (abs(ratio - 1.0) <= tolerance)
 
 
-def _gather(f: Routine, plan: Plan, functor: Functor, number: Value) -> list[Value]:
+def _gather(f: FunctionBuilder, plan: Plan, functor: Functor, number: Value) -> list[Value]:
     """An item's value as its rules now have it, or ABSENT."""
 
-    def gather(f: Routine) -> None:
+    def gather(f: FunctionBuilder) -> None:
         f.is_tolerant = True
         items = Items(f, plan, functor)
-        given = Given(functor, items.args(items.row(f.arguments[0])))
+        given = TriggerItem(functor, items.args(items.row(f.arguments[0])))
         total = [f.state("gathered", offset) for offset in range(items.format.width)]
         _store_all(total, [f.of(ABSENT), f.of(0)][: len(total)])
         for kernel in plan.gatherers(functor)[:: -1 if items.aggregator == ":=" else 1]:
             with firings(f, plan, kernel, given) as nest:
                 f.state("firings").increase()
-                datum = nest.contribution()
+                typed_value = nest.contribution()
                 old = [word.load() for word in total]
                 with f.when(old[0].differs(ABSENT)):
-                    _store_all(total, values.to_words(items.combine(items.datum(old), datum)))
+                    _store_all(total, values.to_words(items.combine(items.typed_value(old), typed_value)))
                 with f.when(old[0].equals(ABSENT)):
-                    _store_all(total, values.to_words(datum))
+                    _store_all(total, values.to_words(typed_value))
             if items.aggregator == ":=":
                 with f.when(total[0].load().differs(ABSENT)):
                     f.leave(Status.DONE)
@@ -307,12 +307,12 @@ def _store_all(pointers: Sequence[Value], words: Sequence[Value]) -> None:
         pointer.store(word)
 
 
-def _mark_from(f: Routine, plan: Plan, functor: Functor, number: Value) -> None:
-    def mark(f: Routine) -> None:
+def _mark_from(f: FunctionBuilder, plan: Plan, functor: Functor, number: Value) -> None:
+    def mark(f: FunctionBuilder) -> None:
         f.is_tolerant = True
         items = Items(f, plan, functor)
         row = items.row(f.arguments[0])
-        given = Given(functor, items.args(row), items.value(row))
+        given = TriggerItem(functor, items.args(row), items.value(row))
         with f.when(given.change[0].differs(ABSENT)):
             _fire(f, plan, plan.triggers[functor].within, given, within=True)
 
@@ -331,7 +331,7 @@ def _recompute(items: Items, row: Value) -> None:
     with f.when(has):
         items.check_sum(new)
         with f.when(had):
-            before, after = items.datum(old), items.datum(new)
+            before, after = items.typed_value(old), items.typed_value(new)
             f.require(
                 ~operators.equal(f, before, after) & ~_is_close(f, before, after, convergence.RECOMPUTE_TOLERANCE)
             )
@@ -351,9 +351,9 @@ def _recompute(items: Items, row: Value) -> None:
 
 
 def _zero_if_vanishing(items: Items, row: Value, value: list[Value]) -> list[Value]:
-    f, datum, stored_peak = items.f, items.datum(value), row + items.layout.base
-    zero = values.coerce(f, Datum(Sort.REAL, f.of(0.0)), items.format)
-    size = operators.log_distance(f, datum, zero)
+    f, typed_value, stored_peak = items.f, items.typed_value(value), row + items.layout.base
+    zero = values.coerce(f, TypedValue(Sort.REAL, f.of(0.0)), items.format)
+    size = operators.log_distance(f, typed_value, zero)
     peak = stored_peak.load().equals(ABSENT).choose(-math.inf, stored_peak.load(REAL))
     is_ordinary = abs(size) < math.inf
     stored_peak.store(is_ordinary.choose(peak.at_least(size), peak))
@@ -372,4 +372,4 @@ def _review(items: Items, change: Value) -> None:
     with f.when(is_due, likely=False):
         for name in ("pops", "round"):
             f.state(f"reviewed {name}").store(f.state(name).load())
-        _accuse(items, Status.REVIEW)
+        _stop_at_item(items, Status.REVIEW)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 from dyna_lite.engine.native.codegen import nodes
-from dyna_lite.engine.native.codegen.builders import Routine
+from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.codegen.containers import Cell, allocate, claim, find, length, read, record, track, write
 from dyna_lite.engine.native.codegen.simd import LANES, mark_run
 from dyna_lite.engine.native.llvm.ir import Value
@@ -23,8 +23,8 @@ _SIZE_BITS = 32
 _SIZE_MASK = 2**_SIZE_BITS - 1
 
 
-def format_of(f: Routine, functor: Functor) -> Format:
-    format_: Format = f.unit.shapes["format", functor]
+def format_of(f: FunctionBuilder, functor: Functor) -> Format:
+    format_: Format = f.module.shapes["format", functor]
     return format_
 
 
@@ -39,7 +39,7 @@ def store_value(cell: Cell, words: Sequence[Value]) -> None:
         cell.word(offset).store(word if offset else word ^ ABSENT)
 
 
-def _key(f: Routine, index: Index, args: Sequence[Value], mismatch: str) -> list[Value]:
+def _key(f: FunctionBuilder, index: Index, args: Sequence[Value], mismatch: str) -> list[Value]:
     key = []
     for column, descents in index.paths:
         word = args[column]
@@ -49,7 +49,9 @@ def _key(f: Routine, index: Index, args: Sequence[Value], mismatch: str) -> list
     return key
 
 
-def insert(f: Routine, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value | None = None) -> None:
+def insert(
+    f: FunctionBuilder, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value | None = None
+) -> None:
     """File a new item. `place` points to where its position in its bucket is kept, for `update`."""
     directory, entries = ("directory", index), ("entries", index)
     with f.block() as done:
@@ -66,17 +68,17 @@ def insert(f: Routine, index: Index, args: Sequence[Value], value: Sequence[Valu
             old = record(f, entries, start.load())
             start.store(allocate(f, entries, (size * 2).at_least(1)))
             new = record(f, entries, start.load())
-            with f.count(0, size * f.unit.shapes[entries]) as offset:
+            with f.count(0, size * f.module.shapes[entries]) as offset:
                 new[offset] = old[offset]
         write(record(f, entries, start.load() + size), [*(args[column] for column in index.free_columns), *value])
-        if direction := f.unit.shapes.get(("runs", index)):
+        if direction := f.module.shapes.get(("runs", index)):
             mark_run(f, direction, record(f, entries, start.load() + size), len(index.free_columns), size.differs(0))
         cell.first.store(start.load() << _SIZE_BITS | size + 1)
         if place is not None:
             place.store(size)
 
 
-def update(f: Routine, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value) -> None:
+def update(f: FunctionBuilder, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value) -> None:
     with f.block() as done:
         cell = find(f, ("directory", index), _key(f, index, args, done), done)
         if index.free_columns:
@@ -86,7 +88,7 @@ def update(f: Routine, index: Index, args: Sequence[Value], value: Sequence[Valu
             store_value(cell, value)
 
 
-def catch_up(f: Routine, index: Index) -> None:
+def catch_up(f: FunctionBuilder, index: Index) -> None:
     """File the rows of a finished relation that the index has not seen."""
     rows, filled = ("rows", index.functor), f.field(("directory", index), Field.FILLED)
     with f.count(filled.load(), length(f, rows)) as number:
@@ -99,12 +101,14 @@ def catch_up(f: Routine, index: Index) -> None:
 
 
 @contextmanager
-def scan(f: Routine, index: Index, key: Sequence[Value], prelude: Prelude) -> Iterator[tuple[list[Value], list[Value]]]:
+def scan(
+    f: FunctionBuilder, index: Index, key: Sequence[Value], prelude: Prelude
+) -> Iterator[tuple[list[Value], list[Value]]]:
     """The body runs for each item under the key, with its free columns and the words of its value."""
     assert f.skip
     free, width = len(index.free_columns), format_of(f, index.functor).width
     source: Hashable
-    if ("directory", index) not in f.unit.shapes:  # a finished relation, read whole
+    if ("directory", index) not in f.module.shapes:  # a finished relation, read whole
         source, start, size = ("rows", index.functor), f.of(0), length(f, ("rows", index.functor))
     else:
         cell = find(f, ("directory", index), key, f.skip)
@@ -126,7 +130,7 @@ def scan(f: Routine, index: Index, key: Sequence[Value], prelude: Prelude) -> It
         entry = record(f, source, number)
         counter.store(number + 1)
         with f.attempt():
-            if shortcut and ("runs", index) in f.unit.shapes:
+            if shortcut and ("runs", index) in f.module.shapes:
                 with f.when(entry[free + 1] >= LANES):
                     taken = shortcut(entry, entry[free + 1])
                     counter.store(number + taken.at_least(1))

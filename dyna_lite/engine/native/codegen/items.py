@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from dyna_lite.analysis.updates import EXTREMES, SUMS, Update
 from dyna_lite.engine.native.codegen import indexes, operators, values, wide
-from dyna_lite.engine.native.codegen.builders import Routine, Status
+from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.codegen.containers import (
     Cell,
     all_equal,
@@ -23,9 +23,9 @@ from dyna_lite.engine.native.codegen.containers import (
     record,
     write,
 )
-from dyna_lite.engine.native.codegen.values import Datum
+from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import INT, Value
-from dyna_lite.engine.native.memory.rows import AGENDA, QUEUE, Layout, queue_width
+from dyna_lite.engine.native.memory.rows import AGENDA, QUEUE, RowLayout, queue_width
 from dyna_lite.engine.native.memory.words import ABSENT, Sort
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
@@ -41,12 +41,12 @@ def takes_turns(plan: Plan) -> bool:
 class Items:
     """One functor's items, in one function."""
 
-    def __init__(self, f: Routine, plan: Plan, functor: Functor) -> None:
+    def __init__(self, f: FunctionBuilder, plan: Plan, functor: Functor) -> None:
         self.f, self.plan, self.functor = f, plan, functor
         self.number = plan.functors.index(functor)
         self.aggregator, self.group = plan.aggregators[functor], plan.group(functor)
         self.format = indexes.format_of(f, functor)
-        self.layout = Layout.of(plan, functor, self.format)
+        self.layout = RowLayout.of(plan, functor, self.format)
         self.indexes = [index for index in plan.indexes if index.functor == functor]
 
     def row(self, number: Value) -> Value:
@@ -58,7 +58,7 @@ class Items:
     def value(self, row: Value) -> list[Value]:
         return read(row + self.layout.value, self.format.width)
 
-    def datum(self, words: Sequence[Value]) -> Datum:
+    def typed_value(self, words: Sequence[Value]) -> TypedValue:
         return values.from_words(words, self.format)
 
     def cell(self, args: Sequence[Value]) -> Cell:
@@ -105,7 +105,7 @@ class Items:
     def discover(self, args: Sequence[Value], within: bool) -> Value:
         """Give a new item a row, in the level in hand or on the agenda."""
 
-        def add(f: Routine) -> None:
+        def add(f: FunctionBuilder) -> None:
             items, order = Items(f, self.plan, self.functor), self.plan.order
             f.state("items left").increase(-1)
             f.fail_when(f.state("items left").load() < 0, Status.TOO_MANY_ITEMS)
@@ -129,12 +129,12 @@ class Items:
 
         return self.f.invoke(("discover", self.functor, within), args, add)
 
-    def combine(self, old: Datum, new: Datum) -> Datum:
+    def combine(self, old: TypedValue, new: TypedValue) -> TypedValue:
         """For any aggregator but `:=`, which is `=` within one rule."""
         f = self.f
         match self.aggregator:
             case "+=" if old.is_real and not self.format.wide:
-                total = Datum(old.sort, old.value + new.value)  # its range is checked once, when it is published
+                total = TypedValue(old.sort, old.value + new.value)  # its range is checked once, when it is published
                 operators.check_exact(f, total, old, new)
                 return total
             case "log+=":
@@ -146,13 +146,13 @@ class Items:
                 return old
         return operators.apply(f, self.aggregator[:-1], old, new)
 
-    def contribute(self, args: Sequence[Value], datum: Datum, rule: int) -> None:
+    def contribute(self, args: Sequence[Value], typed_value: TypedValue, rule: int) -> None:
         """To an item of a later level."""
         f, cell = self.f, self.cell(args)
         is_known, old = indexes.load_value(cell, self.format.width)
         with f.block() as done:
             with f.when(~is_known, likely=False):
-                indexes.store_value(cell, values.to_words(datum))
+                indexes.store_value(cell, values.to_words(typed_value))
                 if self.aggregator == ":=":
                     self.state(cell).store(2 * rule)
                 self.discover(args, within=False)
@@ -161,27 +161,27 @@ class Items:
                 # The low bit marks a clash within one rule, which is an error only if no later rule replaces it.
                 last = self.state(cell).load()
                 with f.when(last < 2 * rule):
-                    indexes.store_value(cell, values.to_words(datum))
+                    indexes.store_value(cell, values.to_words(typed_value))
                     self.state(cell).store(2 * rule)
-                with f.when((last >> 1).equals(rule) & ~operators.equal(f, self.datum(old), datum)):
+                with f.when((last >> 1).equals(rule) & ~operators.equal(f, self.typed_value(old), typed_value)):
                     self.state(cell).store(last | 1)
             elif self.aggregator != ":-":
-                total = self.combine(self.datum(old), datum)
+                total = self.combine(self.typed_value(old), typed_value)
                 indexes.store_value(cell, values.to_words(total, canonical=self.aggregator != "+="))
 
-    def contribute_within(self, args: Sequence[Value], datum: Datum) -> None:
+    def contribute_within(self, args: Sequence[Value], typed_value: TypedValue) -> None:
         """To an item of the level in hand. The cell of a sum holds its change; any other, its best value."""
         f, cell = self.f, self.cell(args)
         is_known, old = indexes.load_value(cell, self.format.width)
         with f.block() as done:
             with f.block() as stored:
                 with f.when(is_known):
-                    total = self.combine(self.datum(old), datum)
+                    total = self.combine(self.typed_value(old), typed_value)
                     if self.aggregator not in SUMS:
-                        f.unless(~operators.equal(f, total, self.datum(old)), done)
+                        f.unless(~operators.equal(f, total, self.typed_value(old)), done)
                     indexes.store_value(cell, values.to_words(total))
                     f.jump(stored)
-                indexes.store_value(cell, values.to_words(datum))
+                indexes.store_value(cell, values.to_words(typed_value))
             self.mark(args, cell, within=True)
 
     def mark(self, args: Sequence[Value], cell: Cell, within: bool) -> None:
@@ -212,14 +212,14 @@ class Items:
 
     def _merit(self, cell: Cell) -> Value:
         """An integer that sorts the best value first."""
-        datum = self.datum(indexes.load_value(cell, self.format.width)[1])
-        rising = datum.value
-        if datum.sort is not Sort.INTEGER:
-            real = datum.value
-            if datum.exponent is not None and self.plan.profiles[self.functor].bounds.low >= 0:
-                real = wide.log(self.f, values.as_wide(self.f, datum))
-            elif datum.exponent is not None:
-                real = values.nearest(datum)
+        typed_value = self.typed_value(indexes.load_value(cell, self.format.width)[1])
+        rising = typed_value.value
+        if typed_value.sort is not Sort.INTEGER:
+            real = typed_value.value
+            if typed_value.exponent is not None and self.plan.relation_types[self.functor].bounds.low >= 0:
+                real = wide.log(self.f, values.as_wide(self.f, typed_value))
+            elif typed_value.exponent is not None:
+                real = values.nearest(typed_value)
             bits = real.reinterpret(INT)
             rising = (bits < 0).choose(bits ^ (2**63 - 1), bits)
         return rising if self.aggregator == "min=" else ~rising

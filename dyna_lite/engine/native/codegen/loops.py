@@ -9,9 +9,9 @@ from typing import NamedTuple
 from dyna_lite.analysis.clauses import Apply, Constant, Expression, Operand, Slot
 from dyna_lite.analysis.types import Kind
 from dyna_lite.engine.native.codegen import indexes, nodes, operators, values
-from dyna_lite.engine.native.codegen.builders import Routine
+from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.codegen.containers import all_equal
-from dyna_lite.engine.native.codegen.values import Datum
+from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import Value
 from dyna_lite.engine.native.memory.words import ABSENT, ATOMS, Sort
 from dyna_lite.engine.plan.kernel import Assign, Kernel, Narrow, Pack, Revert, Scan, Step, Test, Unpack
@@ -19,7 +19,7 @@ from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
 
 
-class Given(NamedTuple):
+class TriggerItem(NamedTuple):
     """The item that a kernel starts from. Values are in words."""
 
     functor: Functor
@@ -28,24 +28,26 @@ class Given(NamedTuple):
     old: Sequence[Value] = ()  # ABSENT on its first visit
 
 
-class Nest:
-    def __init__(self, f: Routine, plan: Plan, kernel: Kernel, given: Given | None, settling: bool) -> None:
+class LoopNest:
+    def __init__(
+        self, f: FunctionBuilder, plan: Plan, kernel: Kernel, given: TriggerItem | None, settling: bool
+    ) -> None:
         self.f, self.plan, self.kernel, self.given, self.settling = f, plan, kernel, given, settling
         self.typed = next(typed for typed in plan.live if typed.clause is kernel.clause)
-        self.slots: dict[Slot, Datum] = {}
+        self.slots: dict[Slot, TypedValue] = {}
         if given:
-            self._bind(kernel.given, given.args, plan.profiles[given.functor].columns)
+            self._bind(kernel.given, given.args, plan.relation_types[given.functor].columns)
             if kernel.change:
                 self.slots[kernel.change] = values.from_words(given.change, indexes.format_of(f, given.functor))
 
     def _bind(self, slots: Sequence[Slot], words: Sequence[Value], kinds: Sequence[Kind]) -> None:
         for slot, word, kind in zip(slots, words, kinds, strict=True):
-            self.slots[slot] = Datum(Sort.INTEGER if kind == Kind.INTEGER else Sort.TERM, word)
+            self.slots[slot] = TypedValue(Sort.INTEGER if kind == Kind.INTEGER else Sort.TERM, word)
 
     def words(self, operands: Sequence[Operand]) -> list[Value]:
         return [self.slots[each].value if isinstance(each, Slot) else self.f.constant(each.value) for each in operands]
 
-    def evaluate(self, expression: Expression) -> Datum:
+    def evaluate(self, expression: Expression) -> TypedValue:
         match expression:
             case Slot():
                 return self.slots[expression]
@@ -58,7 +60,7 @@ class Nest:
                     return operators.whole_power(self.f, operands[0].value, operands[1].value)
                 return operators.apply(self.f, operator, *operands)
 
-    def contribution(self) -> Datum:
+    def contribution(self) -> TypedValue:
         """The firing's value, in the format of its head."""
         assert self.kernel.value
         return values.coerce(
@@ -73,24 +75,28 @@ class Nest:
                 columns, words = loops.enter_context(indexes.scan(f, index, self.words(key), prelude))
                 if self.settling and index.functor in self.plan.functors and self.plan.recomputes(index.functor):
                     f.require(words[0].differs(ABSENT))  # a recomputed item can lose its value
-                self._bind(targets, columns, [self.plan.profiles[index.functor].columns[c] for c in index.free_columns])
+                self._bind(
+                    targets, columns, [self.plan.relation_types[index.functor].columns[c] for c in index.free_columns]
+                )
                 slots[value] = values.from_words(words, indexes.format_of(f, index.functor))
             case Unpack(term, name, targets):
                 args = nodes.unpack(f, values.to_word(f, slots[term]), Functor(name, len(targets)), f.skip)
                 self._bind(targets, args, [Kind.ANY] * len(args))
             case Pack(term, name, parts, create):
                 word = nodes.pack(f, Functor(name, len(parts)), self.words(parts), None if create else f.skip)
-                slots[term] = Datum(Sort.TERM, word)
+                slots[term] = TypedValue(Sort.TERM, word)
             case Assign(slot, expression, as_key):
-                datum = slots[slot] = self.evaluate(expression)
+                typed_value = slots[slot] = self.evaluate(expression)
                 if as_key:
-                    slots[slot] = Datum(Sort.TERM if datum.is_real else datum.sort, values.to_word(f, datum))
+                    slots[slot] = TypedValue(
+                        Sort.TERM if typed_value.is_real else typed_value.sort, values.to_word(f, typed_value)
+                    )
             case Test(expression):
                 f.require(values.holds(f, self.evaluate(expression)))
             case Narrow(slot, integer=False):
                 f.require(values.is_number(f, slots[slot]))
             case Narrow(slot, integer=True):
-                slots[slot] = Datum(Sort.INTEGER, values.to_word(f, slots[slot]))
+                slots[slot] = TypedValue(Sort.INTEGER, values.to_word(f, slots[slot]))
                 f.require(slots[slot].value < ATOMS)
             case Revert(goal):
                 assert self.given
@@ -114,17 +120,17 @@ def by_loops(kernels: Sequence[Kernel]) -> list[list[Kernel]]:
 
 @contextmanager
 def shared_firings(
-    f: Routine,
+    f: FunctionBuilder,
     plan: Plan,
     kernels: Sequence[Kernel],
-    given: Given | None,
+    given: TriggerItem | None,
     settling: bool = True,
-    shortcut_for: Callable[[Nest], indexes.Shortcut | None] = lambda _: None,
-) -> Iterator[list[Nest]]:
+    shortcut_for: Callable[[LoopNest], indexes.Shortcut | None] = lambda _: None,
+) -> Iterator[list[LoopNest]]:
     """The body runs for each firing. `settling` is whether the stratum is still being evaluated."""
-    leader, *_ = nests = [Nest(f, plan, kernel, given, settling) for kernel in kernels]
+    leader, *_ = nests = [LoopNest(f, plan, kernel, given, settling) for kernel in kernels]
     remaining = [deque(kernel.steps) for kernel in kernels]
-    before: dict[Slot, Datum] = {}
+    before: dict[Slot, TypedValue] = {}
 
     def hoisted_before(scan: Step) -> indexes.Shortcut | None:
         for nest, steps in zip(nests, remaining, strict=True):
@@ -140,11 +146,17 @@ def shared_firings(
             for steps in remaining:
                 steps.popleft()
             for nest in nests[1:]:
-                nest.slots |= {slot: datum for slot, datum in leader.slots.items() if datum is not before.get(slot)}
+                nest.slots |= {
+                    slot: typed_value
+                    for slot, typed_value in leader.slots.items()
+                    if typed_value is not before.get(slot)
+                }
         yield nests
 
 
 @contextmanager
-def firings(f: Routine, plan: Plan, kernel: Kernel, given: Given | None, settling: bool = True) -> Iterator[Nest]:
+def firings(
+    f: FunctionBuilder, plan: Plan, kernel: Kernel, given: TriggerItem | None, settling: bool = True
+) -> Iterator[LoopNest]:
     with shared_firings(f, plan, [kernel], given, settling) as (nest,):
         yield nest

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dyna_lite.engine.native.codegen.builders import Routine
+from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.codegen.containers import allocate, claim, find, length, read, record, write
 from dyna_lite.engine.native.llvm.ir import Value
 from dyna_lite.engine.native.memory.storage import Field
@@ -12,13 +12,13 @@ from dyna_lite.terms import Functor
 NODE_LIST, NODE_FINDER = "nodes", "finder"
 
 
-def node_of(f: Routine, word: Value) -> tuple[Value, Value]:
+def node_of(f: FunctionBuilder, word: Value) -> tuple[Value, Value]:
     """Whether a word is a node, and a pointer that is safe to read either way."""
     is_node = word >= NODES
     return is_node, record(f, NODE_LIST, is_node.choose(word - NODES, 0))
 
 
-def unpack(f: Routine, word: Value, functor: Functor, mismatch: str) -> list[Value]:
+def unpack(f: FunctionBuilder, word: Value, functor: Functor, mismatch: str) -> list[Value]:
     is_node, node = node_of(f, word)
     f.unless(is_node & node[0].equals(f.constant(functor)), mismatch)
     args = read(node + 1, min(functor.arity, 2))
@@ -27,7 +27,7 @@ def unpack(f: Routine, word: Value, functor: Functor, mismatch: str) -> list[Val
     return args
 
 
-def pack(f: Routine, functor: Functor, args: Sequence[Value], missing: str | None) -> Value:
+def pack(f: FunctionBuilder, functor: Functor, args: Sequence[Value], missing: str | None) -> Value:
     """Without a label for `missing`, a term that does not exist is made."""
     second = args[-1] if args[1:] else f.of(0)
     for word in reversed(args[1:-1]):
@@ -35,7 +35,7 @@ def pack(f: Routine, functor: Functor, args: Sequence[Value], missing: str | Non
     return node(f, [f.constant(functor), args[0], second], missing)
 
 
-def node(f: Routine, contents: Sequence[Value], missing: str | None = None) -> Value:
+def node(f: FunctionBuilder, contents: Sequence[Value], missing: str | None = None) -> Value:
     if missing:
         return find(f, NODE_FINDER, contents, missing).first.load()
     cell = claim(f, NODE_FINDER, contents)
@@ -47,7 +47,7 @@ def node(f: Routine, contents: Sequence[Value], missing: str | None = None) -> V
     return cell.first.load()
 
 
-def catch_up(f: Routine) -> None:
+def catch_up(f: FunctionBuilder) -> None:
     """Enter the nodes that Python has made into the finder."""
     with f.count(f.field(NODE_FINDER, Field.FILLED).load(), length(f, NODE_LIST)) as number:
         claim(f, NODE_FINDER, read(record(f, NODE_LIST, number), 3)).first.store(number + NODES)

@@ -4,9 +4,9 @@ import math
 
 from dyna_lite.arithmetic import COMPARISONS, LARGEST, SMALLEST
 from dyna_lite.engine.native.codegen import wide
-from dyna_lite.engine.native.codegen.builders import Routine, Status
+from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.codegen.values import (
-    Datum,
+    TypedValue,
     as_number,
     as_real,
     as_wide,
@@ -23,17 +23,17 @@ from dyna_lite.engine.native.memory.words import ABSENT, ATOMS, EXACT_BELOW, Sor
 _CHECKED = {"+": "add", "-": "sub", "*": "mul"}
 
 
-def apply(f: Routine, operator: str, *args: Datum) -> Datum:
+def apply(f: FunctionBuilder, operator: str, *args: TypedValue) -> TypedValue:
     match operator:
         case "==" | "!=":
             same = equal(f, *args)
-            return Datum(Sort.TERM, same if operator == "==" else ~same)
+            return TypedValue(Sort.TERM, same if operator == "==" else ~same)
         case "or":
-            return Datum(Sort.TERM, holds(f, args[0]) | holds(f, args[1]))
+            return TypedValue(Sort.TERM, holds(f, args[0]) | holds(f, args[1]))
     x, y = as_number(f, args[0]), as_number(f, args[-1])
     match operator:
         case _ if operator in COMPARISONS:
-            return Datum(Sort.TERM, compare(f, operator, x, y))
+            return TypedValue(Sort.TERM, compare(f, operator, x, y))
         case "min" | "max":
             x, y = _alike(f, x, y)
             return choose(compare(f, "<" if operator == "min" else ">", y, x), y, x)
@@ -44,31 +44,31 @@ def apply(f: Routine, operator: str, *args: Datum) -> Datum:
         case "exp" | "log" | "sqrt":
             return _function(f, operator, as_real(f, x, exactly=False))
         case "divides":
-            return Datum(Sort.TERM, _divides(f, x, y))
+            return TypedValue(Sort.TERM, _divides(f, x, y))
         case "quotient" if not x.is_real and not y.is_real:
-            return Datum(Sort.INTEGER, x.value / y.value)
+            return TypedValue(Sort.INTEGER, x.value / y.value)
         case "quotient":
             return _real_arithmetic(f, "/", x, y)._replace(sort=Sort.MIXED)
         case "+" | "-" | "*" if not x.is_real and not y.is_real:
-            return Datum(Sort.INTEGER, _checked(f, operator, x.value, y.value))
+            return TypedValue(Sort.INTEGER, _checked(f, operator, x.value, y.value))
     return _real_arithmetic(f, operator, x, y)
 
 
-def _alike(f: Routine, x: Datum, y: Datum) -> tuple[Datum, Datum]:
+def _alike(f: FunctionBuilder, x: TypedValue, y: TypedValue) -> tuple[TypedValue, TypedValue]:
     if not x.is_real and not y.is_real:
         return x, y
     x, y = as_real(f, x, exactly=True), as_real(f, y, exactly=True)
     if x.exponent is None and y.exponent is None:
         return x, y
-    return Datum(x.sort, *as_wide(f, x)), Datum(y.sort, *as_wide(f, y))
+    return TypedValue(x.sort, *as_wide(f, x)), TypedValue(y.sort, *as_wide(f, y))
 
 
-def compare(f: Routine, test: str, x: Datum, y: Datum) -> Value:
+def compare(f: FunctionBuilder, test: str, x: TypedValue, y: TypedValue) -> Value:
     x, y = _alike(f, x, y)
     return x.value.compare(test, y.value) if x.exponent is None else wide.compare(test, as_wide(f, x), as_wide(f, y))
 
 
-def equal(f: Routine, x: Datum, y: Datum) -> Value:
+def equal(f: FunctionBuilder, x: TypedValue, y: TypedValue) -> Value:
     term, other = (x, y) if x.sort is Sort.TERM else (y, x)
     if term.sort is not Sort.TERM:
         return compare(f, "==", x, y)
@@ -78,16 +78,16 @@ def equal(f: Routine, x: Datum, y: Datum) -> Value:
     if other.sort is Sort.INTEGER:
         return word.equals(other.value) & (word < ATOMS)
     numeric = is_number(f, term)
-    return numeric & compare(f, "==", as_number(f, Datum(Sort.TERM, numeric.choose(word, 0))), other)
+    return numeric & compare(f, "==", as_number(f, TypedValue(Sort.TERM, numeric.choose(word, 0))), other)
 
 
-def _checked(f: Routine, operator: str, x: Value, y: Value) -> Value:
+def _checked(f: FunctionBuilder, operator: str, x: Value, y: Value) -> Value:
     result, overflows = f.with_overflow(_CHECKED[operator], x, y)
-    f.fail_when(overflows | result.equals(ABSENT), Status.UNFIT)
+    f.fail_when(overflows | result.equals(ABSENT), Status.FALLBACK)
     return result
 
 
-def whole_power(f: Routine, base: Value, exponent: Value) -> Datum:
+def whole_power(f: FunctionBuilder, base: Value, exponent: Value) -> TypedValue:
     """By squaring, for an exponent that is not negative."""
     result, square, rest = f.variable(1), f.variable(base), f.variable(exponent)
     with f.loop() as done:
@@ -96,10 +96,10 @@ def whole_power(f: Routine, base: Value, exponent: Value) -> Datum:
         rest.store(rest.load() >> 1)
         f.unless(rest.load().differs(0), done)
         square.store(_checked(f, "*", square.load(), square.load()))
-    return Datum(Sort.INTEGER, result.load())
+    return TypedValue(Sort.INTEGER, result.load())
 
 
-def _divides(f: Routine, factor: Datum, product: Datum) -> Value:
+def _divides(f: FunctionBuilder, factor: TypedValue, product: TypedValue) -> Value:
     if not factor.is_real and not product.is_real:
         return factor.value.differs(0) & (product.value % factor.value.equals(0).choose(1, factor.value)).equals(0)
     a, b = (nearest(as_real(f, each, exactly=True)) for each in (factor, product))
@@ -108,31 +108,31 @@ def _divides(f: Routine, factor: Datum, product: Datum) -> Value:
     return a.differs(0.0) & (~are_whole | f.external("fmod", b, a).equals(0.0))
 
 
-def _real_arithmetic(f: Routine, operator: str, x: Datum, y: Datum) -> Datum:
+def _real_arithmetic(f: FunctionBuilder, operator: str, x: TypedValue, y: TypedValue) -> TypedValue:
     sort = Sort.REAL if operator == "/" or Sort.REAL in (x.sort, y.sort) else Sort.MIXED
     x, y = (as_real(f, each, exactly=sort is Sort.MIXED) for each in (x, y))
     if operator in ("/", "**"):
         f.reject_when(y.value.equals(0.0) if operator == "/" else x.value.equals(0.0) & (y.value < 0.0))
-    if f.unit.wide:
-        result = Datum(sort, *wide.arithmetic(f, operator, as_wide(f, x), as_wide(f, y)))
+    if f.module.wide:
+        result = TypedValue(sort, *wide.arithmetic(f, operator, as_wide(f, x), as_wide(f, y)))
         f.reject_when(result.value.differs(result.value))
     else:
         a, b = x.value, y.value
         plain = {"+": a.__add__, "-": a.__sub__, "*": a.__mul__, "/": a.__truediv__}.get(operator)
-        result = Datum(sort, plain(b) if plain else f.external("pow", a, b))
+        result = TypedValue(sort, plain(b) if plain else f.external("pow", a, b))
         _check_range(f, result.value, a, b, can_vanish=operator not in ("+", "-"))
     check_exact(f, result, x, y)
     return result
 
 
-def check_exact(f: Routine, result: Datum, x: Datum, y: Datum) -> None:
+def check_exact(f: FunctionBuilder, result: TypedValue, x: TypedValue, y: TypedValue) -> None:
     """A mixed result must not be an integer that a double has rounded."""
     if result.sort is Sort.MIXED:
         with f.when(abs(nearest(result)) >= float(EXACT_BELOW), likely=False):
-            f.fail_when(is_whole(f, nearest(x), EXACT_BELOW) & is_whole(f, nearest(y), EXACT_BELOW), Status.UNFIT)
+            f.fail_when(is_whole(f, nearest(x), EXACT_BELOW) & is_whole(f, nearest(y), EXACT_BELOW), Status.FALLBACK)
 
 
-def _check_range(f: Routine, result: Value, a: Value, b: Value, can_vanish: bool) -> None:
+def _check_range(f: FunctionBuilder, result: Value, a: Value, b: Value, can_vanish: bool) -> None:
     biased_exponent = (result.reinterpret(INT) << 1) >> 53
     with f.when(~(biased_exponent - 1).below(0x7FE), likely=False):
         f.reject_when(result.differs(result))
@@ -140,27 +140,27 @@ def _check_range(f: Routine, result: Value, a: Value, b: Value, can_vanish: bool
         f.fail_when(are_ordinary if can_vanish else are_ordinary & result.differs(0.0), Status.WIDEN)
 
 
-def _function(f: Routine, name: str, x: Datum) -> Datum:
+def _function(f: FunctionBuilder, name: str, x: TypedValue) -> TypedValue:
     if name != "exp":
         f.reject_when(x.value < 0.0)
-    if f.unit.wide:
+    if f.module.wide:
         if name == "log":
-            return Datum(Sort.REAL, wide.log(f, as_wide(f, x)))
-        return Datum(Sort.REAL, *(wide.exp(f, nearest(x)) if name == "exp" else wide.sqrt(f, as_wide(f, x))))
+            return TypedValue(Sort.REAL, wide.log(f, as_wide(f, x)))
+        return TypedValue(Sort.REAL, *(wide.exp(f, nearest(x)) if name == "exp" else wide.sqrt(f, as_wide(f, x))))
     result = f.external("llvm.sqrt.f64" if name == "sqrt" else name, x.value)
     if name == "exp":
         f.fail_when(((result < SMALLEST) | (result > LARGEST)) & (abs(x.value) < math.inf), Status.WIDEN)
-    return Datum(Sort.REAL, result)
+    return TypedValue(Sort.REAL, result)
 
 
-def log_add(f: Routine, x: Datum, y: Datum) -> Datum:
+def log_add(f: FunctionBuilder, x: TypedValue, y: TypedValue) -> TypedValue:
     a, b = nearest(x), nearest(y)
     high, low = a.at_least(b), a.at_most(b)
     total = high + f.external("log1p", f.external("exp", low - high))
-    return Datum(Sort.REAL, (abs(high) < math.inf).choose(total, high))
+    return TypedValue(Sort.REAL, (abs(high) < math.inf).choose(total, high))
 
 
-def log_distance(f: Routine, x: Datum, y: Datum) -> Value:
+def log_distance(f: FunctionBuilder, x: TypedValue, y: TypedValue) -> Value:
     """log |x - y|, which a double holds however near or far the two are."""
     x, y = (as_real(f, each, exactly=False)._replace(sort=Sort.REAL) for each in (x, y))
     return _function(f, "log", apply(f, "abs", apply(f, "-", x, y))).value

@@ -7,9 +7,9 @@ Whatever is out of the ordinary is left to the scalar loop, so a wrong guess abo
 
 from collections.abc import Sequence
 
-from dyna_lite.engine.native.codegen.builders import Routine
+from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.llvm.ir import FLAG, INT, REAL, Value
-from dyna_lite.engine.native.memory.vector_loops import Direction, Sweep
+from dyna_lite.engine.native.memory.vector_loops import Direction, VectorLoop
 
 LANES = 4
 _WORDS, _REALS, _FLAGS = (f"<{LANES} x {kind}>" for kind in (INT, REAL, FLAG))
@@ -21,7 +21,7 @@ def _is_moderate(real: Value) -> Value:
     return (abs(real) > 1 / _REACH) & (abs(real) < _REACH)
 
 
-def mark_run(f: Routine, direction: Direction, entry: Value, free: int, has_previous: Value) -> None:
+def mark_run(f: FunctionBuilder, direction: Direction, entry: Value, free: int, has_previous: Value) -> None:
     """An entry's last word is the length of the run that it begins, or minus how far back that run began, or 0."""
     width = free + 2
     mark = entry + (free + 1)
@@ -40,16 +40,18 @@ def mark_run(f: Routine, direction: Direction, entry: Value, free: int, has_prev
         (mark + back * width).increase()
 
 
-def _vector(f: Routine, reals: Sequence[Value]) -> Value:
+def _vector(f: FunctionBuilder, reals: Sequence[Value]) -> Value:
     vector = Value(f, _REALS, "poison")
     for lane, real in enumerate(reals):
         vector = f.emit(_REALS, f"insertelement {vector}, {real}, i32 {lane}")
     return vector
 
 
-def take_run(f: Routine, sweep: Sweep, aggregator: str, entry: Value, size: Value, head: Value, factor: Value) -> Value:
+def take_run(
+    f: FunctionBuilder, vector_loop: VectorLoop, aggregator: str, entry: Value, size: Value, head: Value, factor: Value
+) -> Value:
     """Contribute from the start of a run up to its end, or the first new head. Gives how many entries that took."""
-    free, step = len(sweep.scan.slots), sweep.direction.step
+    free, step = len(vector_loop.scan.slots), vector_loop.direction.step
     taken = f.variable(0)
     with f.when(_is_moderate(factor)):
         for lanes in (LANES, 1):
@@ -67,7 +69,7 @@ def take_run(f: Routine, sweep: Sweep, aggregator: str, entry: Value, size: Valu
                     is_known = f.external(f"llvm.vector.reduce.and.v{LANES}i1", is_known, result=FLAG)
                 f.unless(is_known, done, likely=True)
                 a, b = (_vector(f, values), _vector(f, [factor] * lanes)) if lanes > 1 else (values[0], factor)
-                new = f.emit(kind, f"{'fmul' if sweep.operator == '*' else 'fadd'} {a}, {b.name}")
+                new = f.emit(kind, f"{'fmul' if vector_loop.operator == '*' else 'fadd'} {a}, {b.name}")
                 old = f.emit(kind, f"fneg {stored}")  # as in indexes.load_value
                 if aggregator == "+=":
                     total = f.emit(kind, f"fadd {old}, {new.name}")

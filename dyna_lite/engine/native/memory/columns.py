@@ -8,22 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyna_lite.analysis.types import Profile
-from dyna_lite.engine.backend.protocol import Unfit
-from dyna_lite.engine.backend.relation import History, Relation
+from dyna_lite.analysis.types import RelationType
+from dyna_lite.engine.backend.protocol import NativeFallback
+from dyna_lite.engine.backend.relation import AppendOnlyRelation, Relation
 from dyna_lite.engine.native.memory.storage import (
     Container,
+    MapLayout,
     Pool,
     Range,
-    Table,
-    TableLayout,
     Vector,
+    WordMap,
     Words,
     cells_for,
-    table_layout,
+    map_layout,
 )
 from dyna_lite.engine.native.memory.vector_loops import Direction
-from dyna_lite.engine.native.memory.words import Format, Sort, Terms
+from dyna_lite.engine.native.memory.words import Format, Sort, TermTable
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.terms import Functor, Key, Term
 
@@ -38,7 +38,7 @@ class Runtime:
 
     def __init__(self) -> None:
         self.pool = Pool()
-        self.terms = Terms(self.pool)
+        self.terms = TermTable(self.pool)
 
 
 class Buckets(NamedTuple):
@@ -47,7 +47,7 @@ class Buckets(NamedTuple):
     With no free column, the directory holds the value itself.
     """
 
-    directory: Table
+    directory: WordMap
     entries: Vector
     runs: Direction | None  # if they are marked, in a last word of each entry
 
@@ -58,13 +58,13 @@ class Buckets(NamedTuple):
 @dataclass(frozen=True)
 class BucketLayout:
     index: Index
-    directory: TableLayout
+    directory: MapLayout
     entry_width: int
     runs: Direction | None
 
     def allocate(self, pool: Pool, keys: int, entries: int) -> Buckets:
         stretches = Vector(pool, self.index, self.entry_width, entries if self.index.free_columns else 0)
-        return Buckets(Table(pool, self.index, self.directory, keys), stretches, self.runs)
+        return Buckets(WordMap(pool, self.index, self.directory, keys), stretches, self.runs)
 
 
 def bucket_layout(
@@ -73,19 +73,24 @@ def bucket_layout(
     keys = [UNKNOWN if path.descents else ranges[path.column] for path in index.paths]
     free = len(index.free_columns)
     runs = runs if format_ == Format(Sort.REAL) else None
-    directory = table_layout(keys, 1 if free else format_.width, room)
+    directory = map_layout(keys, 1 if free else format_.width, room)
     return BucketLayout(index, directory, free + format_.width + bool(runs), runs)
 
 
-class Columns(Relation):
+class NativeRelation(Relation):
     """Each row begins with an item's arguments and its value."""
 
     def __init__(
-        self, runtime: Runtime, profile: Profile, rows: Vector, format_: Format, ranges: Sequence[Range] | None = None
+        self,
+        runtime: Runtime,
+        relation_type: RelationType,
+        rows: Vector,
+        format_: Format,
+        ranges: Sequence[Range] | None = None,
     ) -> None:
-        super().__init__(profile if len(rows) else None)
+        super().__init__(relation_type if len(rows) else None)
         self.runtime, self.rows, self.format = runtime, rows, format_
-        self.arity = len(profile.columns)
+        self.arity = len(relation_type.columns)
         self.indexes: dict[Index, Buckets] = {}
         self._ranges = ranges if ranges and not math.isinf(cells_for(ranges[: self.arity])) else None
 
@@ -110,10 +115,10 @@ class Columns(Relation):
         return len(self) > _FEW_ROWS and self.arity > 1 and 2 * len(self) > cells_for(self.ranges[: self.arity])
 
     def detached(self) -> Relation:
-        assert self.profile
+        assert self.relation_type
         rows = Vector(Pool(), None, self.arity + self.format.width, len(self))
         rows.extend(self.rows.records[:, : rows.shape])
-        return Columns(self.runtime, self.profile, rows, self.format)
+        return NativeRelation(self.runtime, self.relation_type, rows, self.format)
 
     def buckets(self, index: Index, runs: Direction | None) -> Buckets:
         """With room for every row. Compiled code fills it."""
@@ -128,7 +133,7 @@ class Columns(Relation):
         try:
             for column, term in fixed.items():
                 records = records[records[:, column] == self.runtime.terms.encode(term)]
-        except Unfit:
+        except NativeFallback:
             return []
         return list(self.decode(records))
 
@@ -140,14 +145,16 @@ class Columns(Relation):
             yield key, terms.decode_value(row[self.arity :], self.format, seen)
 
 
-class _GrowingColumns(Columns):
+class _GrowingRelation(NativeRelation):
     """Its indexes are hashed, and are built anew each time that it doubles."""
 
-    def __init__(self, runtime: Runtime, profile: Profile, format_: Format) -> None:
-        super().__init__(runtime, profile, Vector(Pool(), None, len(profile.columns) + format_.width, 0), format_)
+    def __init__(self, runtime: Runtime, relation_type: RelationType, format_: Format) -> None:
+        super().__init__(
+            runtime, relation_type, Vector(Pool(), None, len(relation_type.columns) + format_.width, 0), format_
+        )
         self.taken = self._room = 0
 
-    def append(self, part: Columns) -> None:
+    def append(self, part: NativeRelation) -> None:
         if part.format != self.format:
             keys = part.rows.records[:, : self.arity]
             values = self.runtime.terms.encode_values([value for _, value in part.select({})], self.format)
@@ -168,30 +175,30 @@ class _GrowingColumns(Columns):
         return self.indexes[index]
 
 
-def _caught_up(runtime: Runtime, functor: Functor, history: History) -> Columns:
-    assert history.profile
-    grown: _GrowingColumns | None = history.prepared.pop("native", None)
-    parts = [columns_of(runtime, functor, part) for part in history.parts[grown.taken if grown else 0 :]]
-    format_ = Format.of(history.profile.value, any(each and each.format.wide for each in (grown, *parts)))
+def _caught_up(runtime: Runtime, functor: Functor, history: AppendOnlyRelation) -> NativeRelation:
+    assert history.relation_type
+    grown: _GrowingRelation | None = history.prepared.pop("native", None)
+    parts = [native_relation(runtime, functor, part) for part in history.parts[grown.taken if grown else 0 :]]
+    format_ = Format.of(history.relation_type.value, any(each and each.format.wide for each in (grown, *parts)))
     if grown is None or grown.format != format_:
-        grown = _GrowingColumns(runtime, history.profile, format_)
-        parts = [columns_of(runtime, functor, part) for part in history.parts]
+        grown = _GrowingRelation(runtime, history.relation_type, format_)
+        parts = [native_relation(runtime, functor, part) for part in history.parts]
     for part in parts:
         grown.append(part)
     history.prepared["native"] = grown
     return grown
 
 
-def columns_of(runtime: Runtime, functor: Functor, relation: Relation) -> Columns:
+def native_relation(runtime: Runtime, functor: Functor, relation: Relation) -> NativeRelation:
     """For a relation that is not empty."""
-    if isinstance(relation, History):
+    if isinstance(relation, AppendOnlyRelation):
         return _caught_up(runtime, functor, relation)
-    if isinstance(relation, Columns):
+    if isinstance(relation, NativeRelation):
         return relation
     if "native" not in relation.prepared:
-        assert relation.profile
+        assert relation.relation_type
         keys, values = zip(*relation.select({}), strict=True)
-        format_ = Format.of(relation.profile.value, Decimal in set(map(type, values)))
+        format_ = Format.of(relation.relation_type.value, Decimal in set(map(type, values)))
         rows = Vector(runtime.pool, functor, functor.arity + format_.width, len(keys))
         rows.resize(len(keys))
         words = rows.records
@@ -202,6 +209,6 @@ def columns_of(runtime: Runtime, functor: Functor, relation: Relation) -> Column
         if len(words) > _FEW_ROWS and functor.arity:
             # Sorted, neighbours in a bucket lead to the same look-ups, which the processor then predicts.
             words[:] = words[np.lexsort(words[:, : functor.arity].T)]
-        relation.prepared["native"] = Columns(runtime, relation.profile, rows, format_)
-    columns: Columns = relation.prepared["native"]
+        relation.prepared["native"] = NativeRelation(runtime, relation.relation_type, rows, format_)
+    columns: NativeRelation = relation.prepared["native"]
     return columns

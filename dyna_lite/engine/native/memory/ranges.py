@@ -7,7 +7,7 @@ from dyna_lite.analysis.clauses import Clause, Constant, Equation, Operand
 from dyna_lite.analysis.types import ClauseTypes
 from dyna_lite.engine.native.memory.columns import UNKNOWN
 from dyna_lite.engine.native.memory.storage import Range
-from dyna_lite.engine.native.memory.words import Terms
+from dyna_lite.engine.native.memory.words import TermTable
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
 
@@ -28,7 +28,7 @@ class _Bound(NamedTuple):
         return low, high
 
 
-def column_ranges(plan: Plan, inputs: Ranges, terms: Terms) -> Ranges:
+def column_ranges(plan: Plan, inputs: Ranges, terms: TermTable) -> Ranges:
     """A bound that keeps moving jumps to the next one that some rule imposes whatever the stratum holds."""
     clauses = _bounds(plan, terms)
     anything = {**inputs, **{functor: [UNKNOWN] * (functor.arity + 1) for functor in plan.functors}}
@@ -45,7 +45,7 @@ def column_ranges(plan: Plan, inputs: Ranges, terms: Terms) -> Ranges:
             return {functor: ranges[functor] for functor in plan.functors}
 
 
-def deciding_ranges(plan: Plan, terms: Terms) -> list[tuple[Functor, int]]:
+def deciding_ranges(plan: Plan, terms: TermTable) -> list[tuple[Functor, int]]:
     """The columns of the inputs on which `column_ranges` depends."""
     if "deciding" not in plan.prepared:
         sources = (source[:2] for _, bounds in _bounds(plan, terms) for bound in bounds for source in bound.sources)
@@ -54,7 +54,7 @@ def deciding_ranges(plan: Plan, terms: Terms) -> list[tuple[Functor, int]]:
     return deciding
 
 
-def _bounds(plan: Plan, terms: Terms) -> list[tuple[Clause, list[_Bound]]]:
+def _bounds(plan: Plan, terms: TermTable) -> list[tuple[Clause, list[_Bound]]]:
     if "bounds" not in plan.prepared:
         plan.prepared["bounds"] = [(t.clause, [_bound(t, arg, terms) for arg in t.clause.args]) for t in plan.live]
     bounds: list[tuple[Clause, list[_Bound]]] = plan.prepared["bounds"]
@@ -67,7 +67,7 @@ def _widen(old: Range, new: Range, stops: set[float]) -> Range:
     return low, high
 
 
-def _bound(typed: ClauseTypes, arg: Operand, terms: Terms) -> _Bound:
+def _bound(typed: ClauseTypes, arg: Operand, terms: TermTable) -> _Bound:
     if isinstance(arg, Constant):
         return _Bound((terms.encode(arg.value), terms.encode(arg.value)), [])
 

@@ -11,7 +11,7 @@ AGENDA, QUEUE = "agenda", "queue"  # of the levels to come, and of the items to 
 
 
 @dataclass(frozen=True)
-class Layout:
+class RowLayout:
     value: int
     link: int
     base: int
@@ -20,13 +20,13 @@ class Layout:
     pending: int  # words in a pending cell
 
     @staticmethod
-    def of(plan: Plan, functor: Functor, format_: Format) -> "Layout":
+    def of(plan: Plan, functor: Functor, format_: Format) -> "RowLayout":
         is_revisited = plan.group(functor).update is not Update.ONCE
         link = functor.arity + format_.width
         places = link + 1 + format_.width * is_revisited
         width = places + is_revisited * sum(index.functor == functor for index in plan.indexes)
         pending = format_.width + (is_revisited or plan.aggregators[functor] == ":=")
-        return Layout(functor.arity, link, link + 1, places, width, pending)
+        return RowLayout(functor.arity, link, link + 1, places, width, pending)
 
 
 def queue_width(plan: Plan) -> int:

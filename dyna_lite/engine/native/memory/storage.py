@@ -101,7 +101,7 @@ class Vector:
         self.descriptor[Field.COUNT] = count
 
 
-class TableShape(NamedTuple):
+class MapShape(NamedTuple):
     """A direct table has one array for each word of the payload. A hashed one has records: taken, payload, keys."""
 
     keys: int
@@ -118,27 +118,27 @@ def cells_for(ranges: Sequence[Range]) -> float:
     return math.prod(float(max(high - low + 1, 1)) for low, high in ranges)
 
 
-class TableLayout(NamedTuple):
-    shape: TableShape
+class MapLayout(NamedTuple):
+    shape: MapShape
     cells: int = 0  # of a direct table
     bounds: tuple[int, ...] = ()  # as in its descriptor
 
 
-def table_layout(
+def map_layout(
     ranges: Sequence[Range], payload: int, room: float, nesting: Sequence[int] | None = None, tidy: bool = False
-) -> TableLayout:
+) -> MapLayout:
     """Addressed directly if that takes at most `room` cells. `tidy` is whether the code zeroes what it used."""
     if (cells := cells_for(ranges)) > room:
-        return TableLayout(TableShape(len(ranges), payload, None, tracked=True))
-    shape = TableShape(len(ranges), payload, tuple(nesting or range(len(ranges))), tracked=not tidy)
+        return MapLayout(MapShape(len(ranges), payload, None, tracked=True))
+    shape = MapShape(len(ranges), payload, tuple(nesting or range(len(ranges))), tracked=not tidy)
     bounds = tuple(int(word) for low, high in ranges for word in (low, max(high - low + 1, 1)))
-    return TableLayout(shape, int(cells), bounds)
+    return MapLayout(shape, int(cells), bounds)
 
 
-class Table:
+class WordMap:
     """A map from a few words to a few words. An absent key reads as zeros, so a clean buffer suits any layout."""
 
-    def __init__(self, pool: Pool, name: Hashable, layout: TableLayout, capacity: int) -> None:
+    def __init__(self, pool: Pool, name: Hashable, layout: MapLayout, capacity: int) -> None:
         shape, self._cells, bounds = layout
         self._pool, self._name, self.shape = pool, name, shape
         self.is_clean = False  # set once code that tidies up after itself has run to its end
@@ -176,7 +176,7 @@ class Table:
             self._pool.give(("table", self._name), self._buffer, self._wipe)
 
 
-def _wipe(buffer: Words, descriptor: Words, shape: TableShape) -> None:
+def _wipe(buffer: Words, descriptor: Words, shape: MapShape) -> None:
     size, count = descriptor.item(Field.CELLS), descriptor.item(Field.COUNT)
     if not count:
         return
@@ -190,4 +190,4 @@ def _wipe(buffer: Words, descriptor: Words, shape: TableShape) -> None:
     used.fill(0)
 
 
-Container = Vector | Table
+Container = Vector | WordMap

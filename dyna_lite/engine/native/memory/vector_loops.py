@@ -15,7 +15,7 @@ class Direction(NamedTuple):
     step: int  # 1 or -1
 
 
-class Sweep(NamedTuple):
+class VectorLoop(NamedTuple):
     """A kernel whose innermost loop could take a run at a time."""
 
     scan: Scan
@@ -36,7 +36,7 @@ def direction_of(plan: Plan, index: Index) -> Direction:
     return Direction(free.index(column), signs.get(column, 1))
 
 
-def sweep_of(plan: Plan, kernel: Kernel) -> Sweep | None:
+def vector_loop_of(plan: Plan, kernel: Kernel) -> VectorLoop | None:
     scan, clause, value = kernel.steps[-1] if kernel.steps else None, kernel.clause, kernel.value
     if not isinstance(scan, Scan) or not scan.slots or clause.aggregator not in ("+=", "max=", "min="):
         return None
@@ -49,9 +49,9 @@ def sweep_of(plan: Plan, kernel: Kernel) -> Sweep | None:
     lane = scan.slots[direction.position]
     if not isinstance(factor, Slot) or factor in scan.slots or clause.args.count(lane) != 1:
         return None
-    return Sweep(scan, direction, clause.args.index(lane), value.operator, factor)
+    return VectorLoop(scan, direction, clause.args.index(lane), value.operator, factor)
 
 
-def sweeps_of(plan: Plan) -> list[tuple[Kernel, Sweep]]:
+def vector_loops_of(plan: Plan) -> list[tuple[Kernel, VectorLoop]]:
     kernels = (*(kernel for triggers in plan.triggers.values() for kernel in triggers.across), *plan.seeds)
-    return [(kernel, sweep) for kernel in kernels if (sweep := sweep_of(plan, kernel))]
+    return [(kernel, vector_loop) for kernel in kernels if (vector_loop := vector_loop_of(plan, kernel))]

@@ -16,8 +16,8 @@ import numpy as np
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.types import Kind
-from dyna_lite.engine.backend.protocol import Unfit
-from dyna_lite.engine.native.memory.storage import Pool, Table, TableLayout, TableShape, Vector, Words
+from dyna_lite.engine.backend.protocol import NativeFallback
+from dyna_lite.engine.native.memory.storage import MapLayout, MapShape, Pool, Vector, WordMap, Words
 from dyna_lite.engine.solve.newton import EXACT
 from dyna_lite.terms import FALSE, LARGEST_WHOLE_KEY, TRUE, Functor, Struct, Term, as_key
 
@@ -78,7 +78,7 @@ def split_wide(value: Any) -> tuple[float, int]:
         return (0.0, -FAR) if value == 0 else (value, FAR) if math.isinf(value) else math.frexp(value)
     estimate = int(value.adjusted() * math.log2(10))
     if abs(estimate) > MAX_EXPONENT:
-        raise Unfit
+        raise NativeFallback
     mantissa, exponent = math.frexp(float(EXACT.divide(value, EXACT.power(2, estimate))))
     return mantissa, exponent + estimate
 
@@ -91,10 +91,10 @@ def join_wide(mantissa: float, exponent: int) -> float | Decimal:
     return arithmetic.narrow(EXACT.multiply(Decimal(mantissa), EXACT.power(2, exponent)))
 
 
-class Terms:
+class TermTable:
     """The words of all the terms that an engine has met. Compiled code adds nodes too."""
 
-    FINDER_SHAPE = TableShape(keys=3, payload=1, nesting=None, tracked=True)
+    FINDER_SHAPE = MapShape(keys=3, payload=1, nesting=None, tracked=True)
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -106,7 +106,7 @@ class Terms:
         self._numbers: dict[tuple[int, ...], int] = {}  # of the nodes that Python has seen so far
         self._unwritten: list[tuple[int, ...]] = []
         self._nodes = Vector(pool, "nodes", 3, 2**10)
-        self._finder: Table | None = None
+        self._finder: WordMap | None = None
 
     @property
     def nodes(self) -> Vector:
@@ -116,10 +116,10 @@ class Terms:
         return self._nodes
 
     @property
-    def finder(self) -> Table:
+    def finder(self) -> WordMap:
         """Finds a node by its contents. Compiled code fills it."""
         if self._finder is None or self._finder.capacity <= self.nodes.capacity:
-            self._finder = Table(self._pool, "finder", TableLayout(self.FINDER_SHAPE), self.nodes.capacity + 1)
+            self._finder = WordMap(self._pool, "finder", MapLayout(self.FINDER_SHAPE), self.nodes.capacity + 1)
         return self._finder
 
     def functor_number(self, functor: Functor) -> int:
@@ -145,7 +145,7 @@ class Terms:
             return self._node(REAL_NODE, real_bits(term), 0)
         if isinstance(term, int) and abs(term) < LARGEST_WHOLE_KEY:
             return term
-        raise Unfit
+        raise NativeFallback
 
     def _add(self, term: str | Struct) -> int:
         stack = [term]
@@ -198,7 +198,7 @@ class Terms:
         if format_.sort is not Sort.REAL:
             limit = 2**63 if format_.sort is Sort.INTEGER else EXACT_BELOW
             if any(abs(value) >= limit for value in values if isinstance(value, int)):
-                raise Unfit
+                raise NativeFallback
         if format_.sort is Sort.INTEGER:
             return np.array(values, np.int64).reshape(-1, 1)
         if format_.wide:

@@ -11,21 +11,21 @@ from decimal import Decimal
 
 from dyna_lite.analysis.updates import SUMS
 from dyna_lite.engine.backend.limits import Budget, Work
-from dyna_lite.engine.backend.protocol import Unfit
+from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.native.codegen.builders import Status
 from dyna_lite.engine.native.codegen.fixpoint import write_evaluation
 from dyna_lite.engine.native.memory.columns import (
     Buckets,
-    Columns,
+    NativeRelation,
     Runtime,
-    columns_of,
+    native_relation,
 )
-from dyna_lite.engine.native.memory.layout import blueprint_for
-from dyna_lite.engine.native.memory.rows import Layout
-from dyna_lite.engine.native.memory.storage import Container, Field, Pool, Table, Vector
+from dyna_lite.engine.native.memory.layout import layout_for
+from dyna_lite.engine.native.memory.rows import RowLayout
+from dyna_lite.engine.native.memory.storage import Container, Field, Pool, Vector, WordMap
 from dyna_lite.engine.native.memory.words import ABSENT, bits_real, real_bits
-from dyna_lite.engine.native.runtime.executable import Machine, Memory
+from dyna_lite.engine.native.runtime.executable import Buffers, Executable
 from dyna_lite.engine.native.runtime.recorder import Gatherer, level_firings
 from dyna_lite.engine.plan.kernel import Firing, Index
 from dyna_lite.engine.plan.plan import Plan
@@ -40,7 +40,7 @@ _CHEAP_BYTES = 2**26
 _BRIEF_FIRINGS = 500_000
 
 
-class Evaluation:
+class NativeEvaluator:
     def __init__(
         self, runtime: Runtime, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget, recurs: bool
     ) -> None:
@@ -48,13 +48,13 @@ class Evaluation:
         self.runtime, self.plan, self.budget = runtime, plan, budget
         self._pool = runtime.pool if recurs else Pool(keeps=False)
         read = {goal.functor for typed in plan.live for goal in typed.clause.goals}
-        self.inputs = {f: columns_of(runtime, f, relation) for f, relation in inputs.items() if f in read}
+        self.inputs = {f: native_relation(runtime, f, relation) for f, relation in inputs.items() if f in read}
         self.capacities: dict[Hashable, int] = plan.prepared.setdefault("capacities", {})
         self.wide = any(columns.format.wide for columns in self.inputs.values())
-        self._blueprint = blueprint_for(plan, self.inputs, runtime.terms, self.wide, budget.bytes)
+        self._layout = layout_for(plan, self.inputs, runtime.terms, self.wide, budget.bytes)
         self.indexes: dict[Index, Buckets] = {}
         self.own: dict[Hashable, Container] = {}
-        self.outputs: dict[Functor, Columns] = {}
+        self.outputs: dict[Functor, NativeRelation] = {}
         self.work = Work()
         self.bytes = 0
         self._gatherer: Gatherer | None = None
@@ -65,18 +65,18 @@ class Evaluation:
                 self._grow()
             elif status is Status.WIDEN and not self.wide:
                 self.wide = True
-                self._blueprint = blueprint_for(self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes)
+                self._layout = layout_for(self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes)
             elif status in (Status.STOPPED, Status.TOO_MANY_ITEMS):
                 raise self._exceeded("time" if status is Status.STOPPED else "items")
             else:
-                raise Unfit
+                raise NativeFallback
         self.bytes = self._bytes_at(1)
         if self.bytes > self.budget.bytes:
             raise self._exceeded("memory")
         self.outputs = {functor: self._finished(functor) for functor in self.plan.functors}
         self.work.items = sum(map(len, self.outputs.values()))
         for container in self.own.values():
-            if isinstance(container, Table):
+            if isinstance(container, WordMap):
                 container.is_clean = True
         self.own, self.indexes = {}, {}
         return self.outputs
@@ -96,44 +96,48 @@ class Evaluation:
         return self.capacities.get(name, _FIRST_CAPACITY)
 
     def _allocate(self) -> None:
-        pool, blueprint = self._pool, self._blueprint
+        pool, memory_layout = self._pool, self._layout
         self.own, self.indexes = {}, {}  # their buffers go back to the pool first
-        for name, width in blueprint.widths.items():
+        for name, width in memory_layout.widths.items():
             self.own[name] = Vector(pool, name, width, self._capacity(name))
-        for name, table in blueprint.tables.items():
-            self.own[name] = Table(pool, name, table, self._capacity(name))
-        for index, layout in blueprint.indexes.items():
+        for name, table in memory_layout.tables.items():
+            self.own[name] = WordMap(pool, name, table, self._capacity(name))
+        for index, layout in memory_layout.indexes.items():
             sizes = self._capacity(("directory", index)), self._capacity(("entries", index))
             self.indexes[index] = layout.allocate(pool, *sizes)
             self.own |= self.indexes[index].named(index)
 
     def _attempt(self) -> Status:
         self._allocate()
-        memory = Memory(self.wide)
-        memory.add_finished(self.inputs, self.plan.indexes, self._blueprint.runs)
+        memory = Buffers(self.wide)
+        memory.add_finished(self.inputs, self.plan.indexes, self._layout.runs)
         for index, buckets in self.indexes.items():
             memory.add_index(index, buckets)
         memory.containers |= self.own
-        memory.formats |= self._blueprint.formats
+        memory.formats |= self._layout.formats
         began = time.monotonic()
-        machine = Machine(self.runtime, self.plan, memory, write_evaluation)
+        executable = Executable(self.runtime, self.plan, memory, write_evaluation)
         self.budget.deadline += time.monotonic() - began  # the limit is on running, not on compiling
-        machine["items left"] = self.budget.items
-        machine["awaits"] = self.budget.until is not None
+        executable["items left"] = self.budget.items
+        executable["awaits"] = self.budget.until is not None
         for column, term in enumerate(self.budget.until or ()):
-            machine["awaited", column] = self.runtime.terms.encode(term)
-        review = convergence.Review(self.plan)
-        status = machine.call("seed", "run") if self._is_brief() else machine.supervise(self.budget, "seed", "run")
+            executable["awaited", column] = self.runtime.terms.encode(term)
+        review = convergence.DivergenceCheck(self.plan)
+        status = (
+            executable.call("seed", "run") if self._is_brief() else executable.supervise(self.budget, "seed", "run")
+        )
         while status in (Status.SOLVE, Status.REVIEW):
             if status is Status.REVIEW:
-                review.check(self._accused(machine), bits_real(machine["largest change"]), machine["level size"])
-                machine["largest change"] = real_bits(-math.inf)
-            elif not self._solve(machine):
+                review.check(
+                    self._accused(executable), bits_real(executable["largest change"]), executable["level size"]
+                )
+                executable["largest change"] = real_bits(-math.inf)
+            elif not self._solve(executable):
                 return Status.WIDEN
-            status = machine.supervise(self.budget, "run")
+            status = executable.supervise(self.budget, "run")
         if status is Status.IMPROVES_FOREVER:
-            raise convergence.improves_forever(self.plan, self._accused(machine))
-        self.work = Work(0, machine["pops"], machine["firings"])
+            raise convergence.improves_forever(self.plan, self._accused(executable))
+        self.work = Work(0, executable["pops"], executable["firings"])
         return status
 
     def _is_brief(self) -> bool:
@@ -146,29 +150,29 @@ class Evaluation:
         words = self._rows(functor).records[row, : functor.arity].tolist()
         return Item(functor, tuple([self.runtime.terms.decode(word, {}) for word in words]))
 
-    def _accused(self, machine: Machine) -> Item:
-        return self._item(self.plan.functors[machine["accused functor"]], machine["accused row"])
+    def _accused(self, executable: Executable) -> Item:
+        return self._item(self.plan.functors[executable["accused functor"]], executable["accused row"])
 
-    def _solve(self, machine: Machine) -> bool:
+    def _solve(self, executable: Executable) -> bool:
         """Put the level's exact sums in its rows. False if they need wide reals."""
         terms = self.runtime.terms
         rows: dict[Item, int] = {}
         bases: dict[Item, Term | None] = {}
         for functor in self.plan.functors:
-            format_, records = self._blueprint.formats[functor], self._rows(functor).records
-            layout, following = Layout.of(self.plan, functor, format_), machine["members", functor]
+            format_, records = self._layout.formats[functor], self._rows(functor).records
+            layout, following = RowLayout.of(self.plan, functor, format_), executable["members", functor]
             while following and self.plan.aggregators[functor] in SUMS:
                 item, words = self._item(functor, following - 1), records[following - 1].tolist()
                 rows[item], base = following - 1, words[layout.base : layout.places]
                 bases[item] = None if base[0] == ABSENT else terms.decode_value(base, format_, {})
                 following = words[layout.link]
-        solution = solve_level(self.plan, bases, level_firings(self.runtime, self.plan, machine), self._check_time)
+        solution = solve_level(self.plan, bases, level_firings(self.runtime, self.plan, executable), self._check_time)
         for item, value in solution.items():
             if isinstance(value, Decimal) and not self.wide:
                 return False
-            (words,) = terms.encode_values([value], self._blueprint.formats[item.functor])
+            (words,) = terms.encode_values([value], self._layout.formats[item.functor])
             self._rows(item.functor).records[rows[item], item.functor.arity :][: len(words)] = words
-        machine["slow"], machine["solved"] = 0, 1
+        executable["slow"], executable["solved"] = 0, 1
         return True
 
     def _check_time(self) -> None:
@@ -199,15 +203,15 @@ class Evaluation:
         if 2 * len(nodes) > nodes.capacity:
             nodes.reserve(int(len(nodes) * max(growth / 2, 1.25)))
 
-    def _finished(self, functor: Functor) -> Columns:
+    def _finished(self, functor: Functor) -> NativeRelation:
         rows = self._rows(functor)
         has_gaps = self.plan.recomputes(functor) or self.plan.stops_at  # rows that have no value
         if has_gaps:
             kept = rows.records[rows.records[:, functor.arity] != ABSENT]
             rows.resize(0)
             rows.extend(kept)
-        format_, ranges = self._blueprint.formats[functor], self._blueprint.ranges[functor]
-        columns = Columns(self.runtime, self.plan.profiles[functor], rows, format_, ranges)
+        format_, ranges = self._layout.formats[functor], self._layout.ranges[functor]
+        columns = NativeRelation(self.runtime, self.plan.relation_types[functor], rows, format_, ranges)
         for index, buckets in self.indexes.items():
             if index.functor == functor and not has_gaps:
                 buckets.directory.descriptor[Field.FILLED] = len(rows)

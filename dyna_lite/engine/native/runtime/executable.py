@@ -8,9 +8,9 @@ import numpy as np
 
 from dyna_lite.engine.backend.limits import Budget
 from dyna_lite.engine.native.codegen import indexes, nodes
-from dyna_lite.engine.native.codegen.builders import Status, Unit
+from dyna_lite.engine.native.codegen.builders import ModuleBuilder, Status
 from dyna_lite.engine.native.llvm import jit
-from dyna_lite.engine.native.memory.columns import Buckets, Columns, Runtime
+from dyna_lite.engine.native.memory.columns import Buckets, NativeRelation, Runtime
 from dyna_lite.engine.native.memory.storage import Container, address_of
 from dyna_lite.engine.native.memory.vector_loops import Direction
 from dyna_lite.engine.native.memory.words import Format
@@ -21,7 +21,7 @@ from dyna_lite.terms import Functor
 _WAKE_SECONDS = 0.05
 
 
-class Memory:
+class Buffers:
     """Containers by name, and all that the code written for them depends on."""
 
     def __init__(self, wide: bool) -> None:
@@ -32,7 +32,7 @@ class Memory:
         self.unfilled: list[Index] = []  # indexes on finished relations
 
     def add_finished(
-        self, relations: Mapping[Functor, Columns], wanted: Iterable[Index], runs: Mapping[Index, Direction] = {}
+        self, relations: Mapping[Functor, NativeRelation], wanted: Iterable[Index], runs: Mapping[Index, Direction] = {}
     ) -> None:
         for functor, columns in relations.items():
             self.containers["rows", functor] = columns.rows
@@ -53,35 +53,39 @@ class Memory:
         return shapes | {("format", functor): format_ for functor, format_ in self.formats.items()}
 
 
-class Machine:
-    def __init__(self, runtime: Runtime, plan: Plan, memory: Memory, write: Callable[[Unit, Plan], None]) -> None:
+class Executable:
+    def __init__(
+        self, runtime: Runtime, plan: Plan, memory: Buffers, write: Callable[[ModuleBuilder, Plan], None]
+    ) -> None:
         self.memory, self._terms = memory, runtime.terms
         shapes = memory.shapes()
         compiled = plan.prepared.setdefault("code", {})
         key = (write, memory.wide, *shapes.items())
         if key not in compiled:
-            unit = Unit(shapes | {nodes.NODE_LIST: 3, nodes.NODE_FINDER: self._terms.FINDER_SHAPE}, memory.wide)
-            write(unit, plan)
-            _write_preparation(unit, memory.unfilled)
-            compiled[key] = unit, jit.load(unit.text())
-            unit.functions.clear()
-        self._unit, self._code = compiled[key]
-        self._frame = np.zeros(self._unit.size + 1, np.int64)
+            module = ModuleBuilder(
+                shapes | {nodes.NODE_LIST: 3, nodes.NODE_FINDER: self._terms.FINDER_SHAPE}, memory.wide
+            )
+            write(module, plan)
+            _write_preparation(module, memory.unfilled)
+            compiled[key] = module, jit.load(module.text())
+            module.functions.clear()
+        self._module, self._code = compiled[key]
+        self._frame = np.zeros(self._module.size + 1, np.int64)
         self._address = address_of(self._frame)
-        for constant, offset in self._unit.constants.items():
+        for constant, offset in self._module.constants.items():
             is_functor = isinstance(constant, Functor)
             self._frame[offset] = self._terms.functor_number(constant) if is_functor else self._terms.encode(constant)
 
     def __getitem__(self, name: tuple[Hashable, ...] | str) -> int:
-        offset = self._unit.offsets.get(name if isinstance(name, tuple) else (name,))
+        offset = self._module.offsets.get(name if isinstance(name, tuple) else (name,))
         return 0 if offset is None else int(self._frame[offset])
 
     def __setitem__(self, name: tuple[Hashable, ...] | str, word: int) -> None:
-        self._frame[self._unit.offsets.get(name if isinstance(name, tuple) else (name,), -1)] = word
+        self._frame[self._module.offsets.get(name if isinstance(name, tuple) else (name,), -1)] = word
 
     def call(self, *names: str) -> Status:
         """Run functions until one fails. Not to be interrupted: for short work only."""
-        for name, offset in self._unit.containers.items():
+        for name, offset in self._module.containers.items():
             if name == nodes.NODE_LIST or name == nodes.NODE_FINDER:
                 container: Container = self._terms.nodes if name == nodes.NODE_LIST else self._terms.finder
             else:
@@ -121,9 +125,9 @@ class Machine:
         return result
 
 
-def _write_preparation(unit: Unit, unfilled: list[Index]) -> None:
-    f = unit.export("prepare")
-    if nodes.NODE_FINDER in unit.containers:
+def _write_preparation(module: ModuleBuilder, unfilled: list[Index]) -> None:
+    f = module.export("prepare")
+    if nodes.NODE_FINDER in module.containers:
         nodes.catch_up(f)
     for index in unfilled:
         indexes.catch_up(f, index)

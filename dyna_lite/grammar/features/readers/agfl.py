@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from dyna_lite.grammar.features.affixes import AffixGrammar
 from dyna_lite.grammar.features.products import Product, merged, singletons
-from dyna_lite.grammar.features.readers.reading import Token, Tokens, label_of
-from dyna_lite.grammar.features.rules import Call, Category, Rule
+from dyna_lite.grammar.features.readers.reading import FeatureToken, Tokens, label_of
+from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule
 from dyna_lite.support.errors import Source
 from dyna_lite.support.graphs import components
 
@@ -41,11 +41,11 @@ _MODULE_KEYWORDS = (
     "MODULE",
 )
 
-_Expression = list[Token]  # the operands of |
+_Expression = list[FeatureToken]  # the operands of |
 
 
 class _Use(NamedTuple):
-    name: Token
+    name: FeatureToken
     args: list[_Expression]
 
 
@@ -71,7 +71,7 @@ def read_agfl(source: Source) -> AffixGrammar:
 class _Parser:
     def __init__(self, source: Source) -> None:
         self.tokens = Tokens(source, _TOKEN, _REFUSED)
-        self.domains: dict[str, list[Token]] = {}
+        self.domains: dict[str, list[FeatureToken]] = {}
         self.rules: list[tuple[_Use, list[_Member]]] = []
         self.root: _Use | None = None
         while self.tokens.peek().kind != "eof":
@@ -97,7 +97,7 @@ class _Parser:
             self.rules += [(head, members) for members in self._alternatives()]
         tokens.expect(".", "a comma, a semicolon or the full stop that ends this rule")
 
-    def _domain(self, first: Token) -> None:
+    def _domain(self, first: FeatureToken) -> None:
         names = [first]
         while self.tokens.accept(","):
             names.append(self._name("the name of a domain"))
@@ -108,7 +108,7 @@ class _Parser:
         for name in names:
             self.domains.setdefault(name.text, []).extend(values)
 
-    def _name(self, wanted: str) -> Token:
+    def _name(self, wanted: str) -> FeatureToken:
         first, parts = self.tokens.peek(), []
         while self.tokens.peek().kind == "name":
             parts.append(self.tokens.take().text)
@@ -170,7 +170,7 @@ class _Parser:
             raise tokens.unexpected("a nonterminal, a word in double quotes or a guard")
         return [[self._use()]]
 
-    def _words(self, token: Token) -> list[str]:
+    def _words(self, token: FeatureToken) -> list[str]:
         if re.search(r'^"-[^\W\d]|[^\W\d]-"$', token.text):
             cause = r"word parts (a hyphen that glues) are not supported; write \- for a hyphen of the word's own"
             raise self.tokens.error(cause, token.offset)
@@ -221,12 +221,12 @@ class _Compiler:
             start = (exact or named)[0]
             if root.args:
                 top = self._rule(_Use(root.name._replace(text="ROOT " + root.name.text), []), [root])
-                rules.append(Rule(top.head, top.body, None, height=0, cases=top.cases))
+                rules.append(FeatureRule(top.head, top.body, None, height=0, cases=top.cases))
                 start = top.head.category
         distinct = {(rule.head, rule.body, rule.cases): rule for rule in rules if rule.cases}
         return AffixGrammar(start, tuple(distinct.values()), tuple(self._bits))
 
-    def _refuse_infinite(self, token: Token) -> None:
+    def _refuse_infinite(self, token: FeatureToken) -> None:
         if token.text.rstrip("0123456789") in ("INT", "TEXT"):
             raise self._tokens.error("INT and TEXT affixes are not supported: a domain must be finite", token.offset)
 
@@ -236,7 +236,7 @@ class _Compiler:
             name = name[:-1]
         return self._domains.get(name)
 
-    def _values(self, token: Token) -> int:
+    def _values(self, token: FeatureToken) -> int:
         if domain := self._domain_of(token.text):
             return domain
         if token.text not in self._bits:
@@ -258,7 +258,7 @@ class _Compiler:
             variables.domains.append(reduce(or_, map(self._values, expression)))
         return number
 
-    def _rule(self, head: _Use, members: list[_Member]) -> Rule:
+    def _rule(self, head: _Use, members: list[_Member]) -> FeatureRule:
         variables = _Variables()
         guards = [
             [
@@ -284,16 +284,16 @@ class _Compiler:
             renamed = [[(same[a], same[b]) for a, b in tests] for tests in guard]
             named = {same[number] for number in variables.numbers.values()}
             cases = merged(found for case in cases for tests in renamed for found in _satisfying(case, tests, named))
-        body: list[Call | str] = []
+        body: list[CategoryUse | str] = []
         for each in calls:
             if isinstance(each, str):
                 body.append(each)
                 continue
             category = Category(each[0].name.text, len(each[1]))
             self._first_uses.setdefault(category, each[0].name.offset)
-            body.append(Call(category, tuple(same[number] for number in each[1])))
-        assert isinstance(body[0], Call)
-        return Rule(body[0], tuple(body[1:]), label_of(head.name.text), cases=cases)
+            body.append(CategoryUse(category, tuple(same[number] for number in each[1])))
+        assert isinstance(body[0], CategoryUse)
+        return FeatureRule(body[0], tuple(body[1:]), label_of(head.name.text), cases=cases)
 
 
 def _satisfying(case: Product, tests: list[tuple[int, int]], named: set[int]) -> Iterator[Product]:

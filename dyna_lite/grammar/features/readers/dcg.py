@@ -7,9 +7,9 @@ from typing import Any
 
 from dyna_lite.grammar.features.clauses import ClauseGrammar
 from dyna_lite.grammar.features.predicates import Predicate
-from dyna_lite.grammar.features.readers.prolog import CONS, NIL, STRING, Clause, Reader, list_items
+from dyna_lite.grammar.features.readers.prolog import CONS, NIL, STRING, PrologClause, Reader, list_items
 from dyna_lite.grammar.features.readers.reading import label_of
-from dyna_lite.grammar.features.rules import Call, Category, Rule
+from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule
 from dyna_lite.grammar.features.unification import Bindings, Term, canonical, shifted, undo, unify, walk
 from dyna_lite.support.errors import DynaError, Source
 
@@ -50,7 +50,7 @@ class _Translator:
         self._reader = Reader(source)
         self._tokens = self._reader.tokens
         self._clauses = list(self._reader.clauses())
-        self._unread: dict[str, list[Clause]] = defaultdict(list)
+        self._unread: dict[str, list[PrologClause]] = defaultdict(list)
         for clause in self._clauses:
             if not clause.is_rule:
                 self._unread[clause.name].append(clause)
@@ -63,7 +63,7 @@ class _Translator:
         return self._tokens.error(cause, self._offset)
 
     def grammar(self) -> ClauseGrammar:
-        rules: list[Rule] = []
+        rules: list[FeatureRule] = []
         heads: dict[Category, None] = {}
         for clause in (clause for clause in self._clauses if clause.is_rule):
             self._offset = clause.offset
@@ -129,7 +129,7 @@ class _Translator:
     def _has_rules(self, name: str) -> bool:
         return any(clause.is_rule and clause.name == name for clause in self._clauses)
 
-    def _rules(self, head: Term, members: list[Term]) -> Iterator[Rule]:
+    def _rules(self, head: Term, members: list[Term]) -> Iterator[FeatureRule]:
         goals: _Goals = None
         for name, args in map(_split, reversed(members)):
             goals = (args[0], goals) if name == "{}" else goals
@@ -142,8 +142,10 @@ class _Translator:
                 if name in (CONS, NIL):
                     calls += self._words(member, bindings)
                 else:
-                    calls.append(Call(self._category(member), tuple(canonical(arg, bindings, numbers) for arg in args)))
-            yield Rule(calls[0], tuple(calls[1:]), label_of(calls[0].category.name))
+                    calls.append(
+                        CategoryUse(self._category(member), tuple(canonical(arg, bindings, numbers) for arg in args))
+                    )
+            yield FeatureRule(calls[0], tuple(calls[1:]), label_of(calls[0].category.name))
 
     def _words(self, term: Term, bindings: Bindings) -> Iterator[str]:
         items = list_items(term, bindings)

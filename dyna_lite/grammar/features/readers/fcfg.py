@@ -10,7 +10,7 @@ from itertools import count
 
 from dyna_lite.grammar.features.clauses import ClauseGrammar
 from dyna_lite.grammar.features.readers.reading import Tokens
-from dyna_lite.grammar.features.rules import Call, Category, Rule
+from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule
 from dyna_lite.grammar.features.unification import Term, canonical
 from dyna_lite.support.errors import Source
 
@@ -72,7 +72,7 @@ class _Reader:
         if all(rule.head.category != root.category for rule in rules):
             raise tokens.error(f"the start symbol {root.category.name} has no rules", self._first_uses[root.category])
         if root.args != tuple(range(len(root.args))):
-            rules.append(Rule(Call(Category("start of " + root.category.name)), (root,), None, height=0))
+            rules.append(FeatureRule(CategoryUse(Category("start of " + root.category.name)), (root,), None, height=0))
             root = rules[-1].head
         return ClauseGrammar(root.category, tuple(rules)).without_outputs()
 
@@ -151,14 +151,14 @@ class _Reader:
         values = (structure.features.get(name, _FALSE if name == _SLASH else next(self._fresh)) for name in places)
         return [("", *self._arguments(v, self._places[None])) if isinstance(v, _Structure) else v for v in values]
 
-    def _call(self, structure: _Structure, numbers: dict[int, int]) -> Call:
+    def _call(self, structure: _Structure, numbers: dict[int, int]) -> CategoryUse:
         name = str(structure.features[_TYPE])
         args = tuple(canonical(each, {}, numbers) for each in self._arguments(structure, self._places[name]))
         self._first_uses.setdefault(Category(name, len(args)), structure.offset)
-        return Call(Category(name, len(args)), args)
+        return CategoryUse(Category(name, len(args)), args)
 
-    def _rule(self, head: _Structure, members: list[_Structure | str]) -> Rule:
+    def _rule(self, head: _Structure, members: list[_Structure | str]) -> FeatureRule:
         numbers: dict[int, int] = {}
         call = self._call(head, numbers)
         body = tuple(each if isinstance(each, str) else self._call(each, numbers) for each in members)
-        return Rule(call, body, call.category.name)
+        return FeatureRule(call, body, call.category.name)

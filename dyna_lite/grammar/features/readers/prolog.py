@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from dyna_lite.grammar.features.readers.reading import Token, Tokens
+from dyna_lite.grammar.features.readers.reading import FeatureToken, Tokens
 from dyna_lite.grammar.features.unification import Bindings, Term, walk
 from dyna_lite.support.errors import DynaError, Source
 from dyna_lite.support.files import normalize
@@ -39,7 +39,7 @@ _NAMED_ESCAPES = {"\n": "", "z": "", **dict.fromkeys("fnrstv", " ")}
 _LOADS = ("[", "consult", "ensure_loaded", "include", "load_files", "reexport", "use_module")
 
 
-class Clause(NamedTuple):
+class PrologClause(NamedTuple):
     first: int  # the number of its first token
     offset: int
     name: str  # of its predicate or nonterminal
@@ -55,7 +55,7 @@ def list_items(term: Term, bindings: Bindings) -> list[Term] | None:
     return items if term == NIL else None
 
 
-def _atom(token: Token) -> str:
+def _atom(token: FeatureToken) -> str:
     return normalize(re.sub(f"''|{_ESCAPE}", _unescaped, token.text[1:-1])) if token.kind == "quoted" else token.text
 
 
@@ -80,7 +80,7 @@ class Reader:
         if kind[-1] != "f":
             (self._infix if len(kind) == 3 else self._prefix).update(dict.fromkeys(names, (priority, kind)))
 
-    def clauses(self) -> Iterator[Clause]:
+    def clauses(self) -> Iterator[PrologClause]:
         """Directives are skipped, except that `op` is obeyed."""
         tokens = self.tokens
         while (first := tokens.peek()).kind != "eof":
@@ -112,13 +112,13 @@ class Reader:
                     case ("op", str(priority), str(kind), names) if priority.isdigit() and kind:
                         self._declare(int(priority), kind, list(map(str, list_items(names, {}) or [names])))
 
-    def _clause(self, index: int, is_rule: bool) -> Clause:
+    def _clause(self, index: int, is_rule: bool) -> PrologClause:
         """Its first token names it, unless its head is written with an operator or in the module `user`."""
         tokens = self.tokens
         tokens.index = index
         if (tokens.peek().text, tokens.peek(1).text) == ("user", ":"):
             tokens.index += 2
-        clause = Clause(tokens.index, tokens.peek().offset, _atom(tokens.peek()), is_rule)
+        clause = PrologClause(tokens.index, tokens.peek().offset, _atom(tokens.peek()), is_rule)
         if is_rule:
             return clause
         try:
@@ -129,7 +129,7 @@ class Reader:
             raise tokens.unexpected("the full stop that ends the clause before")
         return clause._replace(name=head[0]) if isinstance(head, tuple) else clause
 
-    def term(self, clause: Clause) -> Any:
+    def term(self, clause: PrologClause) -> Any:
         self.tokens.index, self._variables = clause.first, {}
         term = self._expression(1200)
         if self.tokens.peek().kind != "end":

@@ -18,7 +18,7 @@ _STRAYS = {
 }
 
 
-class Token(NamedTuple):
+class FeatureToken(NamedTuple):
     kind: str
     text: str
     offset: int
@@ -32,15 +32,16 @@ class Tokens:
         # To \w a combining mark is no letter, which would cut up the names of Hindi or Thai.
         lettered = source.text.translate({ord(c): "x" for c in set(source.text) if unicodedata.category(c)[0] == "M"})
         found = (
-            Token(str(m.lastgroup), source.text[m.start() : m.end()], m.start()) for m in pattern.finditer(lettered)
+            FeatureToken(str(m.lastgroup), source.text[m.start() : m.end()], m.start())
+            for m in pattern.finditer(lettered)
         )
         self._tokens = [token for token in found if token.kind != "space"]
-        self._tokens.append(Token("eof", "", len(source.text.rstrip())))
+        self._tokens.append(FeatureToken("eof", "", len(source.text.rstrip())))
 
-    def peek(self, ahead: int = 0) -> Token:
+    def peek(self, ahead: int = 0) -> FeatureToken:
         return self._tokens[min(self.index + ahead, len(self._tokens) - 1)]
 
-    def take(self) -> Token:
+    def take(self) -> FeatureToken:
         token = self.peek()
         self.index += 1
         return token

@@ -11,7 +11,7 @@ from dyna_lite.grammar.means import means
 from dyna_lite.grammar.model import Grammar, Nonterminal, Symbol, reachable, trimmed
 from dyna_lite.grammar.sums import ROUNDING, improper_sums
 from dyna_lite.grammar.totals import as_distribution, no_sentence
-from dyna_lite.grammar.typos import Names
+from dyna_lite.grammar.typos import TypoIndex
 from dyna_lite.support.errors import DivergenceError, shorten
 from dyna_lite.support.graphs import components, derivable
 from dyna_lite.tasks.inspect.checks.problem import Problem, problem
@@ -118,7 +118,7 @@ def _typos(loaded: Loaded, undefined: list[Nonterminal], unreachable: list[Nonte
     if not undefined and not loaded.has_bare_words:
         return {}
     unused = {symbol.name for symbol in unreachable}
-    names = Names((symbol.name for symbol in grammar.by_lhs), unused)
+    names = TypoIndex((symbol.name for symbol in grammar.by_lhs), unused)
     typos: dict[Symbol, str] = {symbol: name for symbol in undefined if (name := names.nearest(symbol.name))}
     for lhs, own in grammar.by_lhs.items() if loaded.has_bare_words else ():
         is_word_class = all(len(rhs) == 1 and isinstance(rhs[0], str) for _, rhs, _ in own)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, START, WORD, expectations_of
+from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, START, WORD, input_schema_of
 from dyna_lite.analysis.lint import lint
 from dyna_lite.analysis.lower import Stratum, is_internal, lower
 from dyna_lite.analysis.updates import Update
@@ -15,7 +15,7 @@ from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError, LimitError
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.inspect.checks.problem import Problem, problem
-from dyna_lite.tasks.prepared import Session
+from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.terms import Functor
 
 TRIAL_LIMITS = Limits(max_time=10)
@@ -52,8 +52,8 @@ def check_program(
     """Back ends are chosen as the data arrive, so the program is run if it has all its inputs."""
     inputs: list[Functor] = []
     try:
-        expects = expectations_of(program)
-        inputs = [functor for functor in (*_FROM_GRAMMAR, *_FROM_SENTENCE) if expects.is_given(functor)]
+        schema = input_schema_of(program)
+        inputs = [functor for functor in (*_FROM_GRAMMAR, *_FROM_SENTENCE) if schema.is_given(functor)]
         lowered = lower(program, inputs)
     except DynaError as error:
         problems = [problem("unsafe", error.message, error.position, "error")]
@@ -65,7 +65,7 @@ def check_program(
     strata = [_report(stratum, None, f"{why}; give {' and '.join(missing)} to see") for stratum in lowered.strata]
     if not missing:
         try:
-            chart = Session(program, grammar, words is not None, "auto", limits).run(words)
+            chart = PreparedProgram(program, grammar, words is not None, "auto", limits).run(words)
             strata = [_observed(each) for each in chart.strata]
         except DynaError as error:
             is_limit = isinstance(error, LimitError)
@@ -85,7 +85,7 @@ def _report(stratum: Stratum, backend: str | None, reason: str, agenda: str | No
 
 
 def _observed(evaluated: Evaluated) -> StratumReport:
-    plan = evaluated.evaluation.plan
+    plan = evaluated.evaluator.plan
     return _report(plan.stratum, evaluated.backend, evaluated.reason, _agenda(plan) if evaluated.backend else None)
 
 

@@ -15,7 +15,7 @@ from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule
 from dyna_lite.tasks.programs.semirings.algebra import COUNTING, Semiring, best_of
-from dyna_lite.tasks.programs.semirings.forest import Forest
+from dyna_lite.tasks.programs.semirings.forest import SemiringEvaluator
 from dyna_lite.tasks.programs.semirings.products import Product, SumsOfProducts
 from dyna_lite.terms import Item, Term
 from dyna_lite.transform.bodies import multiplied
@@ -57,7 +57,7 @@ def _matches(chart: Chart, patterns: Sequence[Call]) -> dict[Item, Any]:
 
 class _OverForest:
     def __init__(self, sums: SumsOfProducts, semiring: Semiring, backend: Backend, limits: Limits | None) -> None:
-        self._summed, self._forest = sums.summed, Forest(sums, semiring, backend, limits)
+        self._summed, self._forest = sums.summed, SemiringEvaluator(sums, semiring, backend, limits)
 
     def __call__(self, words: Words, patterns: Sequence[Call]) -> Results:
         chart = self._forest.run(words)

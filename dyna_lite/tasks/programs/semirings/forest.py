@@ -9,7 +9,7 @@ from typing import Any
 from dyna_lite.analysis.clauses import Slot
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.forest.budget import Allowance
+from dyna_lite.engine.forest.budget import DerivationBudget
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
@@ -27,7 +27,7 @@ _MAX_ROUNDS = 10_000
 _Factor = tuple[Item | None, Any]
 
 
-class Forest:
+class SemiringEvaluator:
     def __init__(self, sums: SumsOfProducts, semiring: Semiring, backend: Backend, limits: Limits | None) -> None:
         self._sums, self._semiring, self._limits = sums, semiring, limits
         rules = [self._as_proof(product) for product in sums.products]
@@ -73,20 +73,20 @@ class Forest:
 
     def values(self, chart: Chart, roots: Iterable[Item]) -> dict[Item, Any]:
         """Of these items and all below them. Whatever they do not use is never evaluated."""
-        allowance, semiring = Allowance(self._limits), self._semiring
+        budget, semiring = DerivationBudget(self._limits), self._semiring
         edges: dict[Item, list[list[_Factor]]] = {}
         needs: dict[Item, list[Item]] = {}
         stack = list(roots)
         while stack:
             if (item := stack.pop()) not in edges:
                 edges[item] = list(map(self._factors, chart.firings(item)))
-                allowance.spend(len(edges[item]), item)
+                budget.spend(len(edges[item]), item)
                 needs[item] = [below for edge in edges[item] for below, _ in edge if below]
                 stack += needs[item]
         values = dict.fromkeys(edges, semiring.zero)
 
         def total(item: Item) -> Any:
-            allowance.spend(0, item)
+            budget.spend(0, item)
             terms = (reduce(semiring.times, [values[b] if b else leaf for b, leaf in edge]) for edge in edges[item])
             return reduce(semiring.plus, terms, semiring.zero)
 

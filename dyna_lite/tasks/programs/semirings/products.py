@@ -10,14 +10,14 @@ from dyna_lite.analysis.input_schema import (
     EMPTY_RULE,
     RULE_FUNCTORS,
     UNARY_RULE,
-    Expectations,
-    expectations_of,
+    InputSchema,
+    input_schema_of,
 )
 from dyna_lite.analysis.lower import lower
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend, Engine
-from dyna_lite.grammar.facts import Translation
+from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.library import library_program
@@ -45,19 +45,19 @@ class SumsOfProducts:
     def __init__(self, program: Program, grammar: Grammar | None, has_sentence: bool, as_weights: bool) -> None:
         self.source = semiring_of(program)
         summing = with_semiring(program, SEMIRINGS["inside"], convert=as_weights)
-        expects = expectations_of(summing if as_weights or self.source == BOOLEAN else program)
-        self._translation = Translation(_with_every_rule(expects), grammar)
+        schema = input_schema_of(summing if as_weights or self.source == BOOLEAN else program)
+        self._encoder = FactEncoder(_with_every_rule(schema), grammar)
         if not has_sentence:
-            self._translation.without_sentences()
-        fixed, rules = dict(self._translation.fixed), tuple(_with_repeats_apart(summing.rules))
+            self._encoder.without_sentences()
+        fixed, rules = dict(self._encoder.fixed), tuple(_with_repeats_apart(summing.rules))
         self.shown_as: dict[Functor, Functor] = {}
         self._absorbs_empty_rules = False
-        if grammar and not expects.whole_lists:
+        if grammar and not schema.whole_lists:
             self.shown_as = {_hidden(functor): functor for functor in RULE_FUNCTORS}
-            self._absorbs_empty_rules = bool(fixed[EMPTY_RULE]) and not _keeps_empty(expects)
+            self._absorbs_empty_rules = bool(fixed[EMPTY_RULE]) and not _keeps_empty(schema)
             fixed = {_hidden(f) if f in RULE_FUNCTORS else f: table for f, table in fixed.items()}
-            rules = (*_conversion(expects), *rules)
-        self.defined = lower(Program(rules), [*fixed, *self._translation.varying]).defined
+            rules = (*_conversion(schema), *rules)
+        self.defined = lower(Program(rules), [*fixed, *self._encoder.varying]).defined
         summed = {rule.head.functor for rule in rules if rule.aggregator == "+="}
         rest, tables, origins = separate_facts(Program(rules), fixed, summed, self.defined)
         self.shown_as |= origins
@@ -77,12 +77,12 @@ class SumsOfProducts:
         self, rules: Iterable[Rule], backend: Backend, limits: Limits | None
     ) -> Callable[[Sequence[str] | None], Chart]:
         """Runs these rules in place of the sums."""
-        engine = Engine(Program((*self.others, *rules)), self._fixed, self._translation.varying, backend, limits)
+        engine = Engine(Program((*self.others, *rules)), self._fixed, self._encoder.varying, backend, limits)
 
         def run(words: Sequence[str] | None) -> Chart:
             if words is not None and not words and self._absorbs_empty_rules:
                 raise DynaError("in this semiring the empty sentence needs a program that reads empty/1")
-            return engine.run(None if words is None else self._translation.sentence(words))
+            return engine.run(None if words is None else self._encoder.sentence(words))
 
         return run
 
@@ -101,26 +101,26 @@ def _hidden(functor: Functor) -> Functor:
     return Functor(f"$grammar {functor.name}", functor.arity)
 
 
-def _keeps_empty(expects: Expectations) -> bool:
-    return expects.is_given(UNARY_RULE) and expects.is_given(EMPTY_RULE)
+def _keeps_empty(schema: InputSchema) -> bool:
+    return schema.is_given(UNARY_RULE) and schema.is_given(EMPTY_RULE)
 
 
-def _with_every_rule(expects: Expectations) -> Expectations:
-    reads, defined = expects.reads | set(RULE_FUNCTORS), expects.defined - set(RULE_FUNCTORS)
-    return replace(expects, reads=reads, defined=defined, bare_words=True)
+def _with_every_rule(schema: InputSchema) -> InputSchema:
+    reads, defined = schema.reads | set(RULE_FUNCTORS), schema.defined - set(RULE_FUNCTORS)
+    return replace(schema, reads=reads, defined=defined, bare_words=True)
 
 
-def _conversion(expects: Expectations) -> list[Rule]:
+def _conversion(schema: InputSchema) -> list[Rule]:
     """The rules of the normal-form program, under hidden names, and rules that give the program what it reads."""
-    lexical, binary = ("rewrite", "rewrite") if expects.is_given(UNARY_RULE) else ("lexical", "binary")
-    is_listed = not expects.bare_words and 1 in expects.list_lengths
+    lexical, binary = ("rewrite", "rewrite") if schema.is_given(UNARY_RULE) else ("lexical", "binary")
+    is_listed = not schema.bare_words and 1 in schema.list_lengths
     copies = [
         f"rewrite(X,{'[W]' if is_listed else 'W'}) += {lexical}(X,W).",
-        f"rewrite(X,{'Y,Z' if BINARY_RULE in expects.reads else '[Y,Z]'}) += {binary}(X,Y,Z).",
+        f"rewrite(X,{'Y,Z' if BINARY_RULE in schema.reads else '[Y,Z]'}) += {binary}(X,Y,Z).",
     ]
-    if _keeps_empty(expects):
+    if _keeps_empty(schema):
         copies += ["unary(X,Y) += unary(X,Y).", "empty(X) += empty(X)."]
-    elif expects.is_given(UNARY_RULE):
+    elif schema.is_given(UNARY_RULE):
         copies.append("unary(X,Y) += step(X,Y).")
 
     def hide(node: Node) -> Node:
@@ -128,7 +128,7 @@ def _conversion(expects: Expectations) -> list[Rule]:
             return Operation(node.operator, tuple(map(hide, node.args)))
         return Call(_hidden(node.functor).name, node.args) if isinstance(node, Call) else node
 
-    absorbing = [] if _keeps_empty(expects) else library_program("normal-form").rules
+    absorbing = [] if _keeps_empty(schema) else library_program("normal-form").rules
     rules = [
         Rule(Call(_hidden(rule.head.functor).name, rule.head.args), "+=", rule.value and hide(rule.value))
         for rule in absorbing
