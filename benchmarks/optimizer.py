@@ -82,7 +82,7 @@ def prediction() -> None:
         program = dyna_lite.load_program(name)
         phrases, demands, seconds = [0, 0], 0, [0.0, 0.0]
         for number, variant in enumerate((program, transform.magic(program))):
-            session = PreparedProgram(variant, grammar, True, "native", None)
+            session = PreparedProgram.of(variant, grammar, True, "native", None)
             session.run(max((sentence.split() for _, sentence in cases), key=len))
             for count, sentence in cases:
                 start = time.process_time()

@@ -6,6 +6,7 @@ import operator
 import sys
 from collections.abc import Callable
 from decimal import Decimal
+from enum import StrEnum
 from typing import Any
 
 from dyna_lite.terms import FALSE, TRUE, Number, Term
@@ -214,14 +215,66 @@ def _agree(old: Term, new: Term) -> Term:
     return old
 
 
-# For each aggregator: what one contribution alone comes to, and how another is added.
-AGGREGATORS: dict[str, tuple[Callable[[Term], Term], Callable[[Term, Term], Term]]] = {
-    "+=": (number, add),
-    "*=": (number, multiply),
-    "min=": (number, least),
-    "max=": (number, greatest),
-    "log+=": (lambda term: log_add(term, -math.inf), log_add),
-    ":-": (lambda term: term, lambda old, _: old),
-    "=": (lambda term: term, _agree),
-    ":=": (lambda term: term, _agree),  # within one rule; across rules the last wins
+class Aggregator(StrEnum):
+    """Says how the contributions to one item combine. Its text is its spelling in a rule."""
+
+    SUM = "+="
+    PRODUCT = "*="
+    MIN = "min="
+    MAX = "max="
+    LOG_SUM = "log+="
+    OR = ":-"
+    EQUAL = "="  # all contributions must agree
+    LAST = ":="  # as `=` within one rule; across rules the last wins
+
+    @property
+    def is_sum(self) -> bool:
+        return self is Aggregator.SUM or self is Aggregator.LOG_SUM
+
+    @property
+    def is_extreme(self) -> bool:
+        """Whether it keeps the best contribution, so that an agenda may go best first."""
+        return self is Aggregator.MIN or self is Aggregator.MAX
+
+    @property
+    def is_idempotent(self) -> bool:
+        """Whether it is a semiring's sum to which a repeated contribution adds nothing."""
+        return self.is_extreme or self is Aggregator.OR
+
+    @property
+    def is_semiring_sum(self) -> bool:
+        return self.is_sum or self.is_idempotent
+
+    @property
+    def is_single_valued(self) -> bool:
+        return self is Aggregator.EQUAL or self is Aggregator.LAST
+
+    @property
+    def is_numeric(self) -> bool:
+        return not self.is_single_valued and self is not Aggregator.OR
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        """The operators that distribute over it, the usual one first."""
+        return _PRODUCTS.get(self, ())
+
+    @property
+    def operations(self) -> tuple[Callable[[Term], Term], Callable[[Term, Term], Term]]:
+        """What one contribution alone comes to, and how another is added."""
+        return _OPERATIONS.get(self, (lambda term: term, _agree))
+
+
+_PRODUCTS = {
+    Aggregator.SUM: ("*",),
+    Aggregator.LOG_SUM: ("+",),
+    Aggregator.MIN: ("+", "*", "max"),
+    Aggregator.MAX: ("*", "+", "min"),
+}
+_OPERATIONS: dict[Aggregator, tuple[Callable[[Term], Term], Callable[[Term, Term], Term]]] = {
+    Aggregator.SUM: (number, add),
+    Aggregator.PRODUCT: (number, multiply),
+    Aggregator.MIN: (number, least),
+    Aggregator.MAX: (number, greatest),
+    Aggregator.LOG_SUM: (lambda term: log_add(term, -math.inf), log_add),
+    Aggregator.OR: (lambda term: term, lambda old, _: old),
 }

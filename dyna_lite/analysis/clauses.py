@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from dyna_lite.arithmetic import OPERATORS
+from dyna_lite.arithmetic import OPERATORS, Aggregator
 from dyna_lite.syntax.tree import Rule
 from dyna_lite.terms import Functor, Term
 
@@ -67,7 +67,7 @@ Constraint: TypeAlias = Structure | Equation | Condition
 class Clause:
     head: Functor
     args: tuple[Operand, ...]
-    aggregator: str
+    aggregator: Aggregator
     goals: tuple[Goal, ...]
     constraints: tuple[Constraint, ...]
     value: Expression

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.lint import items_read
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable, children, walk
 from dyna_lite.terms import TRUE, Functor, Number, Term
@@ -41,7 +42,7 @@ class InputSchema:
     reads: frozenset[Functor]
     rule_scale: Scale
     word_scale: Scale
-    aggregator: str  # how the weights of alternative derivations combine: +=, max= or min=
+    aggregator: Aggregator  # how the weights of alternative derivations combine: +=, max= or min=
     whole_lists: bool  # rewrite(X,[...]), of any length
     list_lengths: frozenset[int]  # otherwise, the lengths of the closed lists that it matches in rewrite/2
     bare_words: bool  # rewrite(X,W)
@@ -59,7 +60,7 @@ class InputSchema:
         shape += ["words"] * self.bare_words + [f"list/{length}" for length in sorted(self.list_lengths & {1, 2})]
         return found | {
             "rules": self.rule_scale.name.lower(),
-            "combine": self.aggregator,
+            "combine": self.aggregator.value,
             "shape": "lists" if self.whole_lists else " ".join(shape),
         }
 
@@ -92,8 +93,12 @@ def _declared(schema: InputSchema, rule: Rule) -> InputSchema:
             return replace(schema, rule_scale=scales[name])
         case Literal("words"), Literal(str(name)) if name in scales:
             return replace(schema, word_scale=scales[name])
-        case Literal("combine"), Literal(str(aggregator)) if aggregator in ("+=", "max=", "min="):
-            return replace(schema, aggregator=aggregator)
+        case Literal("combine"), Literal(str(aggregator)) if aggregator in (
+            Aggregator.SUM,
+            Aggregator.MAX,
+            Aggregator.MIN,
+        ):
+            return replace(schema, aggregator=Aggregator(aggregator))
         case Literal("shape"), Literal(str(text)) if shapes.issuperset(shape := text.split()):
             return replace(
                 schema,
@@ -111,7 +116,9 @@ def declaring(program: Program, wanted: Mapping[str, str]) -> Program:
     rules = tuple(rule for rule in program.rules if rule.head.functor != DECLARATION)
     found = input_schema_of(Program(rules)).settings
     missed = [(key, value) for key, value in wanted.items() if found.get(key, value) != value]
-    return Program((*(Rule(Call(DECLARATION.name, tuple(map(Literal, pair))), ":-", None) for pair in missed), *rules))
+    return Program(
+        (*(Rule(Call(DECLARATION.name, tuple(map(Literal, pair))), Aggregator.OR, None) for pair in missed), *rules)
+    )
 
 
 def _uses(program: Program, functors: Collection[Functor]) -> Iterator[tuple[Rule, Node | None]]:
@@ -126,25 +133,25 @@ def _uses(program: Program, functors: Collection[Functor]) -> Iterator[tuple[Rul
                 stack += [(child, node) for child in children(node)]
 
 
-def _semiring(program: Program, functors: Collection[Functor]) -> tuple[Scale, str]:
+def _semiring(program: Program, functors: Collection[Functor]) -> tuple[Scale, Aggregator]:
     """Follow the values from rule to rule, up to the first aggregator and the first operation that they meet."""
     reached, frontier = set(functors), set(functors)
     aggregator = operator = None
     while frontier and not (aggregator and operator):
         uses = list(_uses(program, frontier))
         for rule, parent in uses:
-            if rule.aggregator in ("+=", "log+=", "min=", "max="):
+            if rule.aggregator in (Aggregator.SUM, Aggregator.LOG_SUM, Aggregator.MIN, Aggregator.MAX):
                 aggregator = aggregator or rule.aggregator
             if isinstance(parent, Operation | Call):
                 operator = operator or (parent.operator if isinstance(parent, Operation) else parent.name)
         frontier = {rule.head.functor for rule, _ in uses} - reached
         reached |= frontier
     if reached == set(functors):
-        return Scale.TRUTH, "max="
-    if aggregator == "log+=":
-        return Scale.WEIGHT if operator == "log" else Scale.LOG, "+="
-    if aggregator in ("min=", "max="):
+        return Scale.TRUTH, Aggregator.MAX
+    if aggregator is Aggregator.LOG_SUM:
+        return Scale.WEIGHT if operator == "log" else Scale.LOG, Aggregator.SUM
+    if aggregator and aggregator.is_extreme:
         if operator == "+":
-            return Scale.COST if aggregator == "min=" else Scale.LOG, "max="
-        return Scale.WEIGHT, "max=" if operator == "log" else aggregator
-    return Scale.WEIGHT, "+="
+            return Scale.COST if aggregator is Aggregator.MIN else Scale.LOG, Aggregator.MAX
+        return Scale.WEIGHT, Aggregator.MAX if operator == "log" else aggregator
+    return Scale.WEIGHT, Aggregator.SUM

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.terms import Number
 
 _MARKS = (-math.inf, -1.0, 0.0, 1.0, math.inf)
@@ -54,13 +55,13 @@ def result_interval(operator: str, args: Sequence[Interval]) -> Interval:
     return UNBOUNDED
 
 
-def aggregated(aggregator: str, each: Interval) -> Interval:
+def aggregated(aggregator: Aggregator, each: Interval) -> Interval:
     """The bounds on any number of contributions within `each`."""
     match aggregator:
-        case "+=":
+        case Aggregator.SUM:
             return Interval(each.low if each.low >= 0 else -math.inf, each.high if each.high <= 0 else math.inf)
-        case "*=":
+        case Aggregator.PRODUCT:
             return Interval(0, 1 if each.high <= 1 else math.inf) if each.low >= 0 else UNBOUNDED
-        case "log+=":
+        case Aggregator.LOG_SUM:
             return Interval(each.low, math.inf)
     return each

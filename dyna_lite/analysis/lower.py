@@ -8,7 +8,7 @@ from itertools import groupby
 from dyna_lite.analysis.clauses import Clause, Condition, Constant, Goal, Slot
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close, domain_clause, domain_functor, open_columns
-from dyna_lite.arithmetic import AGGREGATORS, Undefined
+from dyna_lite.arithmetic import Aggregator, Undefined
 from dyna_lite.support.errors import DynaError
 from dyna_lite.support.graphs import components
 from dyna_lite.syntax.printer import show_failure
@@ -59,7 +59,7 @@ def lower(program: Program, supplied: Collection[Functor] = ()) -> Lowered:
             supplied_as[head] = Functor(f"$supplied {head}", head.arity)
             parts.append(_copying(supplied_as[head], head, aggregator))
         # Only `:=` cares where facts stand among the rules.
-        for are_facts, run in groupby(flats if aggregator == ":=" else sorted(flats, key=is_fact), is_fact):
+        for are_facts, run in groupby(flats if aggregator is Aggregator.LAST else sorted(flats, key=is_fact), is_fact):
             if are_facts:
                 table = Functor(f"$facts {len(parts)} of {head}", head.arity)
                 facts[table] = tabulate(run)
@@ -71,9 +71,11 @@ def lower(program: Program, supplied: Collection[Functor] = ()) -> Lowered:
 
 
 def _with_one_aggregator(rules: list[Rule]) -> list[Rule]:
-    if any(rule.aggregator == ":-" for rule in rules):
+    if any(rule.aggregator is Aggregator.OR for rule in rules):
         rules = [
-            replace(rule, aggregator=":-", value=None) if (rule.aggregator, rule.value) == ("=", Call("true")) else rule
+            replace(rule, aggregator=Aggregator.OR, value=None)
+            if (rule.aggregator, rule.value) == (Aggregator.EQUAL, Call("true"))
+            else rule
             for rule in rules
         ]
     first = rules[0]
@@ -95,19 +97,23 @@ def tabulate(flats: Iterable[Flattener]) -> dict[Key, Term]:
         clause = flat.clause
         *args, value = (operand.value for operand in (*clause.args, clause.value) if isinstance(operand, Constant))
         key = tuple(args)
-        first, combine = AGGREGATORS[clause.aggregator]
+        first, combine = clause.aggregator.operations
         try:
-            table[key] = combine(table[key], value) if key in table and clause.aggregator != ":=" else first(value)
+            table[key] = (
+                combine(table[key], value)
+                if key in table and clause.aggregator is not Aggregator.LAST
+                else first(value)
+            )
         except Undefined as error:
             position = clause.rule.position if clause.rule else None
             raise DynaError(show_failure(error, Item(clause.head, key)), position) from None
     return table
 
 
-def _copying(table: Functor, head: Functor, aggregator: str) -> Clause:
+def _copying(table: Functor, head: Functor, aggregator: Aggregator) -> Clause:
     args, value = tuple(map(Slot, range(head.arity))), Slot(head.arity)
     goals = (Goal(table, args, value),)
-    if aggregator == ":-":
+    if aggregator is Aggregator.OR:
         return Clause(head, args, aggregator, goals, (Condition(value),), Constant(TRUE), head.arity + 1)
     return Clause(head, args, aggregator, goals, (), value, head.arity + 1)
 
@@ -123,7 +129,9 @@ def _close_all(parts: list[Flattener | Clause]) -> list[Clause]:
         for column in ranged:
             if isinstance(part, Clause):
                 head = domain_functor(part.head, column)
-                clauses.append(replace(part, head=head, args=(Slot(column),), aggregator=":-", value=Constant(TRUE)))
+                clauses.append(
+                    replace(part, head=head, args=(Slot(column),), aggregator=Aggregator.OR, value=Constant(TRUE))
+                )
             elif column not in columns:
                 clauses.append(domain_clause(part, clause, column))
     return clauses

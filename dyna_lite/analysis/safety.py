@@ -16,6 +16,7 @@ from dyna_lite.analysis.clauses import (
     solve_for,
 )
 from dyna_lite.analysis.flatten import Flattener
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
 from dyna_lite.terms import TRUE, Functor
 
@@ -88,4 +89,4 @@ def domain_clause(flat: Flattener, closed: Clause, column: int) -> Clause:
     else:
         clause = closed
     head = domain_functor(clause.head, column)
-    return replace(clause, head=head, args=(clause.args[column],), aggregator=":-", value=Constant(TRUE))
+    return replace(clause, head=head, args=(clause.args[column],), aggregator=Aggregator.OR, value=Constant(TRUE))

@@ -21,6 +21,7 @@ from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated
 from dyna_lite.analysis.lower import Stratum, lower
 from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType, infer, measure
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
 from dyna_lite.support.graphs import components
 from dyna_lite.syntax.tree import Call, Literal, Node, Program, Rule
@@ -28,7 +29,6 @@ from dyna_lite.terms import TRUE, Functor, Key, Struct, Term, as_key
 
 Tables = Mapping[Functor, Mapping[Key, Term]]
 
-NUMERIC_AGGREGATORS = ("+=", "*=", "min=", "max=", "log+=")
 _NOT_NEGATIVE = Interval(0, math.inf)
 
 
@@ -88,11 +88,11 @@ class StaticAnalysis:
         return Flattener(rule, self.defined)
 
     def flat_body(self, nodes: Iterable[Node]) -> Flattener:
-        return self.flat(Rule(Call("$body"), ":-", None, tuple(nodes)))
+        return self.flat(Rule(Call("$body"), Aggregator.OR, None, tuple(nodes)))
 
-    def aggregator(self, functor: Functor) -> str | None:
+    def aggregator(self, functor: Functor) -> Aggregator | None:
         found = [rule.aggregator for rule in self.rules.get(functor, ())]
-        return ":-" if ":-" in found else next(iter(found), None)
+        return Aggregator.OR if Aggregator.OR in found else next(iter(found), None)
 
     def cycle(self, functor: Functor) -> list[Functor]:
         """The functors that depend on this one and it on them; none if it is not recursive."""
@@ -143,7 +143,7 @@ class StaticAnalysis:
                 )
             return RelationType((Kind.SYMBOL,) * functor.arity, value, bounds, frozenset())
         is_number = any(
-            goal.functor == functor and _is_number(goal.value, clause.value, clause.aggregator in NUMERIC_AGGREGATORS)
+            goal.functor == functor and _is_number(goal.value, clause.value, clause.aggregator.is_numeric)
             for own in self.clauses.values()
             for clause in own
             for goal in clause.goals
@@ -159,7 +159,7 @@ def checked(program: Program) -> Program:
     skeletons = []
     for (functor, aggregator, is_true), rule in kinds.items():
         head = Call(functor.name, (Literal(0),) * functor.arity)
-        value = None if aggregator == ":-" else Call("true") if is_true else Call("$input")
+        value = None if aggregator is Aggregator.OR else Call("true") if is_true else Call("$input")
         skeletons.append(Rule(head, aggregator, value, (Call("$input"),), position=rule.position))
     lower(Program(tuple(skeletons)))
     return program

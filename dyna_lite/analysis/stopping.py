@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call, Program, Rule, Variable, walk
 from dyna_lite.terms import Functor
@@ -23,4 +24,4 @@ def awaiting(program: Program, goal: Call, supplied: Collection[Functor]) -> tup
     if any(isinstance(node, Variable) for node in walk(goal)):
         raise DynaError("an early stop waits for one item, and this has a variable", goal.position)
     marker = Call("$awaited", goal.args)
-    return Program((Rule(marker, ":-", None), *program.rules)), goal.functor, marker.functor
+    return Program((Rule(marker, Aggregator.OR, None), *program.rules)), goal.functor, marker.functor

@@ -23,7 +23,7 @@ from dyna_lite.analysis.clauses import (
 from dyna_lite.analysis.difference_constraints import DifferenceConstraints
 from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated, around, result_interval
 from dyna_lite.analysis.lower import Stratum
-from dyna_lite.arithmetic import COMPARISONS, NUMBER_TYPES
+from dyna_lite.arithmetic import COMPARISONS, NUMBER_TYPES, Aggregator
 from dyna_lite.terms import FALSE, Functor, Key, Term
 
 
@@ -176,9 +176,9 @@ class ClauseTypes:
         whole = [number for number, kind in enumerate(columns) if kind == Kind.INTEGER]
         gaps = _gaps((a, b, self.differences.gap(clause.args[a], clause.args[b])) for a, b in permutations(whole, 2))
         value = self.kind(clause.value)
-        if clause.aggregator == "log+=":
+        if clause.aggregator is Aggregator.LOG_SUM:
             value = Kind.REAL
-        elif clause.aggregator not in (":-", "=", ":="):
+        elif clause.aggregator.is_numeric:
             value = value & Kind.NUMBER or Kind.INTEGER
         return RelationType(columns, value, aggregated(clause.aggregator, self.bounds(clause.value)), gaps)
 

@@ -16,10 +16,8 @@ from dyna_lite.analysis.clauses import (
 )
 from dyna_lite.analysis.order import Axis, Edge, Order, find_axes
 from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.terms import Functor
-
-SUMS = ("+=", "log+=")
-EXTREMES = ("min=", "max=")
 
 
 class Update(Enum):
@@ -48,7 +46,7 @@ def carries_value(edge: Edge) -> bool:
 
 
 def choose_updates(
-    order: Order, aggregators: Mapping[Functor, str], relation_types: Mapping[Functor, RelationType]
+    order: Order, aggregators: Mapping[Functor, Aggregator], relation_types: Mapping[Functor, RelationType]
 ) -> tuple[Group, ...]:
     return tuple(
         _group(functors, [edge for edge in order.inner if edge.head in functors], aggregators, relation_types)
@@ -59,7 +57,7 @@ def choose_updates(
 def _group(
     functors: tuple[Functor, ...],
     edges: Sequence[Edge],
-    aggregators: Mapping[Functor, str],
+    aggregators: Mapping[Functor, Aggregator],
     relation_types: Mapping[Functor, RelationType],
 ) -> Group:
     if not edges:
@@ -67,7 +65,7 @@ def _group(
     valued = [edge for edge in edges if carries_value(edge)]
     products = {(aggregators[edge.head], product) for edge in valued for product in _products(edge, valued)}
     is_semiring = (
-        all(aggregators[functor] in (*SUMS, *EXTREMES, ":-") for functor in functors)
+        all(aggregators[functor].is_semiring_sum for functor in functors)
         and not any(map(_steers, edges))
         and all(aggregators[edge.head] == aggregators[edge.goal.functor] for edge in valued)
         and all(product is not None for _, product in products)
@@ -95,15 +93,15 @@ def _products(edge: Edge, valued: Sequence[Edge]) -> list[str | None]:
         name = operation.operator
         by_fixed = side == 0 and changing.isdisjoint(slots(operation.args[-1]))
         adds, scales = name == "+" or (name == "-" and by_fixed), name == "*" or (name == "/" and by_fixed)
-        if typed.clause.aggregator == "+=":
+        if typed.clause.aggregator is Aggregator.SUM:
             found.append("*" if scales or name in ("+", "-", "negate") else None)
         elif adds:
             found.append("+")
-        elif typed.clause.aggregator == "log+=":
+        elif typed.clause.aggregator is Aggregator.LOG_SUM:
             found.append(None)
         elif scales and all(typed.bounds(arg).low >= 0 for arg in operation.args):
             # A min= that shrinks round a cycle has a limit, zero, which only recomputation finds.
-            found.append("*" if typed.clause.aggregator == "max=" else None)
+            found.append("*" if typed.clause.aggregator is Aggregator.MAX else None)
         else:
             found.append("bottleneck" if name in ("min", "max") else None)
     return found
@@ -112,13 +110,13 @@ def _products(edge: Edge, valued: Sequence[Edge]) -> list[str | None]:
 def _never_improves(edge: Edge) -> bool:
     """Whether a head is never better than this body item, as Dijkstra's order requires."""
     aggregator = edge.typed.clause.aggregator
-    if aggregator not in EXTREMES:
+    if not aggregator.is_extreme:
         return False
     for operation, side in path_to(edge.goal.value, edge.typed.clause.value):
         low, high = edge.typed.bounds(operation.args[-1 - side])
         rises = {"+": low >= 0, "-": high <= 0, "*": low >= 1, "/": high <= 1, "max": True, "min": False}
         falls = {"+": high <= 0, "-": low >= 0, "*": high <= 1, "/": low >= 1, "max": False, "min": True}
-        if not (rises if aggregator == "min=" else falls)[operation.operator]:
+        if not (rises if aggregator is Aggregator.MIN else falls)[operation.operator]:
             return False
     return True
 

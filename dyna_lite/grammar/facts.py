@@ -1,6 +1,7 @@
 """Grammars and sentences as the facts that a program reads."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 from dyna_lite import arithmetic
@@ -41,6 +42,7 @@ class FactEncoder:
         self.fixed: dict[Functor, dict[Key, Term]] = {}
         self.varying = [WORD, LENGTH]
         self._empty_start: Nonterminal | None = None
+        self.word_value = schema.word_scale.of(1.0)
         if grammar is None:
             return
         for functor, weights in self._rules(grammar).items():
@@ -51,6 +53,12 @@ class FactEncoder:
         elif START not in schema.defined:
             self.fixed[START] = {(): grammar.start}
 
+    def with_fixed(self, fixed: Facts) -> "FactEncoder":
+        """A copy that encodes sentences alike, but has these facts in place of the grammar's."""
+        other = copy(self)
+        other.fixed = {functor: dict(table) for functor, table in fixed.items()}
+        return other
+
     def without_sentences(self) -> None:
         """For a program that has its own words, or needs none."""
         if START in self.varying and self.grammar:
@@ -60,7 +68,7 @@ class FactEncoder:
     def sentence(self, words: Sequence[str]) -> Facts:
         if WORD in self._schema.defined:
             raise DynaError("the program has word facts of its own, so it cannot take a sentence as well")
-        one = self._schema.word_scale.of(1.0)
+        one = self.word_value
         assert one is not None
         facts: dict[Functor, dict[Key, Term]] = {
             WORD: {(word, position, position + 1): one for position, word in enumerate(words)},

@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import pairwise
 
 from dyna_lite import arithmetic
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError, LimitError, Position, Source, shorten
 from dyna_lite.support.files import normalize
 from dyna_lite.support.settings import current_reading, rule_too_long
@@ -95,14 +96,14 @@ class _Reader:
         head = self.item("the head of a rule")
         if self.take("."):
             self.check_length(head)
-            return Rule(head, ":-", None, position=head.position)
+            return Rule(head, Aggregator.OR, None, position=head.position)
         if self.token.kind != "aggregator":
             raise self.expected("'.' or an aggregator (+=, *=, min=, max=, log+=, :-, = or :=)")
-        aggregator = self.advance().text
+        aggregator = Aggregator(self.advance().text)
         conditions = self.sequence()
-        if aggregator != ":-":
+        if aggregator is not Aggregator.OR:
             self.refuse_decimal_comma(conditions)
-        value = None if aggregator == ":-" else conditions.pop()
+        value = None if aggregator is Aggregator.OR else conditions.pop()
         if self.take("for"):
             conditions += self.sequence()
         if not self.take("."):

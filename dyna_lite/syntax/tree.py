@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import Position
 from dyna_lite.terms import Functor, Number
 
@@ -57,7 +58,7 @@ class Rule(_Located):
     """`head aggregator value for conditions.` A `:-` rule has only conditions."""
 
     head: Call
-    aggregator: str
+    aggregator: Aggregator
     value: Node | None
     conditions: tuple[Node, ...] = ()
 

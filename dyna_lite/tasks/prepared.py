@@ -1,6 +1,8 @@
 """A program and a grammar, ready for one sentence after another."""
 
+import time
 from collections.abc import Sequence
+from functools import cached_property
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.input_schema import input_schema_of
@@ -9,6 +11,7 @@ from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend, Engine, Facts
 from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
+from dyna_lite.support.errors import DynaError
 from dyna_lite.support.files import normalize
 from dyna_lite.support.settings import check_sentence_length
 from dyna_lite.syntax.tree import Call, Program
@@ -26,24 +29,61 @@ def words_of(sentence: Sentence) -> tuple[str, ...]:
 
 
 class PreparedProgram:
-    def __init__(
-        self, program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
-    ) -> None:
-        self.program = program
-        self._stopping: dict[Call, Engine] = {}
-        self.encoder = FactEncoder(input_schema_of(program), grammar, backend, limits)
-        if not takes_sentences:
-            self.encoder.without_sentences()
-        self.engine = Engine(program, self.encoder.fixed, self.encoder.varying, backend, limits)
+    """A program that is made ready once and run on one input after another. Every task runs its rules through this.
 
-    def run(self, words: Sequence[str] | None) -> Chart:
+    The encoder says which facts hold for every run, and turns a sentence into the rest.
+    """
+
+    def __init__(self, program: Program, encoder: FactEncoder, backend: Backend, limits: Limits | None) -> None:
+        self.program, self.encoder, self.backend, self.limits = program, encoder, backend, limits
+        self._stopping: dict[Call, Engine] = {}
+
+    @classmethod
+    def of(
+        cls, program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
+    ) -> "PreparedProgram":
+        """The program with the grammar's rules as facts, in the shape in which it reads them."""
+        encoder = FactEncoder(input_schema_of(program), grammar, backend, limits)
+        if not takes_sentences:
+            encoder.without_sentences()
+        return cls(program, encoder, backend, limits)
+
+    def _engine_for(self, program: Program, until: Call | None = None) -> Engine:
+        return Engine(program, self.encoder.fixed, self.encoder.varying, self.backend, self.limits, until=until)
+
+    @cached_property
+    def engine(self) -> Engine:
+        return self._engine_for(self.program)
+
+    @cached_property
+    def _optimized(self) -> Engine:
+        from dyna_lite.transform.optimizer import optimized  # the grammar commands start faster without it
+
+        program = optimized(self.program, self.encoder.fixed, self.encoder.varying)
+        return self.engine if program is self.program else self._engine_for(program)
+
+    def run(self, words: Sequence[str] | None = None) -> Chart:
         return self.engine.run(self._facts(words))
 
+    def run_optimized(self, words: Sequence[str] | None) -> Chart:
+        """Run a cheaper program that gives the same values, if the optimiser finds one."""
+        if self._optimized is self.engine:
+            return self.run(words)
+        deadline = time.monotonic() + self.engine.limits.max_time
+        try:
+            chart = self._optimized.run(self._facts(words))
+        except DynaError:
+            if time.monotonic() > deadline:
+                raise
+            # Either the error is the program's own, and should name its own items, or only the new items caused it.
+            return self.run(words)
+        chart.defined = self.engine.lowered.defined  # in a query, a new name is still an atom
+        return chart
+
     def run_until(self, goal: Call, words: Sequence[str] | None) -> Chart:
-        """Best first, and only until `goal` has its final value. Other items may be missing."""
+        """Run best first, and only until `goal` has its final value. Other items may be missing."""
         if goal not in self._stopping:
-            given = self.encoder.fixed, self.encoder.varying, self.engine.backend, self.engine.limits
-            self._stopping[goal] = Engine(self.program, *given, until=goal)
+            self._stopping[goal] = self._engine_for(self.program, goal)
         return self._stopping[goal].run(self._facts(words))
 
     def _facts(self, words: Sequence[str] | None) -> Facts | None:

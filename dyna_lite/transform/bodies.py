@@ -9,13 +9,11 @@ from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.static_analysis import StaticAnalysis, closed
 from dyna_lite.analysis.types import ClauseTypes, Kind
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule, Variable, walk
 from dyna_lite.terms import Functor
 
-# The operations that distribute over each aggregator, the usual one first.
-PRODUCTS = {"+=": ("*",), "log+=": ("+",), "min=": ("+", "*", "max"), "max=": ("*", "+", "min"), ":-": ()}
-IDEMPOTENT = ("min=", "max=", ":-")
 _PARTIAL = ("/", "**", "log", "sqrt", "exp", "quotient")
 NOT_A_SEMIRING_CYCLE = "the rule is in a cycle that is not a sum of products, and could settle on another answer"
 _ON_ANY_TERM = ("==", "!=", "number")
@@ -36,9 +34,9 @@ class Body:
 
     @classmethod
     def of(cls, rule: Rule, analysis: StaticAnalysis) -> "Body":
-        if rule.aggregator == "=" and analysis.aggregator(rule.head.functor) == ":-":
-            rule = replace(rule, aggregator=":-", value=None)
-        for product in PRODUCTS.get(rule.aggregator, ()):
+        if rule.aggregator is Aggregator.EQUAL and analysis.aggregator(rule.head.functor) is Aggregator.OR:
+            rule = replace(rule, aggregator=Aggregator.OR, value=None)
+        for product in rule.aggregator.products:
             if rule.value and len(factors := factors_of(rule.value, product, analysis.defined)) > 1:
                 return cls(rule, product, tuple(factors), rule.conditions)
         return cls(rule, None, () if rule.value is None else (rule.value,), rule.conditions)
@@ -115,7 +113,7 @@ def cannot_fail(rule: Rule, analysis: StaticAnalysis) -> bool:
     clause = closed(analysis.flat(rule))
     typed = analysis.typed(clause)
     computed = [each.expression for each in clause.constraints if isinstance(each, Condition | Equation)]
-    is_number = rule.aggregator in (":-", "=", ":=") or typed.kind(clause.value) in Kind.NUMBER
+    is_number = not rule.aggregator.is_numeric or typed.kind(clause.value) in Kind.NUMBER
     return is_number and all(_is_total(each, typed) for each in (*computed, clause.value))
 
 
@@ -130,12 +128,12 @@ def _is_total(expression: Expression, typed: ClauseTypes) -> bool:
     return fits and all(_is_total(arg, typed) for arg in expression.args)
 
 
-def distributes(aggregator: str, product: str | None, others: Iterable[Node], analysis: StaticAnalysis) -> bool:
+def distributes(aggregator: Aggregator, product: str | None, others: Iterable[Node], analysis: StaticAnalysis) -> bool:
     """Whether the `others` can multiply an aggregate instead of each contribution: a negative turns max into min."""
-    if aggregator not in ("min=", "max=") or product != "*":
+    if not aggregator.is_extreme or product != "*":
         return True
     for factor in others:
-        clause = analysis.flat(Rule(Call("$factor"), "=", factor)).clause
+        clause = analysis.flat(Rule(Call("$factor"), Aggregator.EQUAL, factor)).clause
         if analysis.typed(clause).bounds(clause.value).low < 0:
             return False
     return True
@@ -168,16 +166,16 @@ def expression_paths(node: Node, analysis: StaticAnalysis, path: Path = ()) -> I
                 yield from expression_paths(arg, analysis, (*path, (node, side)))
 
 
-def products_above(path: Path, aggregator: str, analysis: StaticAnalysis) -> set[str] | None:
+def products_above(path: Path, aggregator: Aggregator, analysis: StaticAnalysis) -> set[str] | None:
     """The products that an item's value goes through, if everything above it distributes over the aggregator."""
     found = set()
     for node, side in path:
         name = node.name if isinstance(node, Call) else node.operator
-        if len(node.args) == 1 and name == "-" and aggregator == "+=":
+        if len(node.args) == 1 and name == "-" and aggregator is Aggregator.SUM:
             continue
         product = {"-": "+", "/": "*"}.get(name, name) if side == 0 and len(node.args) == 2 else name
         others = node.args[:side] + node.args[side + 1 :]
-        if product not in PRODUCTS.get(aggregator, ()) or not distributes(aggregator, product, others, analysis):
+        if product not in aggregator.products or not distributes(aggregator, product, others, analysis):
             return None
         found.add(product)
     return found
@@ -190,7 +188,7 @@ def is_semiring_cycle(members: Collection[Functor], analysis: StaticAnalysis) ->
     """
     products: set[tuple[str, str]] = set()
     for functor in members:
-        if (aggregator := analysis.aggregator(functor)) not in PRODUCTS:
+        if not (aggregator := analysis.aggregator(functor)) or not aggregator.is_semiring_sum:
             return False
         for clause in analysis.clauses.get(functor, ()):
             assert clause.rule

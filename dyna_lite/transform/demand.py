@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Slot, slots
 from dyna_lite.analysis.static_analysis import StaticAnalysis, closed
 from dyna_lite.analysis.types import Kind
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable
 from dyna_lite.terms import Functor
 from dyna_lite.transform.bodies import (
@@ -68,7 +69,7 @@ def with_demand(program: Program, queries: Sequence[Call]) -> Program:
 class _Magic:
     def __init__(self, program: Program, queries: Sequence[Call]) -> None:
         self.analysis = analysis = StaticAnalysis(program)
-        asked = [Rule(_QUERY, ":-", None, (query,), position=query.position) for query in queries]
+        asked = [Rule(_QUERY, Aggregator.OR, None, (query,), position=query.position) for query in queries]
         reached = list(dict.fromkeys(goal.functor for rule in asked for goal in analysis.flat(rule).goals))
         for functor in reached:
             reached += [need for need in dict.fromkeys(analysis.needs.get(functor, ())) if need not in reached]
@@ -153,7 +154,7 @@ class _Magic:
         if head is None or head in call.conditions:
             return None
         limits = [limit for place in sorted(self.bound[call.item.functor]) if (limit := call.places[place])]
-        return tidied(Rule(head, ":-", None, (*call.conditions, *limits), position=call.item.position))
+        return tidied(Rule(head, Aggregator.OR, None, (*call.conditions, *limits), position=call.item.position))
 
     def _guarded(self, rule: Rule) -> Rule:
         named = self.named.get(id(rule), rule)
@@ -202,8 +203,8 @@ class _Passage:
         """Whether a demand rule can test this too."""
         if any(item.functor in self.magic.silent for item in self.analysis.flat_body([condition]).items):
             return False
-        numbers = map(_is_number, _operands(Rule(_QUERY, ":-", None, (condition,)), self.analysis))
-        return cannot_fail(Rule(_QUERY, ":-", None, (*numbers, condition)), self.analysis)
+        numbers = map(_is_number, _operands(Rule(_QUERY, Aggregator.OR, None, (condition,)), self.analysis))
+        return cannot_fail(Rule(_QUERY, Aggregator.OR, None, (*numbers, condition)), self.analysis)
 
     def _match(self, item: Call) -> None:
         names = set(variables(item))

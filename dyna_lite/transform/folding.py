@@ -4,12 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from dyna_lite.analysis.static_analysis import StaticAnalysis
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.syntax.printer import show_node
 from dyna_lite.syntax.tree import Call, Node, Operation, Program, Rule, Variable
 from dyna_lite.transform.bodies import (
-    IDEMPOTENT,
     NOT_A_SEMIRING_CYCLE,
-    PRODUCTS,
     Body,
     UnsafeTransformation,
     cannot_fail,
@@ -51,12 +50,12 @@ def folded(body: Body, chosen: Collection[int], name: str) -> Folded:
             kept.insert(sum(number not in chosen for number in range(first, last)), item)
         return tuple(kept)
 
-    if not factors and rule.aggregator in IDEMPOTENT:
+    if not factors and rule.aggregator.is_idempotent:
         rest = replace(body, conditions=without(body.conditions, size, True))
-        return Folded(Rule(item, ":-", None, conditions, position=rule.position), rest)
+        return Folded(Rule(item, Aggregator.OR, None, conditions, position=rule.position), rest)
     # Conditions alone still count: a sum gains a term for each way that they hold.
-    product = body.product if factors else body.product or PRODUCTS[rule.aggregator][0]
-    value = multiplied(factors, product) or one(PRODUCTS[rule.aggregator][0])
+    product = body.product if factors else body.product or rule.aggregator.products[0]
+    value = multiplied(factors, product) or one(rule.aggregator.products[0])
     rest = Body(rule, product, without(body.factors, 0, True), without(body.conditions, size, False))
     return Folded(Rule(item, rule.aggregator, value, conditions, position=rule.position), rest)
 
@@ -70,7 +69,7 @@ def check_fold(body: Body, chosen: Collection[int], analysis: StaticAnalysis) ->
     def declined(cause: str) -> UnsafeTransformation:
         return UnsafeTransformation(f"cannot fold {', '.join(map(show_node, inside))}: {cause}", rule.position)
 
-    if rule.aggregator not in PRODUCTS:
+    if not rule.aggregator.is_semiring_sum:
         raise declined(f"nothing distributes over {rule.aggregator}")
     definition = folded(body, chosen, "$folded").definition
     binders = [part for part in outside if isinstance(part, Operation) and part.operator == "is"]

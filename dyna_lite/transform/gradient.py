@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import count
 
 from dyna_lite.analysis.flatten import is_built_in
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.graphs import derivable
 from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable
 from dyna_lite.terms import Functor
@@ -36,11 +37,11 @@ def with_adjoints(
     """The program, and rules for the adjoints of `target`, or of its log. Tied optima share their adjoint equally."""
     edges = [(head, [item]) for head, item in _value_edges(program, defined)]
     active = value_sources(program, target.functor, defined) & derivable([*((f, []) for f in inputs), *edges]).keys()
-    rules = [Rule(_adjoint(target), "+=", _op("/", _ONE, target) if of_log else _ONE, (target,))]
+    rules = [Rule(_adjoint(target), Aggregator.SUM, _op("/", _ONE, target) if of_log else _ONE, (target,))]
     for number, rule in enumerate(program.rules):
         if rule.head.functor in active and rule.value is not None:
             rules += _backward(with_named_wildcards(rule), number, active, defined)
-    revisited = dict.fromkeys(rule for rule in rules if rule.aggregator == ":-")
+    revisited = dict.fromkeys(rule for rule in rules if rule.aggregator is Aggregator.OR)
     return Program((*program.rules, *revisited, *(rule for rule in rules if rule not in revisited)))
 
 
@@ -163,26 +164,28 @@ def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Col
         fires += (_revisit(siblings[-1]),)
         yield from _revisiting(head.functor)
     share: Node = _adjoint(head)
-    if rule.aggregator == "log+=":
+    if rule.aggregator is Aggregator.LOG_SUM:
         fires += (_op(">", head, Literal(-math.inf)),)
         share = _op("*", share, Call("exp", (_op("-", looked_up(value), head),)))
-    elif rule.aggregator == "*=":
+    elif rule.aggregator is Aggregator.PRODUCT:
         share = _op("*", share, _op("/", head, looked_up(value)))
-    elif rule.aggregator != "+=":
+    elif rule.aggregator is not Aggregator.SUM:
         ties, last = (Call(f"${name} {head.name}", head.args) for name in ("ties", "last rule"))
-        if rule.aggregator == ":=":
-            yield Rule(last, "max=", Literal(number), (*fires, head))
+        if rule.aggregator is Aggregator.LAST:
+            yield Rule(last, Aggregator.MAX, Literal(number), (*fires, head))
             fires += (_op("==", last, Literal(number)),)
-        elif rule.aggregator != "=":
+        elif rule.aggregator is not Aggregator.EQUAL:
             slack = _op("*", Call("abs", (head,)), Literal(_ROUNDING))
-            is_least = rule.aggregator == "min="
+            is_least = rule.aggregator is Aggregator.MIN
             fires += (_op("<=" if is_least else ">=", looked_up(value), _op("+" if is_least else "-", head, slack)),)
-        yield Rule(ties, "+=", _ONE, (*fires, head))
+        yield Rule(ties, Aggregator.SUM, _ONE, (*fires, head))
         share = _op("/", share, ties)
     for item, (slope, when) in _partials(value, _ONE, defined):
         if item.functor in active:
             conditions = (*fires, *map(looked_up, when))
-            yield Rule(_adjoint(item), "+=", _op("*", share, looked_up(slope)), conditions, position=rule.position)
+            yield Rule(
+                _adjoint(item), Aggregator.SUM, _op("*", share, looked_up(slope)), conditions, position=rule.position
+            )
 
 
 def _revisit(item: Call) -> Call:
@@ -196,8 +199,10 @@ def _revisiting(functor: Functor) -> Iterator[Rule]:
     From the parent it would try every rule at every split, which costs four times as much on a sparse grammar.
     """
     item = Call(functor.name, tuple(Variable(f"A{column}") for column in range(functor.arity)))
-    yield Rule(_revisit(item), ":-", None, (item,))
-    yield Rule(_revisit(item), ":-", None, (_adjoint(item), Call("false")))  # never fires; it joins the two strata
+    yield Rule(_revisit(item), Aggregator.OR, None, (item,))
+    yield Rule(
+        _revisit(item), Aggregator.OR, None, (_adjoint(item), Call("false"))
+    )  # never fires; it joins the two strata
 
 
 def _computes(node: Call | Operation, defined: Collection[Functor]) -> bool:

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.lower import is_fact, tabulate
-from dyna_lite.arithmetic import NUMBER_TYPES
+from dyna_lite.arithmetic import NUMBER_TYPES, Aggregator
 from dyna_lite.syntax.tree import Call, Program, Rule, Variable
 from dyna_lite.terms import Functor, Key, Term
 
@@ -34,7 +34,7 @@ def separate_facts(
                 continue
             parts.append(supplied[functor])
         flats = [Flattener(rule, defined) for rule in own]
-        in_order = bool(own) and own[0].aggregator == ":="
+        in_order = bool(own) and own[0].aggregator is Aggregator.LAST
         for are_facts, run in groupby(flats if in_order else sorted(flats, key=is_fact), is_fact):
             members = list(run)
             table = tabulate(members) if are_facts else {}

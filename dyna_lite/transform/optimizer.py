@@ -15,7 +15,7 @@ from dyna_lite.analysis.types import infer
 from dyna_lite.support.graphs import components
 from dyna_lite.syntax.tree import Call, Program, Rule, walk
 from dyna_lite.terms import Functor
-from dyna_lite.transform.bodies import PRODUCTS, Body, UnsafeTransformation, cannot_fail, is_item, is_semiring_cycle
+from dyna_lite.transform.bodies import Body, UnsafeTransformation, cannot_fail, is_item, is_semiring_cycle
 from dyna_lite.transform.folding import check_fold, folded, shared_variables
 from dyna_lite.transform.nodes import NameSupply, variables, with_named_wildcards
 
@@ -42,7 +42,7 @@ def optimized(
 
 
 def _may_gain(rule: Rule) -> bool:
-    if rule.aggregator not in PRODUCTS or not rule.body:
+    if not rule.aggregator.is_semiring_sum or not rule.body:
         return False
     nodes = list(walk(*rule.body))
     return len(nodes) <= _MOST_NODES and sum(isinstance(node, Call) and bool(node.args) for node in nodes) > 1

@@ -10,12 +10,12 @@ from dyna_lite.analysis.clauses import Constant
 from dyna_lite.analysis.input_schema import DECLARATION, RULE_FUNCTORS, WORD, Scale, declaring
 from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.analysis.types import Kind
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_failure, show_node
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable, walk
 from dyna_lite.terms import Functor, Number
 from dyna_lite.transform.bodies import (
-    PRODUCTS,
     Body,
     UnsafeTransformation,
     has_value,
@@ -27,17 +27,17 @@ from dyna_lite.transform.bodies import (
 
 
 class OperatorPair(NamedTuple):
-    aggregator: str
+    aggregator: Aggregator
     product: str  # "," for Boolean programs
 
 
-BOOLEAN = OperatorPair(":-", ",")
+BOOLEAN = OperatorPair(Aggregator.OR, ",")
 SEMIRINGS = {
-    "inside": OperatorPair("+=", "*"),
-    "viterbi": OperatorPair("max=", "*"),
-    "min-cost": OperatorPair("min=", "+"),
-    "max-plus": OperatorPair("max=", "+"),
-    "log": OperatorPair("log+=", "+"),
+    "inside": OperatorPair(Aggregator.SUM, "*"),
+    "viterbi": OperatorPair(Aggregator.MAX, "*"),
+    "min-cost": OperatorPair(Aggregator.MIN, "+"),
+    "max-plus": OperatorPair(Aggregator.MAX, "+"),
+    "log": OperatorPair(Aggregator.LOG_SUM, "+"),
     "boolean": BOOLEAN,
 }
 
@@ -61,10 +61,10 @@ def weighted_functors(program: Program) -> set[Functor]:
 def _with_one_term_sums(analysis: StaticAnalysis) -> StaticAnalysis:
     """`goal = best(s).` can fire only once, so it is a sum too, of the kind that it reads."""
     for functor, (rule, *others) in analysis.rules.items():
-        if others or rule.aggregator not in ("=", ":=") or rule.value is None or functor not in analysis.derived:
+        if others or not rule.aggregator.is_single_valued or rule.value is None or functor not in analysis.derived:
             continue
         read = (item.functor for item in outer_items([rule.value], analysis) if item.functor in analysis.derived)
-        sums = {kind for each in read if (kind := analysis.aggregator(each)) and PRODUCTS.get(kind)}
+        sums = {kind for each in read if (kind := analysis.aggregator(each)) and kind.products}
         in_head = {arg.name for arg in rule.head.args if isinstance(arg, Variable)} - {"_"}
         if len(sums) == 1 and in_head >= {node.name for node in walk(*rule.body) if isinstance(node, Variable)}:
             summing = replace(rule, aggregator=sums.pop())
@@ -79,9 +79,7 @@ def with_semiring(program: Program, target: OperatorPair, convert: bool = True) 
     With `convert`, the numbers in the program change scale as a grammar's do: a weight w is the cost -log(w).
     Without, they stay as written, for a caller that reads them in its own way.
     """
-    if target != BOOLEAN and (
-        target.product not in ("*", "+") or target.product not in PRODUCTS.get(target.aggregator, ())
-    ):
+    if target != BOOLEAN and (target.product not in ("*", "+") or target.product not in target.aggregator.products):
         raise DynaError(f"{target.aggregator} with {target.product} is not a semiring that a program can be put in")
     reading = _Reading(program)
     analysis = reading.analysis
@@ -102,15 +100,15 @@ def with_semiring(program: Program, target: OperatorPair, convert: bool = True) 
 
 def _scale(semiring: OperatorPair) -> Scale:
     if semiring.product == "+":
-        return Scale.COST if semiring.aggregator == "min=" else Scale.LOG
+        return Scale.COST if semiring.aggregator is Aggregator.MIN else Scale.LOG
     return Scale.TRUTH if semiring == BOOLEAN else Scale.WEIGHT
 
 
 def _combining(semiring: OperatorPair) -> str:
     """How the semiring's sum acts on plain weights."""
-    if semiring.aggregator in ("+=", "log+="):
-        return "+="
-    return "min=" if semiring == ("min=", "*") else "max="
+    if semiring.aggregator.is_sum:
+        return Aggregator.SUM
+    return Aggregator.MIN if semiring == (Aggregator.MIN, "*") else Aggregator.MAX
 
 
 class _Reading:
@@ -119,8 +117,8 @@ class _Reading:
     def __init__(self, program: Program) -> None:
         self.analysis = analysis = _with_one_term_sums(StaticAnalysis(program))
         derived = [functor for functor in analysis.rules if functor in analysis.derived]
-        weighted = [functor for functor in derived if analysis.aggregator(functor) in PRODUCTS.keys() - {":-"}]
-        self.summed = set(weighted or (functor for functor in derived if analysis.aggregator(functor) == ":-"))
+        weighted = [functor for functor in derived if (found := analysis.aggregator(functor)) and found.products]
+        self.summed = set(weighted or (functor for functor in derived if analysis.aggregator(functor) is Aggregator.OR))
         rules = [rule for rule in analysis.program.rules if rule.head.functor in self.summed]
         if not rules:
             raise UnsafeTransformation("this program is in no semiring: no rule has +=, log+=, min=, max= or :-")
@@ -147,7 +145,7 @@ class _Reading:
             if found and product and found != product:
                 raise _no_semiring(f"it multiplies with both {product} and {found}", rule)
             product = product or found
-        return OperatorPair(aggregator, product or ("+" if aggregator == "log+=" else "*"))
+        return OperatorPair(aggregator, product or ("+" if aggregator is Aggregator.LOG_SUM else "*"))
 
     def body(self, rule: Rule) -> Body:
         """In a Boolean program, the items among the conditions are the factors."""
@@ -165,7 +163,7 @@ class _Reading:
         if not (isinstance(node, Call) and is_item(node, self.analysis)):
             return False
         aggregator = self.analysis.aggregator(node.functor)
-        return aggregator in (None, ":-") or self.analysis.relation_type(node.functor).value in Kind.NUMBER
+        return aggregator in (None, Aggregator.OR) or self.analysis.relation_type(node.functor).value in Kind.NUMBER
 
     def _check_reads(self, rule: Rule) -> None:
         bare = [*rule.conditions, *(self.body(rule).factors if rule.head.functor in self.summed else ())]
@@ -191,17 +189,19 @@ class _Change:
         if functor in self.reading.summed:
             body = self.reading.body(rule)
             if target == BOOLEAN:
-                return replace(rule, aggregator=":-", value=None, conditions=(*self._holding(body), *body.conditions))
+                return replace(
+                    rule, aggregator=Aggregator.OR, value=None, conditions=(*self._holding(body), *body.conditions)
+                )
             factors = [factor if is_item(factor, self.analysis) else self._converted(factor) for factor in body.factors]
             value = multiplied(factors, target.product) or one(target.product)
             return replace(rule, aggregator=target.aggregator, value=value, conditions=body.conditions)
         if functor not in self.reading.weights or functor == DECLARATION or target == BOOLEAN:
             return rule
-        if self.analysis.aggregator(functor) == ":-" or rule.value is None:
-            return replace(rule, aggregator="=", value=one(target.product))
+        if self.analysis.aggregator(functor) is Aggregator.OR or rule.value is None:
+            return replace(rule, aggregator=Aggregator.EQUAL, value=one(target.product))
         value = self._converted(rule.value)
         is_plain_table = functor not in self.analysis.clauses
-        if value is rule.value or rule.aggregator in ("=", ":=") or is_plain_table:
+        if value is rule.value or rule.aggregator.is_single_valued or is_plain_table:
             return replace(rule, value=value)
         raise UnsafeTransformation(
             f"cannot change the scale of {functor}, which is aggregated with {rule.aggregator}", rule.position
@@ -215,7 +215,7 @@ class _Change:
         source, target = self.scales
         if source is target:
             return node
-        clause = self.analysis.flat(Rule(Call("$weight"), "=", node)).clause
+        clause = self.analysis.flat(Rule(Call("$weight"), Aggregator.EQUAL, node)).clause
         if isinstance(clause.value, Constant):
             try:
                 return self._number(_rescaled(arithmetic.number(clause.value.value), source, target), node)

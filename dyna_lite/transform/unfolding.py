@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from dyna_lite.analysis.input_schema import BINARY_RULE, SHORT_RULE
 from dyna_lite.analysis.lint import suggest
-from dyna_lite.analysis.static_analysis import NUMERIC_AGGREGATORS, StaticAnalysis
+from dyna_lite.analysis.static_analysis import StaticAnalysis
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaWarning
 from dyna_lite.syntax.printer import show_node
 from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable, walk
 from dyna_lite.terms import Functor, as_key
 from dyna_lite.transform.bodies import (
-    IDEMPOTENT,
     NOT_A_SEMIRING_CYCLE,
     Body,
     Path,
@@ -132,16 +132,19 @@ class _Unfolder:
             return "a variable there is solved for, but not exactly"
         if self.functor in (cycle := analysis.cycle(rule.head.functor)) and not is_semiring_cycle(cycle, analysis):
             return NOT_A_SEMIRING_CYCLE
-        if self.aggregator == ":-" and _TRUE.functor in analysis.defined:
+        if self.aggregator is Aggregator.OR and _TRUE.functor in analysis.defined:
             return "the program redefines true"
-        repeats_freely = rule.aggregator in (*IDEMPOTENT, "=")
-        if self._fires_once() or (repeats_freely and self.aggregator in (":-", "=")):
+        repeats_freely = rule.aggregator.is_idempotent or rule.aggregator is Aggregator.EQUAL
+        if self._fires_once() or (repeats_freely and self.aggregator in (Aggregator.OR, Aggregator.EQUAL)):
             return None
         if not is_value and not path:
             return None if repeats_freely else f"{rule.aggregator} would count each way that this condition holds"
         if self.aggregator != rule.aggregator or not is_value:
             return f"its {self.aggregator} would be lost in a rule with {rule.aggregator}"
-        if self.aggregator in (":=", "*=") or products_above(path, rule.aggregator, analysis) is None:
+        if (
+            self.aggregator in (Aggregator.LAST, Aggregator.PRODUCT)
+            or products_above(path, rule.aggregator, analysis) is None
+        ):
             return f"the rest of the body is not known to distribute over {self.aggregator}"
         return None
 
@@ -169,7 +172,7 @@ class _Unfolder:
         for condition in rule.conditions:
             if condition is not item:
                 conditions.append(_replaced(condition, item, value))
-            elif self.aggregator in NUMERIC_AGGREGATORS:  # any number holds, so only the items matter
+            elif not self.aggregator or self.aggregator.is_numeric:  # any number holds, so only the items matter
                 conditions += [has_value(each, self.analysis) for each in outer_items([value], self.analysis)]
             elif value != _TRUE:
                 conditions.append(value)

@@ -15,6 +15,7 @@ from dyna_lite.cli.corpus import Answer, answer_each
 from dyna_lite.cli.progress import Progress
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.support.lines import Line, sentences
+from dyna_lite.tasks.inspect.plan_report import describe_plan
 from dyna_lite.tasks.programs.run import SEMIRING_NAMES, Run, wants_sentences
 
 
@@ -25,6 +26,9 @@ def run(
     input_path: options.Input = None,
     queries: Annotated[list[str] | None, Option("--query", "-q", help="Items to show. Default: goal.")] = None,
     stats: Annotated[bool, Option("--stats", help="Count items, pops and firings.")] = False,
+    plan: Annotated[
+        bool, Option("--plan", help="Show the back end, order, loops and storage that were chosen.")
+    ] = False,
     optimize: Annotated[bool, Option(help="Fold rules where the sizes of the facts make that cheaper.")] = True,
     semiring: Annotated[str | None, Option("--semiring", help=f"One of {', '.join(SEMIRING_NAMES)}.")] = None,
     k: Annotated[int, Option("--k", min=1, help="How many values the k-best semiring keeps.")] = 5,
@@ -55,7 +59,7 @@ def run(
         "features": features or (),
         "early_stop": early_stop,
     }
-    answer = _Running(program, settings, json, stats)
+    answer = _Running(program, settings, json, stats, plan)
     if texts or input_path or (grammar and wants_sentences(program)):
         return answer_each(sentences(texts, input_path), "running", answer, jobs, cluster)
     if wants_sentences(program) and not (sys.stdin and sys.stdin.isatty()):
@@ -72,17 +76,22 @@ class _Running:
     settings: dict[str, Any]
     json: bool
     stats: bool
+    plan: bool
 
     def __call__(self, line: Line | None) -> Answer:
         result = dyna_lite.run(self.program, sentence=line.text if line else None, **self.settings)
+        plan = describe_plan(result._chart) if self.plan else []
+        if self.json:
+            return Answer(_as_json(result, self.stats, plan))
         return Answer(
-            _as_json(result, self.stats) if self.json else _as_text(result, self.settings["queries"], self.stats)
+            "\n".join([_as_text(result, self.settings["queries"], self.stats), *(f"% {each}" for each in plan)])
         )
 
 
-def _as_json(result: Run, stats: bool) -> str:
+def _as_json(result: Run, stats: bool, plan: list[str]) -> str:
     sentence = {} if result.sentence is None else {"sentence": result.sentence}
-    return as_json({**sentence, "results": result.results, **({"stats": vars(result.stats)} if stats else {})})
+    extras = ({"stats": vars(result.stats)} if stats else {}) | ({"plan": plan} if plan else {})
+    return as_json({**sentence, "results": result.results, **extras})
 
 
 def _as_text(result: Run, patterns: list[str], stats: bool) -> str:

@@ -27,5 +27,8 @@ class StratumEvaluator(Protocol):
 
     def run(self) -> Mapping[Functor, Relation]: ...
 
+    def storage(self) -> dict[Functor, str]:
+        """After `run`: how each functor's items are stored, in words for the user."""
+
     def firings(self, head: Item, near_best: bool) -> list[Firing]:
         """After `run`. With `near_best`, firings that are clearly not the best may be left out."""

@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from dyna_lite.analysis.types import RelationType, measure
+from dyna_lite.engine.plan.cache import Caches
 from dyna_lite.terms import Key, Term
 
 
 class Relation(ABC):
     def __init__(self, relation_type: RelationType | None) -> None:
         self.relation_type = relation_type  # None if it is empty
-        self.prepared: dict[str, Any] = {}  # each back end keeps its own form of the items here
+        self.caches = Caches()  # each back end keeps its own form of the items here
 
     @abstractmethod
     def detached(self) -> "Relation":

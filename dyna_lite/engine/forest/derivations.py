@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Clause, Equation, Expression, Goal, Slot, slots
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.support.graphs import derivable
@@ -15,8 +16,6 @@ from dyna_lite.terms import Item, Number, Term
 
 # The same product, taken in another order, can differ by this much.
 _ROUNDING = 1e-13
-
-SINGLE_VALUED = ("=", ":=")
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
@@ -48,7 +47,7 @@ class Forest:
         self._rank = cache(_rank)
         self._key_slots = cache(lambda clause: sorted(slot.number for slot in clause.key_slots()))
 
-    def aggregator(self, item: Item) -> str | None:
+    def aggregator(self, item: Item) -> Aggregator | None:
         """None for a functor that has only facts."""
         plan = self.chart.plan_of(item.functor)
         return plan.aggregators[item.functor] if plan else None
@@ -56,8 +55,12 @@ class Forest:
     def firings(self, item: Item, best_only: bool = False) -> list[Firing]:
         """By rule, and then by the terms matched. `best_only` keeps those that tie for the greatest, or the least."""
         firings, plan, rank = self.chart.firings(item, best_only), self.chart.plan_of(item.functor), self._rank
-        if best_only and firings and (aggregator := self.aggregator(item)) not in (":-", *SINGLE_VALUED):
-            best = (min if aggregator == "min=" else max)(arithmetic.number(firing.value) for firing in firings)
+        if (
+            best_only
+            and firings
+            and (aggregator := self.aggregator(item)) not in (Aggregator.OR, Aggregator.EQUAL, Aggregator.LAST)
+        ):
+            best = (min if aggregator is Aggregator.MIN else max)(arithmetic.number(firing.value) for firing in firings)
             firings = [firing for firing in firings if arithmetic.is_close(best, firing.value, _ROUNDING)]
         if plan and len(firings) > 1:
             clauses = plan.stratum.clauses
@@ -149,10 +152,12 @@ class BackPointers:
                     break
         self._chosen |= {item: firings[number] for item, number in derivable(edges).items()}
 
-    def _ranked(self, item: Item, aggregator: str, best_only: bool) -> list[Firing]:
+    def _ranked(self, item: Item, aggregator: Aggregator, best_only: bool) -> list[Firing]:
         firings = self._forest.firings(item, best_only)
-        if aggregator == ":=":
+        if aggregator is Aggregator.LAST:
             return [firing for firing in firings if firing.clause is firings[-1].clause]
-        if aggregator in (":-", "=") or best_only:
+        if aggregator in (Aggregator.OR, Aggregator.EQUAL) or best_only:
             return firings
-        return sorted(firings, key=lambda firing: arithmetic.number(firing.value), reverse=aggregator != "min=")
+        return sorted(
+            firings, key=lambda firing: arithmetic.number(firing.value), reverse=aggregator is not Aggregator.MIN
+        )

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Expression, Slot, evaluate, slots
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.forest.budget import DerivationBudget
-from dyna_lite.engine.forest.derivations import SINGLE_VALUED, BackPointers, Derivation, Forest
+from dyna_lite.engine.forest.derivations import BackPointers, Derivation, Forest
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.support.errors import DynaError, shorten
@@ -25,7 +26,7 @@ from dyna_lite.terms import Item, Number, Term
 Signature = Callable[[Firing, Sequence[Derivation]], Hashable]
 
 # An item's sense is 1 where less is better and -1 where more is.
-_SENSES = {"min=": 1, "max=": -1}
+_SENSES = {Aggregator.MIN: 1, Aggregator.MAX: -1}
 _RISING = ("+", "min", "max", "exp", "log", "sqrt")
 # Rounding builds up along a derivation.
 _TOLERANCE = 1e-10
@@ -82,7 +83,7 @@ class KBest:
         if aggregator is None:
             yield Derivation(item, value, None)
             return
-        if aggregator not in (*_SENSES, *SINGLE_VALUED):
+        if aggregator not in (*_SENSES, Aggregator.EQUAL, Aggregator.LAST):
             raise DynaError(f"only min= and max= rank derivations, and {item.functor} is defined with {aggregator}")
         root = self._node(item, _SENSES.get(aggregator, 1), value)
         self._start(root)
@@ -106,7 +107,7 @@ class KBest:
         tails = {}
         for slot, item in self._forest.operands(firing).items():
             aggregator = self._forest.aggregator(item)
-            if aggregator and aggregator in (*_SENSES, *SINGLE_VALUED):
+            if aggregator and aggregator in (*_SENSES, Aggregator.EQUAL, Aggregator.LAST):
                 sense = node.sense * _slope(formula, slot, firing.slots)
                 if sense and sense == _SENSES.get(aggregator, sense):
                     tails[slot] = self._node(item, sense, firing.slots[slot.number])
@@ -149,7 +150,11 @@ class KBest:
         """Make candidates of the choices that are ready. True if some still wait."""
         if node.unused is None:
             assert node.best
-            firings = [] if self._forest.aggregator(node.item) in SINGLE_VALUED else self._forest.firings(node.item)
+            firings = (
+                []
+                if self._forest.aggregator(node.item) in (Aggregator.EQUAL, Aggregator.LAST)
+                else self._forest.firings(node.item)
+            )
             self._budget.spend(len(firings), node.item)
             used = node.best.firing
             node.unused = [f for f in firings if f.clause is not used.clause or f.slots != used.slots]

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Constant, Expression, Slot, evaluate, slots
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.forest.budget import DerivationBudget
-from dyna_lite.engine.forest.derivations import SINGLE_VALUED, BackPointers, Derivation, Forest
+from dyna_lite.engine.forest.derivations import BackPointers, Derivation, Forest
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.support.errors import DynaError, shorten
@@ -45,9 +46,9 @@ class DerivationSampler:
             return iter(())
         if aggregator is None:
             return repeat(Derivation(item, value, None))
-        if aggregator not in ("+=", "log+=", *SINGLE_VALUED):
+        if aggregator not in (Aggregator.SUM, Aggregator.LOG_SUM, Aggregator.EQUAL, Aggregator.LAST):
             raise DynaError(f"only += and log+= weigh derivations, and {item.functor} is defined with {aggregator}")
-        is_log = aggregator == "log+="
+        is_log = aggregator is Aggregator.LOG_SUM
         if value == (-math.inf if is_log else 0):
             return iter(())
         return (self._derivation(item, is_log, rng) for _ in repeat(None))
@@ -72,7 +73,9 @@ class DerivationSampler:
         return built[0]
 
     def _table(self, item: Item, is_log: bool) -> tuple[list[Firing], list[float]]:
-        if self._forest.aggregator(item) in SINGLE_VALUED and (only := self._pointers.firing(item)):
+        if self._forest.aggregator(item) in (Aggregator.EQUAL, Aggregator.LAST) and (
+            only := self._pointers.firing(item)
+        ):
             return [only], [1.0]
         firings = self._forest.firings(item)
         self._budget.spend(len(firings), item)
@@ -100,7 +103,11 @@ class DerivationSampler:
 
         match formula:
             case Slot() if formula in operands:
-                if self._forest.aggregator(operands[formula]) in ("log+=" if is_log else "+=", *SINGLE_VALUED):
+                if self._forest.aggregator(operands[formula]) in (
+                    Aggregator.LOG_SUM if is_log else Aggregator.SUM,
+                    Aggregator.EQUAL,
+                    Aggregator.LAST,
+                ):
                     draw.tails.append((operands[formula], is_log))
                     draw.filling.append(formula)
                     return Slot(len(draw.tails) - 1)

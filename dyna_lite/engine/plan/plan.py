@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any
 
 from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Goal, Slot, slots
 from dyna_lite.analysis.difference_constraints import DifferenceConstraints
@@ -11,6 +10,8 @@ from dyna_lite.analysis.lower import Stratum
 from dyna_lite.analysis.order import infer_order
 from dyna_lite.analysis.types import ClauseTypes, RelationType, infer
 from dyna_lite.analysis.updates import Group, Update, change_in, choose_updates
+from dyna_lite.arithmetic import Aggregator
+from dyna_lite.engine.plan.cache import Caches
 from dyna_lite.engine.plan.joins import Join, JoinContext
 from dyna_lite.engine.plan.kernel import Index, Kernel, Scan, Visit
 from dyna_lite.terms import Functor, Item, Key
@@ -59,7 +60,7 @@ class Plan:
         for functor in filter(self.recomputes, self.functors):
             self.gatherers(functor)
         self.indexes = tuple(self._context.indexes)
-        self.prepared: dict[str, Any] = {}  # each back end keeps its code and its buffers here
+        self.caches = Caches()  # each back end keeps its code and its buffers here
 
     def group(self, functor: Functor) -> Group:
         return self.groups[self.order.rank[functor]]
@@ -102,7 +103,9 @@ class Plan:
 
         if value is not None and trigger.value not in slots(value):
             yield kernel(value, Visit.FIRST)
-        elif value is not None and typed.clause.aggregator == "+=" and change_in(value, trigger.value) != value:
+        elif (
+            value is not None and typed.clause.aggregator is Aggregator.SUM and change_in(value, trigger.value) != value
+        ):
             yield kernel(value, Visit.FIRST)
             yield kernel(change_in(value, trigger.value), Visit.LATER)
         else:

@@ -12,23 +12,20 @@ from sortedcontainers import SortedDict, SortedList
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Clause
 from dyna_lite.analysis.types import Kind
-from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
-from dyna_lite.arithmetic import AGGREGATORS, NUMBER_TYPES, TooLarge, Undefined
+from dyna_lite.analysis.updates import Group, Update
+from dyna_lite.arithmetic import NUMBER_TYPES, Aggregator, TooLarge, Undefined
 from dyna_lite.engine.backend.limits import Budget, Work
 from dyna_lite.engine.backend.protocol import CompileThresholdReached
 from dyna_lite.engine.backend.relation import DictRelation, Relation
 from dyna_lite.engine.plan.kernel import Firing, Kernel, Visit
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.python.closures import KernelContext, Runner, Slots, compile_kernel, record
-from dyna_lite.engine.python.store import Store, store_of
+from dyna_lite.engine.python.store import Store, StoreCache, store_of
 from dyna_lite.engine.solve import convergence
 from dyna_lite.support.errors import DynaError, LimitError
 from dyna_lite.syntax.printer import show_failure
 from dyna_lite.terms import Functor, Item, Key, Term
 
-# Past this, solving a level's sums outright costs less than going on.
-_SLOW_ROUNDS = 60
-_HUGE = 1e300
 # Measured on a dotted-rule chart: the key, the value, and the item's share of dictionaries and indexes.
 _BYTES_PER_ITEM = 600
 
@@ -38,7 +35,7 @@ class _Part:
     """One functor's share of the evaluation."""
 
     functor: Functor
-    aggregator: str
+    aggregator: Aggregator
     store: Store
     pending: dict[Key, Any] = field(default_factory=dict)  # contributions that the store does not yet show
     first: list[Runner] = field(default_factory=list)
@@ -94,18 +91,28 @@ class Interpreter(KernelContext):
         for kernel in self.plan.seeds:
             self._runner(kernel, within=False)((), None, None)
         while self.agenda:
-            level, members = self.agenda.popitem(0)
-            self.members = dict.fromkeys(members)
-            self.group = self.plan.groups[level[-1]]
-            self._settle(self.group)
-            for part, key in self.members:
-                if (value := part.store.values.get(key)) is not None:
-                    for runner in part.across:
-                        runner(key, value, None)
+            self._settle(self._take_level())
+            self._close()
         self.check()
         self.next_check = math.inf  # the limits do not bind later questions about derivations
         self.work.items = sum(len(part.store.values) for part in self.parts.values())
         return {functor: self._finished(part) for functor, part in self.parts.items()}
+
+    def _take_level(self) -> Group:
+        level, members = self.agenda.popitem(0)
+        self.members = dict.fromkeys(members)
+        group: Group = self.plan.groups[level[-1]]
+        self.group = group
+        return group
+
+    def _close(self) -> None:
+        for part, key in self.members:
+            if (value := part.store.values.get(key)) is not None:
+                for runner in part.across:
+                    runner(key, value, None)
+
+    def storage(self) -> dict[Functor, str]:
+        return dict.fromkeys(self.parts, "a dictionary")
 
     def firings(self, head: Item, near_best: bool) -> list[Firing]:
         part = self.parts[head.functor]
@@ -127,7 +134,7 @@ class Interpreter(KernelContext):
         for key, value in whole.items():
             part.store.put(key, value)
         table = DictRelation(values, relation_type)
-        table.prepared["python"] = part.store
+        table.caches[StoreCache].store = part.store
         return table
 
     def check(self) -> None:
@@ -171,9 +178,9 @@ class Interpreter(KernelContext):
 
     def _contributor(self, part: _Part, kernel: Kernel, within: bool) -> Callable[[Key, Term, Slots], None]:
         pending, values, work = part.pending, part.store.values, self.work
-        first, combine = AGGREGATORS[part.aggregator]
+        first, combine = part.aggregator.operations
         rule = self.plan.stratum.clauses.index(kernel.clause)
-        is_idempotent = part.aggregator not in SUMS
+        is_idempotent = not part.aggregator.is_sum
 
         def contribute(key: Key, value: Term, _slots: Slots) -> None:
             work.firings += 1
@@ -202,7 +209,7 @@ class Interpreter(KernelContext):
             if pending[key][0] == rule:
                 pending[key][1].append(Firing(kernel.clause, (), value))
 
-        return overrule if part.aggregator == ":=" else contribute_within if within else contribute
+        return overrule if part.aggregator is Aggregator.LAST else contribute_within if within else contribute
 
     def _discover(self, part: _Part, key: tuple[Any, ...], within: bool) -> None:
         self.work.items += 1
@@ -224,7 +231,7 @@ class Interpreter(KernelContext):
         return tuple(h.sign * key[h.columns[part.functor]] if part.functor in h.columns else -math.inf for h in hints)
 
     def _enqueue(self, part: _Part, key: Key) -> None:
-        by_value = self.plan.group(part.functor).best_first and part.aggregator in EXTREMES
+        by_value = self.plan.group(part.functor).best_first and part.aggregator.is_extreme
         if (part, key) in self.queued and not by_value:
             return
         self.queued.add((part, key))
@@ -232,7 +239,7 @@ class Interpreter(KernelContext):
         round_ = self.round + 1 if hint == self.hint else 0
         merit: Term = -math.inf
         if by_value:
-            merit = part.pending[key] if part.aggregator == "min=" else arithmetic.negate(part.pending[key])
+            merit = part.pending[key] if part.aggregator is Aggregator.MIN else arithmetic.negate(part.pending[key])
         self.effort += 1
         priority = (self.shuffle.random(),) if self.shuffle else (*hint, merit, round_)
         self.queue.add((priority, self.effort, round_, part, key))
@@ -242,7 +249,7 @@ class Interpreter(KernelContext):
             for part, key in self.members:
                 self._publish_once(part, key)
             return
-        bases = {Item(p.functor, key): p.pending[key] for p, key in self.members if p.aggregator in SUMS}
+        bases = {Item(p.functor, key): p.pending[key] for p, key in self.members if p.aggregator.is_sum}
         self.is_slow = self.has_deferred_errors = self.has_zeroed = False
         self.peaks = {}
         self.is_final = group.update is Update.PROPAGATE
@@ -278,20 +285,21 @@ class Interpreter(KernelContext):
     def _publish_once(self, part: _Part, key: Key) -> None:
         self.work.pops += 1
         value = part.pending.pop(key)
-        if part.aggregator == ":=":
+        if part.aggregator is Aggregator.LAST:
             value = self._aggregate(part, key, value[1])
         self._put(part, key, value)
 
     def _propagate(self, part: _Part, key: Key) -> None:
         change, old = part.pending.pop(key), part.store.values.get(key)
         new = change
-        if old is not None and part.aggregator in SUMS:
-            new = AGGREGATORS[part.aggregator][1](old, change)
+        if old is not None and part.aggregator.is_sum:
+            new = part.aggregator.operations[1](old, change)
             if new == old or (
-                part.aggregator == "log+=" and change < arithmetic.subtract(old, convergence.NEGLIGIBLE_LOG)
+                part.aggregator is Aggregator.LOG_SUM and change < arithmetic.subtract(old, convergence.NEGLIGIBLE_LOG)
             ):
                 return
-            self.is_slow |= self.round > _SLOW_ROUNDS or not -_HUGE < change < _HUGE
+            huge = convergence.HUGE_CHANGE
+            self.is_slow |= self.round > convergence.SLOW_ROUNDS_INTERPRETED or not -huge < change < huge
             if self.is_slow:  # only find the rest of the level's items
                 return
         elif old is not None and self.round > len(self.members) + convergence.SPARE_ROUNDS:
@@ -317,7 +325,7 @@ class Interpreter(KernelContext):
         for part, key in self.members:
             for runner in runners[part]:
                 runner(key, part.store.values[key], None)
-        sums = [Item(part.functor, key) for part, key in self.members if part.aggregator in SUMS]
+        sums = [Item(part.functor, key) for part, key in self.members if part.aggregator.is_sum]
         for item, value in solve_level(self.plan, {i: bases.get(i) for i in sums}, firings, self.check).items():
             self._put(self.parts[item.functor], item.key, value)
 
@@ -327,10 +335,10 @@ class Interpreter(KernelContext):
         return self._aggregate(part, key, found)
 
     def _aggregate(self, part: _Part, key: Key, firings: list[Firing]) -> Term | None:
-        first, combine = AGGREGATORS[part.aggregator]
+        first, combine = part.aggregator.operations
         total = None
         for firing in firings:
-            if part.aggregator != ":=" or firing.clause is firings[-1].clause:
+            if part.aggregator is not Aggregator.LAST or firing.clause is firings[-1].clause:
                 try:
                     total = first(firing.value) if total is None else combine(total, firing.value)
                 except Undefined as error:

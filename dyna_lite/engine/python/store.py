@@ -1,7 +1,7 @@
 """Items in dictionaries, with indexes."""
 
 from collections.abc import Mapping
-from typing import cast
+from dataclasses import dataclass
 
 from dyna_lite.engine.backend.relation import AppendOnlyRelation, DictRelation, Relation
 from dyna_lite.engine.plan.kernel import Index, Path
@@ -40,20 +40,27 @@ class Store:
                     del buckets[at]
 
 
+@dataclass
+class StoreCache:
+    """Holds what the python back end keeps on a relation."""
+
+    store: Store | None = None
+    parts_taken: int = 0  # of an append-only relation
+
+
 def store_of(relation: Relation) -> Store:
+    cache = relation.caches[StoreCache]
     if isinstance(relation, AppendOnlyRelation):
-        grown, taken = relation.prepared.pop("python", (Store({}), 0))
+        # It is taken out while it grows, so that a Ctrl-C cannot leave half a part behind.
+        grown, taken = (cache.store, cache.parts_taken) if cache.store else (Store({}), 0)
+        cache.store = None
         for part in relation.parts[taken:]:
             for key, value in part.select({}):
                 grown.put(key, value)
-        relation.prepared["python"] = grown, len(relation.parts)
-        return cast(Store, grown)
-    if "python" not in relation.prepared:
-        relation.prepared["python"] = Store(
-            relation.values if isinstance(relation, DictRelation) else dict(relation.select({}))
-        )
-    store: Store = relation.prepared["python"]
-    return store
+        cache.parts_taken, cache.store = len(relation.parts), grown
+    elif cache.store is None:
+        cache.store = Store(relation.values if isinstance(relation, DictRelation) else dict(relation.select({})))
+    return cache.store
 
 
 def _project(key: Key, paths: tuple[Path, ...]) -> Key | None:

@@ -8,7 +8,7 @@ from dyna_lite.analysis.clauses import Constant
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.types import ClauseTypes
-from dyna_lite.arithmetic import NUMBER_TYPES, Undefined
+from dyna_lite.arithmetic import NUMBER_TYPES, Aggregator, Undefined
 from dyna_lite.engine.backend.limits import Work
 from dyna_lite.engine.backend.protocol import NativeFallback, StratumEvaluator
 from dyna_lite.engine.backend.relation import Relation
@@ -87,7 +87,7 @@ class Chart:
         """The items that match, sorted. A pattern means what it would in the body of a rule."""
         if not pattern.args:
             return {Item(pattern.functor, key): value for key, value in self.items(pattern.functor)}
-        flat = Flattener(Rule(Call("$query"), "=", pattern), {*self.defined, pattern.functor})
+        flat = Flattener(Rule(Call("$query"), Aggregator.EQUAL, pattern), {*self.defined, pattern.functor})
         clause = close(flat, ())
         needed = [goal.functor for goal in clause.goals]
         relation_types = {

@@ -155,7 +155,8 @@ class Engine:
             return _finish("native", self._compiled(plan, inputs, budget), reason)
         except NativeFallback:
             pass
-        # This raises the error, if it was one.
+        # Native code cannot tell an error in the program from an overflow. Rerun in Python, which either raises the
+        # real error or returns the values.
         result = _finish("python", agenda.Interpreter(plan, inputs, budget), "its values do not fit machine numbers")
         if self.backend == "native":
             rule = next((clause.rule for clause in plan.stratum.clauses if clause.rule), None)

@@ -8,6 +8,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from dyna_lite.analysis.lower import is_internal
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Budget, Limits
 from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.plan.plan import Plan
@@ -46,7 +47,7 @@ class _Paused(agenda.Interpreter):
         for part, key in dict.fromkeys([*queued, *self.members, *(m for level in self.agenda.values() for m in level)]):
             if key in part.pending and not is_internal(part.functor):
                 pending = part.pending[key]
-                if part.aggregator == ":=" and pending is not None:  # a rule's number, and its firings
+                if part.aggregator is Aggregator.LAST and pending is not None:  # a rule's number, and its firings
                     pending = pending[1][0].value
                 yield Item(part.functor, key), pending
 

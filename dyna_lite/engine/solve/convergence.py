@@ -7,6 +7,13 @@ from dyna_lite.support.errors import DivergenceError, shorten
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.terms import Item
 
+# After this many rounds, solving a level's sums outright costs less than going on. The solver runs in Python, and a
+# compiled round is far cheaper than an interpreted one, so compiled code goes on for longer.
+SLOW_ROUNDS_INTERPRETED = 60
+SLOW_ROUNDS_COMPILED = 1000
+# The interpreter also turns to the solver at a change this large, since its integers and Decimals get slower as they
+# grow. Machine numbers do not, so compiled code has no such test.
+HUGE_CHANGE = 1e300
 # A recomputed real that moves by less than this, relative to itself, is not passed on.
 RECOMPUTE_TOLERANCE = 1e-15
 # A value that tends to zero never settles by that test. One that falls this far below its own peak is tried at zero;

@@ -5,6 +5,7 @@ from decimal import Decimal, localcontext
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Expression, Slot, evaluate, slots
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.solve.convergence import grows_forever
@@ -23,7 +24,7 @@ def solve_level(
     """
     items = list(bases)
     numbers = {item: number for number, item in enumerate(items)}
-    in_logs = [plan.aggregators[item.functor] == "log+=" for item in items]
+    in_logs = [plan.aggregators[item.functor] is Aggregator.LOG_SUM for item in items]
     sums: list[_Terms] = [[] if base is None else [(arithmetic.number(base), ())] for base in bases.values()]
     for (clause, body), firing in {(firing.clause, firing.body): firing for firing in firings}.items():
         if (head := numbers.get(firing.head)) is not None:

@@ -1,6 +1,7 @@
 """A grammar as the facts that a program reads: `rewrite('S','NP','VP') = 0.9.`"""
 
 from dyna_lite.analysis.input_schema import BINARY_RULE, EMPTY_RULE, RULE_FUNCTORS, START
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.model import Grammar, Nonterminal, Symbol
 from dyna_lite.support.errors import DynaError, Source
@@ -21,7 +22,11 @@ def read_facts(source: Source) -> Loaded:
 
 def _read_rule(builder: Builder, rule: Rule) -> None:
     weight = rule.value.value if isinstance(rule.value, Literal) else None
-    is_fact = rule.aggregator in ("=", "+=") and not rule.conditions and not isinstance(weight, str | None)
+    is_fact = (
+        rule.aggregator in (Aggregator.EQUAL, Aggregator.SUM)
+        and not rule.conditions
+        and not isinstance(weight, str | None)
+    )
     if rule.head.functor not in RULE_FUNCTORS or not is_fact:
         cause = "expected a grammar's fact, such as rewrite(s,np,vp) = 0.5; to run a program, use `dyna run`"
         raise DynaError(cause, rule.position)
@@ -31,7 +36,7 @@ def _read_rule(builder: Builder, rule: Rule) -> None:
         rest = list(rest[0].items)
     lhs = _nonterminal(builder, first)
     rhs = tuple(symbol for node in rest for symbol in _symbols(builder, node))
-    if rule.aggregator == "=" and (lhs, rhs) in builder.rules:
+    if rule.aggregator is Aggregator.EQUAL and (lhs, rhs) in builder.rules:
         raise DynaError("this rule already has a weight; use += to add weights up", rule.position)
     builder.add(lhs, rhs, builder.weight(show_number(weight), _offset(rule.head)), _offset(rule.head))
 

@@ -11,6 +11,7 @@ from dyna_lite.analysis.clauses import Constant
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.lint import suggest
 from dyna_lite.analysis.lower import Lowered, is_internal
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.forest.derivations import BackPointers, Derivation, Forest
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
@@ -22,7 +23,7 @@ from dyna_lite.terms import FALSE, TRUE, Functor, Item, Key, Term
 # Where no depth is asked for, items are opened until this many are shown.
 _ENOUGH_ITEMS = 200
 _TERMS_OF_A_SUM = 3
-_ACCUMULATING = ("+=", "log+=", "*=")
+_ACCUMULATING = (Aggregator.SUM, Aggregator.LOG_SUM, Aggregator.PRODUCT)
 
 
 class _Contribution(NamedTuple):
@@ -114,7 +115,7 @@ class Explainer:
             )
         node.omitted = len(rest := contributions[shown:])
         if accumulates and rest:
-            first, combine = arithmetic.AGGREGATORS[str(node.aggregator)]
+            first, combine = Aggregator(str(node.aggregator)).operations
             node.omitted_value = reduce(combine, [first(each.value) for each in rest])
 
     def _body(self, firing: Firing, derivation: Derivation | None) -> Iterator[_Subject]:
@@ -138,17 +139,17 @@ class Explainer:
         aggregator, found = self._aggregator(item), []
         if supplied := self._lowered.supplied_as.get(item.functor):
             value = self._chart.value(Item(supplied, item.key))
-            if value is not None and (aggregator != ":-" or value is not FALSE):
-                found.append(_Contribution(0, TRUE if aggregator == ":-" else value, None))
+            if value is not None and (aggregator is not Aggregator.OR or value is not FALSE):
+                found.append(_Contribution(0, TRUE if aggregator is Aggregator.OR else value, None))
         found += self._facts_of(item.functor).get(item.key, ())
         if not only_facts:
             found += [self._contribution(firing) for firing in self._forest.firings(item) if firing.clause.rule]
-        if aggregator == ":=":
+        if aggregator is Aggregator.LAST:
             found.sort(key=lambda each: -each.number)
-        elif aggregator == "+=":
+        elif aggregator is Aggregator.SUM:
             found.sort(key=lambda each: arithmetic.absolute(each.value), reverse=True)
-        elif aggregator in ("min=", "max=", "log+="):
-            found.sort(key=lambda each: arithmetic.number(each.value), reverse=aggregator != "min=")
+        elif aggregator in (Aggregator.MIN, Aggregator.MAX, Aggregator.LOG_SUM):
+            found.sort(key=lambda each: arithmetic.number(each.value), reverse=aggregator is not Aggregator.MIN)
         if aggregator not in _ACCUMULATING and not only_facts and len(found) > 1:
             pointer = self._pointers[item]
             first = next((each for each in found if each.firing == pointer), found[0])

@@ -5,13 +5,20 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from dyna_lite.arithmetic import WIDE
+from dyna_lite.arithmetic import WIDE, Aggregator
 from dyna_lite.grammar.drawing import legible
 from dyna_lite.syntax.printer import show_number, show_term
 from dyna_lite.tasks.programs.run import plain
 from dyna_lite.terms import Term
 
-_COMBINED = {"+=": "sum", "log+=": "log-sum", "*=": "product", "min=": "least", "max=": "greatest", ":=": "last"}
+_COMBINED: dict[str, str] = {
+    Aggregator.SUM: "sum",
+    Aggregator.LOG_SUM: "log-sum",
+    Aggregator.PRODUCT: "product",
+    Aggregator.MIN: "least",
+    Aggregator.MAX: "greatest",
+    Aggregator.LAST: "last",
+}
 
 
 class Cited(NamedTuple):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
@@ -50,7 +51,7 @@ class ReplState:
 
     def _evaluated(self, inputs: Inputs) -> _State:
         program = Program(inputs.rules)
-        prepared = PreparedProgram(program, inputs.grammar, inputs.words is not None, self._backend, self._limits)
+        prepared = PreparedProgram.of(program, inputs.grammar, inputs.words is not None, self._backend, self._limits)
         return _State(inputs, program, prepared, prepared.run(inputs.words))
 
     def change(self, inputs: Inputs) -> None:
@@ -83,8 +84,8 @@ class ReplState:
             pattern = read_pattern(what)
         except DynaError:
             return self._places_of(read_program(what if what.rstrip().endswith(".") else what + "\n.", "<retract>"))
-        if what.rstrip().endswith(".") and Rule(pattern, ":-", None) in rules:
-            return self._places_of(Program((Rule(pattern, ":-", None),)))
+        if what.rstrip().endswith(".") and Rule(pattern, Aggregator.OR, None) in rules:
+            return self._places_of(Program((Rule(pattern, Aggregator.OR, None),)))
         places = {at for at, rule in enumerate(rules) if _matches(pattern, rule.head)}
         if not places:
             is_given = pattern.functor in self.state.prepared.engine.lowered.supplied_as

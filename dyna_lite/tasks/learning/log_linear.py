@@ -8,7 +8,7 @@ from dyna_lite.engine.run.chart import Chart
 from dyna_lite.grammar.model import Grammar, Nonterminal
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call
-from dyna_lite.tasks.prepared import GOAL
+from dyna_lite.tasks.prepared import GOAL, PreparedProgram
 from dyna_lite.tasks.programs.gradient import Adjoints, Tables
 from dyna_lite.terms import Functor, Key, Term, make_list
 
@@ -32,7 +32,9 @@ class LogLinear:
         places = {feature: place for place, feature in enumerate((f, key) for f in tables for key in tables[f])}
         self._rules, self._features = np.array([(rule, places[feature]) for rule, feature in firings]).T
         given: Tables = {Functor(name, arity): {} for name in ("base", "count") for arity in _ARITIES}
-        self._adjoints = Adjoints(library_program("log-linear"), Call("goal"), tables, given, (), False, "auto", None)
+        program = library_program("log-linear")
+        encoder = PreparedProgram.of(program, None, False, "auto", None).encoder.with_fixed(given)
+        self._adjoints = Adjoints(program, Call("goal"), tables, encoder, False, "auto", None)
 
     def improved(self, weights: Reals, counts: Reals, sides: Words) -> Reals:
         """Rule probabilities under which the expected counts are likelier. The first step is along the gradient of the
@@ -70,7 +72,7 @@ class LogLinear:
 
     def _at(self, theta: Reals) -> Chart:
         self._adjoints.set_weights(theta)
-        return self._adjoints.engine.run()
+        return self._adjoints.run()
 
 
 def _objective(chart: Chart) -> float:

@@ -21,7 +21,7 @@ from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call
 from dyna_lite.tasks.parsing.request import SentenceResult, parse_request
 from dyna_lite.tasks.prepared import Sentence, log_of_goal
-from dyna_lite.tasks.programs.gradient import Adjoints, Tables
+from dyna_lite.tasks.programs.gradient import Adjoints
 from dyna_lite.terms import Functor
 from dyna_lite.transform.gradient import adjoint_of
 
@@ -43,10 +43,8 @@ class InsideOutside:
         mantissas, exponents = np.reshape([split_wide(w) for t in tables.values() for w in t.values()], (-1, 2)).T
         self._weights = Scaled(mantissas, exponents.astype(np.int64))
         program = library_program("inside-general")
-        self._encoder = FactEncoder(input_schema_of(program), None)
-        fixed: Tables = {START: {(): grammar.start}}
-        varying = self._encoder.varying
-        self._adjoints = Adjoints(program, Call("goal"), tables, fixed, varying, True, backend, limits)
+        encoder = FactEncoder(input_schema_of(program), None).with_fixed({START: {(): grammar.start}})
+        self._adjoints = Adjoints(program, Call("goal"), tables, encoder, True, backend, limits)
 
     def set_weights(self, weights: Reals) -> None:
         """One for each of the grammar's rules. A rule that began at zero stays there."""
@@ -57,7 +55,7 @@ class InsideOutside:
         self._weights = Scaled(mantissas, exponents.astype(np.int64))
 
     def run(self, words: Sequence[str]) -> Chart:
-        return self._adjoints.engine.run(self._encoder.sentence(words))
+        return self._adjoints.run(words)
 
     def rule_counts(self, chart: Chart) -> Reals:
         counts = np.zeros(self._size)

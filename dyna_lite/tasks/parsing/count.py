@@ -5,15 +5,15 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from dyna_lite.analysis.input_schema import LENGTH, START, WORD
+from dyna_lite.analysis.input_schema import START
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.run.engine import Backend, Engine
+from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.facts import rule_tables
 from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar, trimmed
 from dyna_lite.support.graphs import components, derivable
 from dyna_lite.syntax.library import library_program
-from dyna_lite.tasks.prepared import GOAL
+from dyna_lite.tasks.prepared import GOAL, PreparedProgram
 from dyna_lite.terms import Functor, Key, Term
 
 
@@ -28,12 +28,11 @@ class _Unweighted:
         }
         fixed[START] = {(): grammar.start}
         fixed[Functor("marked", 1)] = {(symbol,): int(symbol in marked) for symbol in grammar.nonterminals}
-        self._engine = Engine(library_program(name), fixed, [WORD, LENGTH], backend, limits)
+        self._prepared = PreparedProgram.of(library_program(name), None, True, backend, limits)
+        self._prepared.encoder.fixed, self._prepared.encoder.word_value = fixed, 1
 
     def goal(self, words: Sequence[str]) -> int:
-        facts: dict[Functor, dict[Key, Term]] = {LENGTH: {(): len(words)}}
-        facts[WORD] = {(word, start, start + 1): 1 for start, word in enumerate(words)}
-        value = self._engine.run(facts).value(GOAL) or 0
+        value = self._prepared.run(words).value(GOAL) or 0
         assert isinstance(value, int)
         return value
 

@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from dyna_lite.analysis.input_schema import WORD, input_schema_of
+from dyna_lite.analysis.input_schema import WORD
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.run.chart import Chart
-from dyna_lite.engine.run.engine import Backend, Engine
+from dyna_lite.engine.run.engine import Backend
 from dyna_lite.engine.run.stream import Stream
-from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, trimmed
 from dyna_lite.grammar.totals import infinite_total, no_sentence
 from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
+from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.terms import Functor
 
 _NEXT, _COMPLETE = Functor("next", 2), Functor("complete", 1)
@@ -75,25 +75,21 @@ class Predictor:
         self.columns = {word: column for column, word in enumerate(self.vocabulary[:-1])}
         self._labels = Labels([(word,) for word in self.vocabulary])
         rules = library_program("prefix").rules
-        self._program = Program(tuple(rule for rule in rules if rule.head.name not in ("prefix", "goal")))
-        self._encoder = FactEncoder(input_schema_of(self._program), useful)
-        self._options = backend, limits
+        program = Program(tuple(rule for rule in rules if rule.head.name not in ("prefix", "goal")))
+        self._prepared = PreparedProgram.of(program, useful, True, backend, limits)
         self._refusal: DynaError | None = None
 
     @cached_property
-    def _engine(self) -> Engine:
-        return Engine(self._program, self._encoder.fixed, self._encoder.varying, *self._options)
-
-    @cached_property
     def stream(self) -> Stream:
-        return Stream(self._program, self._encoder.fixed, WORD, *self._options)
+        prepared = self._prepared
+        return Stream(prepared.program, prepared.encoder.fixed, WORD, prepared.backend, prepared.limits)
 
     def over(self, words: Sequence[str]) -> Distributions:
         """After each prefix of a sentence, from one pass."""
         if self._refusal:
             raise self._refusal
         try:
-            chart = self._engine.run(self._encoder.sentence(words))
+            chart = self._prepared.run(words)
         except DivergenceError as error:  # only the grammar's own sums have cycles
             self._refusal = infinite_total(error)
             raise self._refusal from None

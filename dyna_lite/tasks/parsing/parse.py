@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.forest.derivations import Derivation
 from dyna_lite.engine.forest.kbest import KBest
@@ -76,7 +77,7 @@ def parse(
 
 
 def _search(request: ParseRequest, k: int, beam: float | None = None, early_stop: bool = False) -> _Search:
-    if pruned := beam is not None and pruned_chart(request, beam, "max="):
+    if pruned := beam is not None and pruned_chart(request, beam, Aggregator.MAX):
         prepared, chart = pruned
     else:
         prepared = prepared_library_program(request.grammar, "viterbi-general", request.backend, request.limits)

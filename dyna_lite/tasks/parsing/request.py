@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
@@ -67,23 +68,23 @@ class SentenceResult:
 def prepared_library_program(grammar: Grammar, name: str, backend: Backend, limits: Limits | None) -> PreparedProgram:
     """Of only the rules that can matter to a whole sentence."""
     with gc_paused():
-        return PreparedProgram(library_program(name), trimmed(grammar), True, backend, limits)
+        return PreparedProgram.of(library_program(name), trimmed(grammar), True, backend, limits)
 
 
 @once_per_grammar
 def _prepared_beam(
-    grammar: Grammar, beam: float, aggregator: str, backend: Backend, limits: Limits | None
+    grammar: Grammar, beam: float, aggregator: Aggregator, backend: Backend, limits: Limits | None
 ) -> PreparedProgram:
     rules = [
         replace(rule, aggregator=aggregator) if rule.head.name in ("phrase", "kept", "goal") else rule
         for rule in library_program("viterbi-beam").rules
     ]
     # A hair wider, so that rounding cannot put the best item outside a beam of 1.
-    program = Program((*rules, Rule(Call("beam"), "=", Literal(beam * (1 - 1e-14)))))
-    return PreparedProgram(program, trimmed(grammar), True, backend, limits)
+    program = Program((*rules, Rule(Call("beam"), Aggregator.EQUAL, Literal(beam * (1 - 1e-14)))))
+    return PreparedProgram.of(program, trimmed(grammar), True, backend, limits)
 
 
-def pruned_chart(request: ParseRequest, beam: float, aggregator: str) -> tuple[PreparedProgram, Chart] | None:
+def pruned_chart(request: ParseRequest, beam: float, aggregator: Aggregator) -> tuple[PreparedProgram, Chart] | None:
     """None if no parse is within the beam."""
     if not 0 < beam <= 1:
         raise DynaError(f"--beam is a ratio above 0 and at most 1, such as 1e-4, not {beam}")

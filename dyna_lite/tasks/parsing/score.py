@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.engine.solve.convergence import ItemDiverges
@@ -42,7 +43,7 @@ def score(
 ) -> Score:
     """The total weight of the sentence's parses. Raises DivergenceError if that is infinite."""
     request = parse_request(grammar, sentence, unk, backend, limits)
-    if pruned := beam is not None and pruned_chart(request, beam, "+="):
+    if pruned := beam is not None and pruned_chart(request, beam, Aggregator.SUM):
         return Score(request.sentence, log_of_goal(pruned[1]), _request=request, approximate=True)
     return Score(request.sentence, _logprob(request), _request=request)
 

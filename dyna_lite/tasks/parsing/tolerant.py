@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.input_schema import SHORT_RULE, input_schema_of
+from dyna_lite.analysis.input_schema import SHORT_RULE
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.forest.derivations import BackPointers
-from dyna_lite.engine.run.engine import Backend, Engine
-from dyna_lite.grammar.facts import FactEncoder
+from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar, reachable
 from dyna_lite.grammar.tree import Tree, tree_from_events
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.tasks.parsing.parse import parse
-from dyna_lite.tasks.prepared import GOAL, Sentence, words_of
+from dyna_lite.tasks.prepared import GOAL, PreparedProgram, Sentence, words_of
 from dyna_lite.terms import TRUE, Functor, Item
 
 _PHRASE, _TYPE = Functor("phrase", 3), Functor("type", 1)
@@ -46,28 +45,29 @@ def parse_tolerantly(
     strict = parse(grammar, words, backend=backend, limits=limits)
     if strict.tree is not None or sum(word not in grammar.words for word in words) > tolerance or not tolerance:
         return TolerantParse(strict.sentence, strict.logprob, strict.tree)
-    encoder, engine = _prepared(grammar, backend, limits)
-    chart = engine.run(encoder.sentence(words))
+    prepared = _prepared(grammar, backend, limits)
+    chart = prepared.run(words)
     fewest = chart.value(GOAL)
     if fewest is None or arithmetic.number(fewest) > tolerance:
         return TolerantParse(strict.sentence, -math.inf, None)
     root = Item(_PHRASE, (grammar.start, 0, len(words)))
     cost, retyped = chart.value(root), list[Retyped]()
-    assert encoder.grammar and cost is not None
-    tree = tree_from_events(_events(encoder.grammar, BackPointers(chart), root, words, retyped))
+    assert prepared.encoder.grammar and cost is not None
+    tree = tree_from_events(_events(prepared.encoder.grammar, BackPointers(chart), root, words, retyped))
     return TolerantParse(strict.sentence, 0.0 - float(arithmetic.number(cost)), tree, tuple(retyped))
 
 
 @once_per_grammar
-def _prepared(grammar: Grammar, backend: Backend, limits: Limits | None) -> tuple[FactEncoder, Engine]:
+def _prepared(grammar: Grammar, backend: Backend, limits: Limits | None) -> PreparedProgram:
     # A symbol that derives no sentence stays, since a retyped word can stand for it.
     positive = [production for production in grammar.productions if production.weight]
     reached = reachable(grammar.start, positive)
     useful = replace(grammar, productions=tuple(production for production in positive if production.lhs in reached))
-    program = library_program("tolerant")
-    encoder = FactEncoder(input_schema_of(program), useful, backend, limits)
-    encoder.fixed[_TYPE] = {(symbol,): TRUE for symbol in useful.nonterminals if useful.label(symbol) is not None}
-    return encoder, Engine(program, encoder.fixed, encoder.varying, backend, limits)
+    prepared = PreparedProgram.of(library_program("tolerant"), useful, True, backend, limits)
+    prepared.encoder.fixed[_TYPE] = {
+        (symbol,): TRUE for symbol in useful.nonterminals if useful.label(symbol) is not None
+    }
+    return prepared
 
 
 def _events(

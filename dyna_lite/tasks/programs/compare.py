@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.static_analysis import checked
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart, Evaluated
 from dyna_lite.engine.run.engine import Backend
@@ -103,7 +104,7 @@ def compare(
         warnings.warn(DynaWarning("no program gave any value, so their agreement says little"), stacklevel=2)
     # A cost or a log near zero is a weight near one, so there the tolerance is absolute.
     first = next(iter(programs.values()))
-    is_log = any(rule.aggregator in ("min=", "log+=") for rule in first.rules)
+    is_log = any(rule.aggregator in (Aggregator.MIN, Aggregator.LOG_SUM) for rule in first.rules)
     disagreements = [
         Disagreement(variant.name, ours.sentence, item, theirs.results.get(item), ours.results.get(item))
         for variant in variants[1:]

@@ -1,6 +1,6 @@
 """Gradients of any item with respect to a program's input facts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -15,14 +15,14 @@ from dyna_lite.analysis.lower import lower
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.run.chart import Chart
-from dyna_lite.engine.run.engine import Backend, Engine
+from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program, Variable, walk
-from dyna_lite.tasks.prepared import Sentence, words_of
+from dyna_lite.tasks.prepared import PreparedProgram, Sentence, words_of
 from dyna_lite.terms import Functor, Item, Key, Number, Term
 from dyna_lite.transform.gradient import adjoint_of, value_sources, with_adjoints
 from dyna_lite.transform.inputs import separate_facts
@@ -30,7 +30,7 @@ from dyna_lite.transform.inputs import separate_facts
 Tables = Mapping[Functor, Mapping[Key, Term]]
 
 
-class Adjoints:
+class Adjoints(PreparedProgram):
     """A program run together with its adjoints, on input weights that can be replaced without compiling again."""
 
     def __init__(
@@ -38,16 +38,15 @@ class Adjoints:
         program: Program,
         target: Call,
         inputs: Tables,
-        fixed: Tables,
-        varying: Sequence[Functor],
+        encoder: FactEncoder,
         of_log: bool,
         backend: Backend,
         limits: Limits | None,
     ) -> None:
-        defined = {*inputs, *fixed, *varying, *(rule.head.functor for rule in program.rules)}
+        defined = {*inputs, *encoder.fixed, *encoder.varying, *(rule.head.functor for rule in program.rules)}
         self._keys = {functor: Labels(list(table)) for functor, table in inputs.items()}
         rules = with_adjoints(program, target, inputs, defined, of_log)
-        self.engine = Engine(rules, {**fixed, **inputs}, varying, backend, limits)
+        super().__init__(rules, encoder.with_fixed({**encoder.fixed, **inputs}), backend, limits)
 
     def set_weights(self, weights: Reals) -> None:
         """In the order of the inputs' tables."""
@@ -127,12 +126,13 @@ class Differentiable:
         """An item with no value counts as 0."""
         has_sentence = sentence is not None
         if has_sentence not in self._runs:
-            varying = self._encoder.varying if has_sentence else []
-            run = Adjoints(self._program, self._target, self._inputs, self._fixed, varying, self._log, *self._options)
+            encoder = self._encoder.with_fixed(self._fixed)
+            encoder.varying = encoder.varying if has_sentence else []
+            run = Adjoints(self._program, self._target, self._inputs, encoder, self._log, *self._options)
             run.set_weights(self._weights)
             self._runs[has_sentence] = run
         run = self._runs[has_sentence]
-        chart = run.engine.run(None if sentence is None else self._encoder.sentence(words_of(sentence)))
+        chart = run.run(None if sentence is None else words_of(sentence))
         value = next(iter(chart.query(self._target).values()), 0.0)
         if not isinstance(value, arithmetic.NUMBER_TYPES) or (self._log and value < 0):
             raise DynaError(

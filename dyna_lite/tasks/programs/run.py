@@ -1,11 +1,10 @@
 """Running a user's own program."""
 
-import time
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, WORD, declaring, input_schema_of
@@ -13,7 +12,7 @@ from dyna_lite.analysis.lint import lint, suggest
 from dyna_lite.analysis.static_analysis import checked
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
-from dyna_lite.engine.run.engine import Backend, Engine
+from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError, DynaWarning
@@ -50,8 +49,18 @@ class Stats:
     backend: str  # python, native, or mixed
 
 
+class _WithChart:
+    """Keeps a result's chart out of its fields, so that comparing, copying and pickling the result pass it over."""
+
+    __slots__ = ("_chart",)
+    _chart: Chart
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+
 @dataclass(frozen=True)
-class Run:
+class Run(_WithChart):
     sentence: str | None
     results: dict[str, Any]  # a Decimal is a real beyond the range of floats; a term is given as its text
     stats: Stats
@@ -138,7 +147,9 @@ def _result(words: Sequence[str] | None, backend: Backend, chart: Chart, found: 
     results = {show_item(item): plain(value) for item, value in found.items()}
     used, work = chart.backends or {"native" if backend == "native" else "python"}, chart.work
     stats = Stats(work.items, work.pops, work.firings, "mixed" if len(used) > 1 else used.pop())
-    return Run(None if words is None else " ".join(words), results, stats)
+    result = Run(None if words is None else " ".join(words), results, stats)
+    object.__setattr__(result, "_chart", chart)
+    return result
 
 
 def plain(value: Term) -> Value:
@@ -161,36 +172,10 @@ def optimized_for(program: Program, grammar: Grammar) -> Program:
     return declaring(optimized(program, encoder.fixed, encoder.varying), schema.settings)
 
 
-class OptimizingSession(PreparedProgram):
-    """Runs the rules as written, or a cheaper program on the same facts."""
-
-    @cached_property
-    def _optimized(self) -> Engine:
-        fixed, varying = self.encoder.fixed, self.encoder.varying
-        program = optimized(self.program, fixed, varying)
-        if program is self.program:
-            return self.engine
-        return Engine(program, fixed, varying, self.engine.backend, self.engine.limits)
-
-    def run_optimized(self, words: Sequence[str] | None) -> Chart:
-        if self._optimized is self.engine:
-            return self.run(words)
-        deadline = time.monotonic() + self.engine.limits.max_time
-        try:
-            chart = self._optimized.run(None if words is None else self.encoder.sentence(words))
-        except DynaError:
-            if time.monotonic() > deadline:
-                raise
-            # Either the error is the program's own, and should name its own items, or only the new items caused it.
-            return self.run(words)
-        chart.defined = self.engine.lowered.defined  # in a query, a new name is still an atom
-        return chart
-
-
 def prepare_and_lint(
     program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
-) -> OptimizingSession:
-    prepared = OptimizingSession(program, grammar, takes_sentences, backend, limits)
+) -> PreparedProgram:
+    prepared = PreparedProgram.of(program, grammar, takes_sentences, backend, limits)
     for warning in lint(program, prepared.engine.lowered.defined):
         warnings.warn(warning, stacklevel=3)
     if grammar and input_schema_of(program).reads.isdisjoint(RULE_FUNCTORS):

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Any
 
 from dyna_lite.engine.native.llvm.ir import POINTER, Function, Module, Operand, Value
+from dyna_lite.engine.native.memory.names import State
 from dyna_lite.engine.native.memory.storage import Field
 from dyna_lite.terms import Functor, Term
 
@@ -67,9 +68,9 @@ class FunctionBuilder(Function):
         self.skip: str | None = None  # where a firing that fails a test goes
         self.is_tolerant = False  # whether values may not be final, so that an error may pass
 
-    def state(self, *name: Hashable) -> Value:
+    def state(self, name: State, *which: Hashable) -> Value:
         """A pointer to a variable of the frame."""
-        return self.pointer + self.module.word(self.module.offsets, name)
+        return self.pointer + self.module.word(self.module.offsets, (name, *which))
 
     def _once(self, key: Hashable, load: Callable[[], Value]) -> Value:
         if key not in self._fixed:
@@ -104,7 +105,7 @@ class FunctionBuilder(Function):
         return result
 
     def poll(self) -> None:
-        self.fail_when(self.state("stop").load(volatile=True).differs(0), Status.STOPPED)
+        self.fail_when(self.state(State.STOP).load(volatile=True).differs(0), Status.STOPPED)
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -122,6 +123,6 @@ class FunctionBuilder(Function):
         """An error in the user's arithmetic."""
         with self.when(condition, likely=False):
             if self.is_tolerant and self.skip:
-                self.state("doubts").store(1)
-                self.unless(self.state("strict").load().differs(0), self.skip)
+                self.state(State.HAS_DEFERRED_ERRORS).store(1)
+                self.unless(self.state(State.IS_FINAL).load().differs(0), self.skip)
             self.leave(Status.FALLBACK)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.llvm.ir import Operand, Value
+from dyna_lite.engine.native.memory.names import State
 from dyna_lite.engine.native.memory.storage import Field, MapShape
 
 _MULTIPLIER = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio
@@ -89,7 +90,7 @@ def pop(f: FunctionBuilder, heap: Hashable) -> list[Value]:
 
 def _ring_place(f: FunctionBuilder, ring: Hashable, number: Value) -> Value:
     """The number of the record this far after the first."""
-    place, capacity = f.state("first", ring).load() + number, f.fixed(ring, Field.CAPACITY)
+    place, capacity = f.state(State.RING_START, ring).load() + number, f.fixed(ring, Field.CAPACITY)
     return (place < capacity).choose(place, place - capacity)
 
 
@@ -99,7 +100,7 @@ def push_last(f: FunctionBuilder, ring: Hashable, entry: Sequence[Operand]) -> N
 
 def pop_first(f: FunctionBuilder, ring: Hashable) -> list[Value]:
     """The oldest entry of a ring that is not empty."""
-    first = f.state("first", ring)
+    first = f.state(State.RING_START, ring)
     oldest = read(record(f, ring, first.load()), f.module.shapes[ring])
     first.store(_ring_place(f, ring, f.of(1)))
     f.field(ring, Field.COUNT).store(length(f, ring) - 1)

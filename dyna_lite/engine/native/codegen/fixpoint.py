@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from dyna_lite.analysis.updates import EXTREMES, SUMS, Group, Update
+from dyna_lite.analysis.updates import Group, Update
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.native.codegen import indexes, operators, simd, values
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, ModuleBuilder, Status
 from dyna_lite.engine.native.codegen.containers import all_equal, claim, length, pop, pop_first, read, write
@@ -12,7 +13,7 @@ from dyna_lite.engine.native.codegen.items import QUEUED, Items, takes_turns
 from dyna_lite.engine.native.codegen.loops import LoopNest, TriggerItem, by_loops, firings, shared_firings
 from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
-from dyna_lite.engine.native.memory.rows import AGENDA, QUEUE
+from dyna_lite.engine.native.memory.names import Part, State
 from dyna_lite.engine.native.memory.storage import Field
 from dyna_lite.engine.native.memory.vector_loops import vector_loop_of
 from dyna_lite.engine.native.memory.words import ABSENT, EXACT_BELOW, Format, Sort
@@ -21,9 +22,18 @@ from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.solve import convergence
 from dyna_lite.terms import Functor
 
-# Past this, solving a level's sums outright costs less than going on.
-_SLOW_ROUNDS = 1000
 _SOME_ZEROED, _NO_MORE_ZEROING = 1, 2
+_LEVEL_STATE = (
+    State.ROUND,
+    State.LEVEL_SIZE,
+    State.IS_SLOW,
+    State.IS_SOLVED,
+    State.HAS_DEFERRED_ERRORS,
+    State.IS_FINAL,
+    State.ZEROED,
+    State.REVIEWED_ROUND,
+)
+_REVIEWED = {State.POPS: State.REVIEWED_POPS, State.ROUND: State.REVIEWED_ROUND}
 
 
 def write_evaluation(module: ModuleBuilder, plan: Plan) -> None:
@@ -31,10 +41,10 @@ def write_evaluation(module: ModuleBuilder, plan: Plan) -> None:
     f = module.export("seed")
     _fire(f, plan, plan.seeds, None, within=False)
     f = module.export("run")
-    open_rank = f.state("open rank")  # counted from 1
+    open_rank = f.state(State.OPEN_RANK)
     with f.loop() as done:
         with f.when(open_rank.load().equals(0)):
-            f.unless(length(f, AGENDA).differs(0), done)
+            f.unless(length(f, Part.AGENDA).differs(0), done)
             open_rank.store(_take_level(f, plan) + 1)
             _for_open_group(f, plan, _open)
         _for_open_group(f, plan, _settle)
@@ -44,7 +54,7 @@ def write_evaluation(module: ModuleBuilder, plan: Plan) -> None:
 
 def _for_open_group(f: FunctionBuilder, plan: Plan, stage: Callable[..., None]) -> None:
     for rank, group in enumerate(plan.groups):
-        with f.when(f.state("open rank").load().equals(rank + 1)):
+        with f.when(f.state(State.OPEN_RANK).load().equals(rank + 1)):
             f.invoke((stage.__name__, rank), (), partial(stage, plan=plan, group=group))
 
 
@@ -64,13 +74,13 @@ def _fire(f: FunctionBuilder, plan: Plan, kernels: Sequence[Kernel], given: Trig
                     else:
                         head.contribute(args, nest.contribution(), plan.stratum.clauses.index(clause))
             count.increase(sum(kernel.value is not None for kernel in alike))
-        f.state("firings").increase(count.load())
+        f.state(State.FIRINGS).increase(count.load())
 
 
 def _run_shortcut(nest: LoopNest, count: Value) -> indexes.Shortcut | None:
     f, clause, vector_loop = nest.f, nest.kernel.clause, vector_loop_of(nest.plan, nest.kernel)
-    pending = ("pending", clause.head)
-    if not vector_loop or f.module.shapes.get(("runs", vector_loop.scan.index)) != vector_loop.direction:
+    pending = (Part.PENDING, clause.head)
+    if not vector_loop or f.module.shapes.get((Part.RUNS, vector_loop.scan.index)) != vector_loop.direction:
         return None
     factor = nest.slots[vector_loop.factor]
     formats = {indexes.format_of(f, clause.head), Format(factor.sort, f.module.wide)}
@@ -91,20 +101,20 @@ def _run_shortcut(nest: LoopNest, count: Value) -> indexes.Shortcut | None:
 
 def _take_level(f: FunctionBuilder, plan: Plan) -> Value:
     """Make the agenda's first level the one in hand, and give its rank. Each of its functors has an entry."""
-    level = read(f.fixed(AGENDA, Field.ADDRESS), len(plan.order.axes) + 1)
+    level = read(f.fixed(Part.AGENDA, Field.ADDRESS), len(plan.order.axes) + 1)
     keys = [key * axis.sign for key, axis in zip(level, plan.order.axes, strict=False)]
     for functor in plan.functors:
         Items(f, plan, functor).first_member.store(0)
     with f.loop() as done:
-        number = pop(f, AGENDA)[-1]
+        number = pop(f, Part.AGENDA)[-1]
         for functor in plan.functors:
             items = Items(f, plan, functor)
             with f.when(number.equals(items.number)):
-                first = claim(f, ("levels", functor), keys).first
+                first = claim(f, (Part.LEVELS, functor), keys).first
                 items.take_members(first.load())
                 first.store(0)
-        f.unless(length(f, AGENDA).differs(0), done)
-        for word, following in zip(level, read(f.fixed(AGENDA, Field.ADDRESS), len(level)), strict=True):
+        f.unless(length(f, Part.AGENDA).differs(0), done)
+        for word, following in zip(level, read(f.fixed(Part.AGENDA, Field.ADDRESS), len(level)), strict=True):
             f.unless(word.equals(following), done)
     return level[-1]
 
@@ -117,18 +127,18 @@ def _open(f: FunctionBuilder, plan: Plan, group: Group) -> None:
             with items.members() as (_, row):
                 _publish_once(items, row)
         return
-    for name in ("round", "level size", "slow", "solved", "doubts", "strict", "zeroed", "reviewed round"):
+    for name in _LEVEL_STATE:
         f.state(name).store(0)
-    f.state("largest change").store(-math.inf)
-    f.state("reviewed pops").store(f.state("pops").load())
+    f.state(State.LARGEST_CHANGE).store(-math.inf)
+    f.state(State.REVIEWED_POPS).store(f.state(State.POPS).load())
     is_ordered = bool(group.hints) or group.best_first
     for items in parts:
         with items.members() as (number, row):
             args = items.args(row)
             cell = items.cell(args)
-            f.state("level size").increase()
+            f.state(State.LEVEL_SIZE).increase()
             items.state(cell).store((number + 1) * 2 | QUEUED)
-            if items.aggregator in SUMS and group.update is Update.PROPAGATE:
+            if items.aggregator.is_sum and group.update is Update.PROPAGATE:
                 write(row + items.layout.base, indexes.load_value(cell, items.format.width)[1])
             if is_ordered:
                 items.enqueue(args, cell, number)
@@ -140,12 +150,12 @@ def _open(f: FunctionBuilder, plan: Plan, group: Group) -> None:
 def _publish_once(items: Items, row: Value) -> None:
     f, cell = items.f, items.cell(items.args(row))
     _, value = indexes.load_value(cell, items.format.width)
-    if items.aggregator == ":=":
+    if items.aggregator is Aggregator.LAST:
         f.reject_when((items.state(cell).load() & 1).differs(0))
     items.clear(cell)
     items.check_sum(value)
     items.publish(row, value)
-    f.state("pops").increase()
+    f.state(State.POPS).increase()
 
 
 def _settle(f: FunctionBuilder, plan: Plan, group: Group) -> None:
@@ -153,39 +163,41 @@ def _settle(f: FunctionBuilder, plan: Plan, group: Group) -> None:
         return
     with f.loop() as done:
         if group.update is Update.RECOMPUTE:
-            with f.when(length(f, QUEUE).equals(0) & f.state("zeroed").load().equals(_SOME_ZEROED), likely=False):
-                f.state("zeroed").store(_NO_MORE_ZEROING)
+            with f.when(
+                length(f, Part.QUEUE).equals(0) & f.state(State.ZEROED).load().equals(_SOME_ZEROED), likely=False
+            ):
+                f.state(State.ZEROED).store(_NO_MORE_ZEROING)
                 for items in (Items(f, plan, functor) for functor in group.functors):
                     with items.members() as (_, row):
                         items.mark(items.args(row), items.cell(items.args(row)), within=True)
-        f.unless(length(f, QUEUE).differs(0), done)
+        f.unless(length(f, Part.QUEUE).differs(0), done)
         f.poll()
-        *hints, _, round_, functor_number, number = (pop_first if takes_turns(plan) else pop)(f, QUEUE)
-        f.state("round").store(round_)
+        *hints, _, round_, functor_number, number = (pop_first if takes_turns(plan) else pop)(f, Part.QUEUE)
+        f.state(State.ROUND).store(round_)
         for depth, hint in enumerate(hints):
-            f.state("hint", depth).store(hint)
+            f.state(State.HINT, depth).store(hint)
         for functor in group.functors:
             with f.when(functor_number.equals(plan.functors.index(functor))):
                 _visit(f, plan, functor, number)
     if group.update is Update.PROPAGATE:
-        f.fail_when(f.state("slow").load().differs(0), Status.SOLVE)
+        f.fail_when(f.state(State.IS_SLOW).load().differs(0), Status.SOLVE)
         return
-    with f.when(f.state("doubts").load().differs(0)):
+    with f.when(f.state(State.HAS_DEFERRED_ERRORS).load().differs(0)):
         # An error met on values that were not final counts only if the final values meet it too.
-        f.state("strict").store(1)
+        f.state(State.IS_FINAL).store(1)
         for functor in group.functors:
             with Items(f, plan, functor).members() as (number, _):
                 _gather(f, plan, functor, number)
                 _mark_from(f, plan, functor, number)
-        f.field(QUEUE, Field.COUNT).store(0)
+        f.field(Part.QUEUE, Field.COUNT).store(0)
 
 
 def _close(f: FunctionBuilder, plan: Plan, group: Group) -> None:
     """Pass the level's final values on to later levels."""
     parts = [Items(f, plan, functor) for functor in group.functors]
     for items in parts if group.update is Update.PROPAGATE else ():
-        if items.aggregator in SUMS:
-            with f.when(f.state("solved").load().differs(0)), items.members() as (_, row):
+        if items.aggregator.is_sum:
+            with f.when(f.state(State.IS_SOLVED).load().differs(0)), items.members() as (_, row):
                 items.republish(row, items.value(row))
     for items in parts:
         kernels = plan.triggers[items.functor].across
@@ -213,8 +225,8 @@ def _visit(f: FunctionBuilder, plan: Plan, functor: Functor, number: Value) -> N
 
 def _stop_at_item(items: Items, status: Status) -> None:
     """Return from a visit, naming its item."""
-    items.f.state("accused functor").store(items.number)
-    items.f.state("accused row").store(items.f.arguments[0])
+    items.f.state(State.CULPRIT_FUNCTOR).store(items.number)
+    items.f.state(State.CULPRIT_ROW).store(items.f.arguments[0])
     items.f.leave(status)
 
 
@@ -224,18 +236,18 @@ def _propagate(items: Items, row: Value) -> None:
     _, change = indexes.load_value(cell, items.format.width)
     old = items.value(row)
     is_first = old[0].equals(ABSENT)
-    if items.aggregator in SUMS:
+    if items.aggregator.is_sum:
         cell.first.store(0)
     with f.when(is_first):
         items.check_sum(change)
         items.publish(row, change)
     with f.when(~is_first):
         items.republish(row, _revised(items, items.typed_value(old), items.typed_value(change)))
-    f.state("pops").increase()
+    f.state(State.POPS).increase()
     if items.functor == plan.stops_at:
-        awaited = [f.state("awaited", column).load() for column in range(len(args))]
-        with f.when(f.state("awaits").load().differs(0) & all_equal(f, args, awaited), likely=False):
-            f.field(QUEUE, Field.COUNT).store(0)
+        awaited = [f.state(State.AWAITED, column).load() for column in range(len(args))]
+        with f.when(f.state(State.AWAITS).load().differs(0) & all_equal(f, args, awaited), likely=False):
+            f.field(Part.QUEUE, Field.COUNT).store(0)
             f.leave(Status.DONE)
     for kernel in plan.triggers[items.functor].within:
         is_due = {Visit.FIRST: is_first, Visit.LATER: ~is_first, Visit.EVERY: f.of(True, FLAG)}[kernel.visit]
@@ -245,20 +257,20 @@ def _propagate(items: Items, row: Value) -> None:
 
 def _revised(items: Items, old: TypedValue, change: TypedValue) -> Sequence[Value]:
     """The new value of an item on a later visit. The visit ends here if the change is not to be passed on."""
-    f, round_ = items.f, items.f.state("round").load()
-    if items.aggregator in EXTREMES:
-        with f.when(round_ > f.state("level size").load() + convergence.SPARE_ROUNDS, likely=False):
+    f, round_ = items.f, items.f.state(State.ROUND).load()
+    if items.aggregator.is_extreme:
+        with f.when(round_ > f.state(State.LEVEL_SIZE).load() + convergence.SPARE_ROUNDS, likely=False):
             f.require(~_is_close(f, old, change, convergence.ROUNDING))
             _stop_at_item(items, Status.IMPROVES_FOREVER)
-    if items.aggregator not in SUMS:
+    if not items.aggregator.is_sum:
         return values.to_words(change)
     new = items.combine(old, change)
     f.require(~operators.equal(f, new, old))
-    if items.aggregator == "log+=":
+    if items.aggregator is Aggregator.LOG_SUM:
         f.require(values.nearest(change) >= values.nearest(old) - convergence.NEGLIGIBLE_LOG)
-    with f.when(round_ > _SLOW_ROUNDS, likely=False):
-        f.state("slow").store(1)
-    f.require(f.state("slow").load().equals(0))  # only find the rest of the level's items
+    with f.when(round_ > convergence.SLOW_ROUNDS_COMPILED, likely=False):
+        f.state(State.IS_SLOW).store(1)
+    f.require(f.state(State.IS_SLOW).load().equals(0))  # only find the rest of the level's items
     words = values.to_words(new)
     items.check_sum(words)
     return words
@@ -283,23 +295,23 @@ def _gather(f: FunctionBuilder, plan: Plan, functor: Functor, number: Value) -> 
         f.is_tolerant = True
         items = Items(f, plan, functor)
         given = TriggerItem(functor, items.args(items.row(f.arguments[0])))
-        total = [f.state("gathered", offset) for offset in range(items.format.width)]
+        total = [f.state(State.GATHERED, offset) for offset in range(items.format.width)]
         _store_all(total, [f.of(ABSENT), f.of(0)][: len(total)])
-        for kernel in plan.gatherers(functor)[:: -1 if items.aggregator == ":=" else 1]:
+        for kernel in plan.gatherers(functor)[:: -1 if items.aggregator is Aggregator.LAST else 1]:
             with firings(f, plan, kernel, given) as nest:
-                f.state("firings").increase()
+                f.state(State.FIRINGS).increase()
                 typed_value = nest.contribution()
                 old = [word.load() for word in total]
                 with f.when(old[0].differs(ABSENT)):
                     _store_all(total, values.to_words(items.combine(items.typed_value(old), typed_value)))
                 with f.when(old[0].equals(ABSENT)):
                     _store_all(total, values.to_words(typed_value))
-            if items.aggregator == ":=":
+            if items.aggregator is Aggregator.LAST:
                 with f.when(total[0].load().differs(ABSENT)):
                     f.leave(Status.DONE)
 
     f.invoke(("gather", functor), [number], gather)
-    return [f.state("gathered", offset).load() for offset in range(indexes.format_of(f, functor).width)]
+    return [f.state(State.GATHERED, offset).load() for offset in range(indexes.format_of(f, functor).width)]
 
 
 def _store_all(pointers: Sequence[Value], words: Sequence[Value]) -> None:
@@ -321,7 +333,7 @@ def _mark_from(f: FunctionBuilder, plan: Plan, functor: Functor, number: Value) 
 
 def _recompute(items: Items, row: Value) -> None:
     f, plan, functor, number = items.f, items.plan, items.functor, items.f.arguments[0]
-    f.state("pops").increase()
+    f.state(State.POPS).increase()
     old, new = items.value(row), _gather(f, plan, functor, number)
     if items.format.sort in (Sort.REAL, Sort.MIXED):
         new = _zero_if_vanishing(items, row, new)
@@ -357,7 +369,7 @@ def _zero_if_vanishing(items: Items, row: Value, value: list[Value]) -> list[Val
     peak = stored_peak.load().equals(ABSENT).choose(-math.inf, stored_peak.load(REAL))
     is_ordinary = abs(size) < math.inf
     stored_peak.store(is_ordinary.choose(peak.at_least(size), peak))
-    state = f.state("zeroed")
+    state = f.state(State.ZEROED)
     vanishes = is_ordinary & (size < peak + convergence.LOG_VANISHING) & state.load().differs(_NO_MORE_ZEROING)
     state.store(vanishes.choose(_SOME_ZEROED, state.load()))
     return [vanishes.choose(nought, word) for nought, word in zip(values.to_words(zero), value, strict=True)]
@@ -365,11 +377,11 @@ def _zero_if_vanishing(items: Items, row: Value, value: list[Value]) -> list[Val
 
 def _review(items: Items, change: Value) -> None:
     f = items.f
-    largest = f.state("largest change")
+    largest = f.state(State.LARGEST_CHANGE)
     largest.store(largest.load(REAL).at_least(change))
-    pops, rounds = (f.state(name).load() - f.state(f"reviewed {name}").load() for name in ("pops", "round"))
-    is_due = (pops > convergence.REVIEW_POPS) & (rounds > f.state("level size").load() + convergence.REVIEW_ROUNDS)
+    pops, rounds = (f.state(name).load() - f.state(then).load() for name, then in _REVIEWED.items())
+    is_due = (pops > convergence.REVIEW_POPS) & (rounds > f.state(State.LEVEL_SIZE).load() + convergence.REVIEW_ROUNDS)
     with f.when(is_due, likely=False):
-        for name in ("pops", "round"):
-            f.state(f"reviewed {name}").store(f.state(name).load())
+        for name, then in _REVIEWED.items():
+            f.state(then).store(f.state(name).load())
         _stop_at_item(items, Status.REVIEW)

@@ -8,6 +8,7 @@ from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.codegen.containers import Cell, allocate, claim, find, length, read, record, track, write
 from dyna_lite.engine.native.codegen.simd import LANES, mark_run
 from dyna_lite.engine.native.llvm.ir import Value
+from dyna_lite.engine.native.memory.names import Part
 from dyna_lite.engine.native.memory.storage import Field
 from dyna_lite.engine.native.memory.words import ABSENT, Format
 from dyna_lite.engine.plan.kernel import Index
@@ -24,7 +25,7 @@ _SIZE_MASK = 2**_SIZE_BITS - 1
 
 
 def format_of(f: FunctionBuilder, functor: Functor) -> Format:
-    format_: Format = f.module.shapes["format", functor]
+    format_: Format = f.module.shapes[Part.FORMAT, functor]
     return format_
 
 
@@ -53,7 +54,7 @@ def insert(
     f: FunctionBuilder, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value | None = None
 ) -> None:
     """File a new item. `place` points to where its position in its bucket is kept, for `update`."""
-    directory, entries = ("directory", index), ("entries", index)
+    directory, entries = (Part.DIRECTORY, index), (Part.ENTRIES, index)
     with f.block() as done:
         cell = claim(f, directory, _key(f, index, args, done))
         if not index.free_columns:
@@ -71,7 +72,7 @@ def insert(
             with f.count(0, size * f.module.shapes[entries]) as offset:
                 new[offset] = old[offset]
         write(record(f, entries, start.load() + size), [*(args[column] for column in index.free_columns), *value])
-        if direction := f.module.shapes.get(("runs", index)):
+        if direction := f.module.shapes.get((Part.RUNS, index)):
             mark_run(f, direction, record(f, entries, start.load() + size), len(index.free_columns), size.differs(0))
         cell.first.store(start.load() << _SIZE_BITS | size + 1)
         if place is not None:
@@ -80,9 +81,9 @@ def insert(
 
 def update(f: FunctionBuilder, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value) -> None:
     with f.block() as done:
-        cell = find(f, ("directory", index), _key(f, index, args, done), done)
+        cell = find(f, (Part.DIRECTORY, index), _key(f, index, args, done), done)
         if index.free_columns:
-            entry = record(f, ("entries", index), (cell.first.load() >> _SIZE_BITS) + place.load())
+            entry = record(f, (Part.ENTRIES, index), (cell.first.load() >> _SIZE_BITS) + place.load())
             write(entry + len(index.free_columns), value)
         else:
             store_value(cell, value)
@@ -90,7 +91,7 @@ def update(f: FunctionBuilder, index: Index, args: Sequence[Value], value: Seque
 
 def catch_up(f: FunctionBuilder, index: Index) -> None:
     """File the rows of a finished relation that the index has not seen."""
-    rows, filled = ("rows", index.functor), f.field(("directory", index), Field.FILLED)
+    rows, filled = (Part.ROWS, index.functor), f.field((Part.DIRECTORY, index), Field.FILLED)
     with f.count(filled.load(), length(f, rows)) as number:
         f.poll()
         row = record(f, rows, number)
@@ -108,10 +109,10 @@ def scan(
     assert f.skip
     free, width = len(index.free_columns), format_of(f, index.functor).width
     source: Hashable
-    if ("directory", index) not in f.module.shapes:  # a finished relation, read whole
-        source, start, size = ("rows", index.functor), f.of(0), length(f, ("rows", index.functor))
+    if (Part.DIRECTORY, index) not in f.module.shapes:  # a finished relation, read whole
+        source, start, size = (Part.ROWS, index.functor), f.of(0), length(f, (Part.ROWS, index.functor))
     else:
-        cell = find(f, ("directory", index), key, f.skip)
+        cell = find(f, (Part.DIRECTORY, index), key, f.skip)
         if not free:
             is_present, value = load_value(cell, width)
             f.require(is_present)
@@ -119,7 +120,7 @@ def scan(
             yield [], value
             return
         bucket = cell.first.load()
-        source, start, size = ("entries", index), bucket >> _SIZE_BITS, bucket & _SIZE_MASK
+        source, start, size = (Part.ENTRIES, index), bucket >> _SIZE_BITS, bucket & _SIZE_MASK
     f.require(size.differs(0))
     f.poll()
     shortcut = prelude()
@@ -130,7 +131,7 @@ def scan(
         entry = record(f, source, number)
         counter.store(number + 1)
         with f.attempt():
-            if shortcut and ("runs", index) in f.module.shapes:
+            if shortcut and (Part.RUNS, index) in f.module.shapes:
                 with f.when(entry[free + 1] >= LANES):
                     taken = shortcut(entry, entry[free + 1])
                     counter.store(number + taken.at_least(1))

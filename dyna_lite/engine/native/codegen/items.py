@@ -9,7 +9,8 @@ A pending cell is the contributions so far, then (for `:=`) the rule that made t
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from dyna_lite.analysis.updates import EXTREMES, SUMS, Update
+from dyna_lite.analysis.updates import Update
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.native.codegen import indexes, operators, values, wide
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.codegen.containers import (
@@ -25,7 +26,8 @@ from dyna_lite.engine.native.codegen.containers import (
 )
 from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import INT, Value
-from dyna_lite.engine.native.memory.rows import AGENDA, QUEUE, RowLayout, queue_width
+from dyna_lite.engine.native.memory.names import Part, State
+from dyna_lite.engine.native.memory.rows import RowLayout, queue_width
 from dyna_lite.engine.native.memory.words import ABSENT, Sort
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
@@ -50,7 +52,7 @@ class Items:
         self.indexes = [index for index in plan.indexes if index.functor == functor]
 
     def row(self, number: Value) -> Value:
-        return record(self.f, ("rows", self.functor), number)
+        return record(self.f, (Part.ROWS, self.functor), number)
 
     def args(self, row: Value) -> list[Value]:
         return read(row, self.functor.arity)
@@ -62,7 +64,7 @@ class Items:
         return values.from_words(words, self.format)
 
     def cell(self, args: Sequence[Value]) -> Cell:
-        return claim(self.f, ("pending", self.functor), args)
+        return claim(self.f, (Part.PENDING, self.functor), args)
 
     def state(self, cell: Cell) -> Value:
         return cell.word(self.format.width)
@@ -74,7 +76,7 @@ class Items:
     @property
     def first_member(self) -> Value:
         """Points to the first row of this functor in the level in hand, counted from 1."""
-        return self.f.state("members", self.functor)
+        return self.f.state(State.MEMBERS, self.functor)
 
     def take_members(self, newest: Value) -> None:
         """Make a level's list the one in hand, turned round so that items are visited in the order of their making."""
@@ -107,18 +109,18 @@ class Items:
 
         def add(f: FunctionBuilder) -> None:
             items, order = Items(f, self.plan, self.functor), self.plan.order
-            f.state("items left").increase(-1)
-            f.fail_when(f.state("items left").load() < 0, Status.TOO_MANY_ITEMS)
-            number = allocate(f, ("rows", self.functor))
+            f.state(State.ITEMS_LEFT).increase(-1)
+            f.fail_when(f.state(State.ITEMS_LEFT).load() < 0, Status.TOO_MANY_ITEMS)
+            number = allocate(f, (Part.ROWS, self.functor))
             if within:
                 first = items.first_member
-                f.state("level size").increase()
+                f.state(State.LEVEL_SIZE).increase()
             else:
                 keys = [f.of(axis.key(self.functor, f.arguments)) for axis in order.axes]
-                first = claim(f, ("levels", self.functor), keys).first
+                first = claim(f, (Part.LEVELS, self.functor), keys).first
                 with f.when(first.load().equals(0), likely=False):
                     signed = [key * axis.sign for key, axis in zip(keys, order.axes, strict=True)]
-                    push(f, AGENDA, [*signed, order.rank[self.functor], self.number])
+                    push(f, Part.AGENDA, [*signed, order.rank[self.functor], self.number])
             row = items.row(number)
             write(row, [*f.arguments, ABSENT])
             row[self.layout.link] = first.load()
@@ -133,16 +135,16 @@ class Items:
         """For any aggregator but `:=`, which is `=` within one rule."""
         f = self.f
         match self.aggregator:
-            case "+=" if old.is_real and not self.format.wide:
+            case Aggregator.SUM if old.is_real and not self.format.wide:
                 total = TypedValue(old.sort, old.value + new.value)  # its range is checked once, when it is published
                 operators.check_exact(f, total, old, new)
                 return total
-            case "log+=":
+            case Aggregator.LOG_SUM:
                 return values.coerce(f, operators.log_add(f, old, new), self.format)
-            case "=" | ":=":
+            case Aggregator.EQUAL | Aggregator.LAST:
                 f.reject_when(~operators.equal(f, old, new))
                 return old
-            case ":-":
+            case Aggregator.OR:
                 return old
         return operators.apply(f, self.aggregator[:-1], old, new)
 
@@ -153,11 +155,11 @@ class Items:
         with f.block() as done:
             with f.when(~is_known, likely=False):
                 indexes.store_value(cell, values.to_words(typed_value))
-                if self.aggregator == ":=":
+                if self.aggregator is Aggregator.LAST:
                     self.state(cell).store(2 * rule)
                 self.discover(args, within=False)
                 f.jump(done)
-            if self.aggregator == ":=":
+            if self.aggregator is Aggregator.LAST:
                 # The low bit marks a clash within one rule, which is an error only if no later rule replaces it.
                 last = self.state(cell).load()
                 with f.when(last < 2 * rule):
@@ -165,9 +167,9 @@ class Items:
                     self.state(cell).store(2 * rule)
                 with f.when((last >> 1).equals(rule) & ~operators.equal(f, self.typed_value(old), typed_value)):
                     self.state(cell).store(last | 1)
-            elif self.aggregator != ":-":
+            elif self.aggregator is not Aggregator.OR:
                 total = self.combine(self.typed_value(old), typed_value)
-                indexes.store_value(cell, values.to_words(total, canonical=self.aggregator != "+="))
+                indexes.store_value(cell, values.to_words(total, canonical=self.aggregator is not Aggregator.SUM))
 
     def contribute_within(self, args: Sequence[Value], typed_value: TypedValue) -> None:
         """To an item of the level in hand. The cell of a sum holds its change; any other, its best value."""
@@ -177,7 +179,7 @@ class Items:
             with f.block() as stored:
                 with f.when(is_known):
                     total = self.combine(self.typed_value(old), typed_value)
-                    if self.aggregator not in SUMS:
+                    if not self.aggregator.is_sum:
                         f.unless(~operators.equal(f, total, self.typed_value(old)), done)
                     indexes.store_value(cell, values.to_words(total))
                     f.jump(stored)
@@ -196,7 +198,7 @@ class Items:
 
     @property
     def _goes_by_merit(self) -> bool:
-        return self.group.best_first and self.aggregator in EXTREMES
+        return self.group.best_first and self.aggregator.is_extreme
 
     def enqueue(self, args: Sequence[Value], cell: Cell, number: Value) -> None:
         f = self.f
@@ -204,11 +206,11 @@ class Items:
             args[axis.columns[self.functor]] * axis.sign if self.functor in axis.columns else f.of(ABSENT)
             for axis in self.group.hints
         ]
-        is_near = all_equal(f, hints, [f.state("hint", depth).load() for depth in range(len(hints))])
+        is_near = all_equal(f, hints, [f.state(State.HINT, depth).load() for depth in range(len(hints))])
         merit = self._merit(cell) if self._goes_by_merit else ABSENT
         padding = [0] * (queue_width(self.plan) - 4 - len(hints))
-        entry = [*hints, *padding, merit, is_near.choose(f.state("round").load() + 1, 0), self.number, number]
-        (push_last if takes_turns(self.plan) else push)(f, QUEUE, entry)
+        entry = [*hints, *padding, merit, is_near.choose(f.state(State.ROUND).load() + 1, 0), self.number, number]
+        (push_last if takes_turns(self.plan) else push)(f, Part.QUEUE, entry)
 
     def _merit(self, cell: Cell) -> Value:
         """An integer that sorts the best value first."""
@@ -222,7 +224,7 @@ class Items:
                 real = values.nearest(typed_value)
             bits = real.reinterpret(INT)
             rising = (bits < 0).choose(bits ^ (2**63 - 1), bits)
-        return rising if self.aggregator == "min=" else ~rising
+        return rising if self.aggregator is Aggregator.MIN else ~rising
 
     def publish(self, row: Value, value: Sequence[Value]) -> None:
         """Show an item to the rules for the first time."""
@@ -238,6 +240,6 @@ class Items:
             indexes.update(self.f, index, args, value, row + offset)
 
     def check_sum(self, value: Sequence[Value]) -> None:
-        if self.aggregator == "+=" and self.format.sort in (Sort.REAL, Sort.MIXED) and not self.format.wide:
+        if self.aggregator is Aggregator.SUM and self.format.sort in (Sort.REAL, Sort.MIXED) and not self.format.wide:
             biased_exponent = (value[0] << 1) >> 53
             self.f.fail_when(~(biased_exponent - 1).below(0x7FE) & value[0].differs(0), Status.WIDEN)

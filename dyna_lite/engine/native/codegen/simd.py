@@ -7,6 +7,7 @@ Whatever is out of the ordinary is left to the scalar loop, so a wrong guess abo
 
 from collections.abc import Sequence
 
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.llvm.ir import FLAG, INT, REAL, Value
 from dyna_lite.engine.native.memory.vector_loops import Direction, VectorLoop
@@ -48,7 +49,13 @@ def _vector(f: FunctionBuilder, reals: Sequence[Value]) -> Value:
 
 
 def take_run(
-    f: FunctionBuilder, vector_loop: VectorLoop, aggregator: str, entry: Value, size: Value, head: Value, factor: Value
+    f: FunctionBuilder,
+    vector_loop: VectorLoop,
+    aggregator: Aggregator,
+    entry: Value,
+    size: Value,
+    head: Value,
+    factor: Value,
 ) -> Value:
     """Contribute from the start of a run up to its end, or the first new head. Gives how many entries that took."""
     free, step = len(vector_loop.scan.slots), vector_loop.direction.step
@@ -71,10 +78,10 @@ def take_run(
                 a, b = (_vector(f, values), _vector(f, [factor] * lanes)) if lanes > 1 else (values[0], factor)
                 new = f.emit(kind, f"{'fmul' if vector_loop.operator == '*' else 'fadd'} {a}, {b.name}")
                 old = f.emit(kind, f"fneg {stored}")  # as in indexes.load_value
-                if aggregator == "+=":
+                if aggregator is Aggregator.SUM:
                     total = f.emit(kind, f"fadd {old}, {new.name}")
                 else:
-                    test = f"fcmp {'ogt' if aggregator == 'max=' else 'olt'} {new}, {old.name}"
+                    test = f"fcmp {'ogt' if aggregator is Aggregator.MAX else 'olt'} {new}, {old.name}"
                     total = f.emit(_FLAGS if lanes > 1 else FLAG, test).choose(new, old)
                 f.write(f"store {f.emit(kind, f'fneg {total}')}, {cells}, align 8")
                 taken.store(start + lanes)

@@ -11,6 +11,7 @@ import numpy as np
 from dyna_lite.analysis.types import RelationType
 from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.backend.relation import AppendOnlyRelation, Relation
+from dyna_lite.engine.native.memory.names import Part
 from dyna_lite.engine.native.memory.storage import (
     Container,
     MapLayout,
@@ -52,7 +53,7 @@ class Buckets(NamedTuple):
     runs: Direction | None  # if they are marked, in a last word of each entry
 
     def named(self, index: Index) -> dict[Hashable, Container]:
-        return {("directory", index): self.directory, ("entries", index): self.entries}
+        return {(Part.DIRECTORY, index): self.directory, (Part.ENTRIES, index): self.entries}
 
 
 @dataclass(frozen=True)
@@ -175,9 +176,18 @@ class _GrowingRelation(NativeRelation):
         return self.indexes[index]
 
 
+@dataclass
+class RelationCache:
+    """Holds what the native back end keeps on a relation that is not in its own form."""
+
+    whole: NativeRelation | None = None
+    growing: _GrowingRelation | None = None
+
+
 def _caught_up(runtime: Runtime, functor: Functor, history: AppendOnlyRelation) -> NativeRelation:
     assert history.relation_type
-    grown: _GrowingRelation | None = history.prepared.pop("native", None)
+    cache = history.caches[RelationCache]
+    grown, cache.growing = cache.growing, None  # so that a Ctrl-C cannot leave half a part behind
     parts = [native_relation(runtime, functor, part) for part in history.parts[grown.taken if grown else 0 :]]
     format_ = Format.of(history.relation_type.value, any(each and each.format.wide for each in (grown, *parts)))
     if grown is None or grown.format != format_:
@@ -185,7 +195,7 @@ def _caught_up(runtime: Runtime, functor: Functor, history: AppendOnlyRelation) 
         parts = [native_relation(runtime, functor, part) for part in history.parts]
     for part in parts:
         grown.append(part)
-    history.prepared["native"] = grown
+    cache.growing = grown
     return grown
 
 
@@ -195,7 +205,8 @@ def native_relation(runtime: Runtime, functor: Functor, relation: Relation) -> N
         return _caught_up(runtime, functor, relation)
     if isinstance(relation, NativeRelation):
         return relation
-    if "native" not in relation.prepared:
+    cache = relation.caches[RelationCache]
+    if cache.whole is None:
         assert relation.relation_type
         keys, values = zip(*relation.select({}), strict=True)
         format_ = Format.of(relation.relation_type.value, Decimal in set(map(type, values)))
@@ -209,6 +220,5 @@ def native_relation(runtime: Runtime, functor: Functor, relation: Relation) -> N
         if len(words) > _FEW_ROWS and functor.arity:
             # Sorted, neighbours in a bucket lead to the same look-ups, which the processor then predicts.
             words[:] = words[np.lexsort(words[:, : functor.arity].T)]
-        relation.prepared["native"] = NativeRelation(runtime, relation.relation_type, rows, format_)
-    columns: NativeRelation = relation.prepared["native"]
-    return columns
+        cache.whole = NativeRelation(runtime, relation.relation_type, rows, format_)
+    return cache.whole

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from dyna_lite.analysis.clauses import Clause, Constant, Equation, Operand
+from dyna_lite.analysis.clauses import Constant, Equation, Operand
 from dyna_lite.analysis.types import ClauseTypes
 from dyna_lite.engine.native.memory.columns import UNKNOWN
 from dyna_lite.engine.native.memory.storage import Range
@@ -28,37 +28,30 @@ class _Bound(NamedTuple):
         return low, high
 
 
-def column_ranges(plan: Plan, inputs: Ranges, terms: TermTable) -> Ranges:
-    """A bound that keeps moving jumps to the next one that some rule imposes whatever the stratum holds."""
-    clauses = _bounds(plan, terms)
-    anything = {**inputs, **{functor: [UNKNOWN] * (functor.arity + 1) for functor in plan.functors}}
-    stops = {*UNKNOWN, *(end for _, bounds in clauses for bound in bounds for end in bound.given(anything))}
-    ranges = dict(inputs)
-    while True:
-        before = ranges.copy()
-        for clause, bounds in clauses:
-            if all(goal.functor in ranges for goal in clause.goals):
-                head = [*(bound.given(ranges) for bound in bounds), UNKNOWN]
-                known = ranges.get(clause.head, head)
-                ranges[clause.head] = [_widen(old, new, stops) for old, new in zip(known, head, strict=True)]
-        if ranges == before:
-            return {functor: ranges[functor] for functor in plan.functors}
+class RangeAnalysis:
+    """Works out the ranges of a stratum's columns from those of its inputs."""
 
+    def __init__(self, plan: Plan, terms: TermTable) -> None:
+        self._functors = plan.functors
+        self._clauses = [(t.clause, [_bound(t, arg, terms) for arg in t.clause.args]) for t in plan.live]
+        sources = (source[:2] for _, bounds in self._clauses for bound in bounds for source in bound.sources)
+        # The result depends on just these columns of the inputs.
+        self.deciding = [source for source in dict.fromkeys(sources) if source[0] not in plan.functors]
 
-def deciding_ranges(plan: Plan, terms: TermTable) -> list[tuple[Functor, int]]:
-    """The columns of the inputs on which `column_ranges` depends."""
-    if "deciding" not in plan.prepared:
-        sources = (source[:2] for _, bounds in _bounds(plan, terms) for bound in bounds for source in bound.sources)
-        plan.prepared["deciding"] = [source for source in dict.fromkeys(sources) if source[0] not in plan.functors]
-    deciding: list[tuple[Functor, int]] = plan.prepared["deciding"]
-    return deciding
-
-
-def _bounds(plan: Plan, terms: TermTable) -> list[tuple[Clause, list[_Bound]]]:
-    if "bounds" not in plan.prepared:
-        plan.prepared["bounds"] = [(t.clause, [_bound(t, arg, terms) for arg in t.clause.args]) for t in plan.live]
-    bounds: list[tuple[Clause, list[_Bound]]] = plan.prepared["bounds"]
-    return bounds
+    def given(self, inputs: Ranges) -> Ranges:
+        """A bound that keeps moving jumps to the next one that some rule imposes whatever the stratum holds."""
+        anything = {**inputs, **{functor: [UNKNOWN] * (functor.arity + 1) for functor in self._functors}}
+        stops = {*UNKNOWN, *(end for _, bounds in self._clauses for bound in bounds for end in bound.given(anything))}
+        ranges = dict(inputs)
+        while True:
+            before = ranges.copy()
+            for clause, bounds in self._clauses:
+                if all(goal.functor in ranges for goal in clause.goals):
+                    head = [*(bound.given(ranges) for bound in bounds), UNKNOWN]
+                    known = ranges.get(clause.head, head)
+                    ranges[clause.head] = [_widen(old, new, stops) for old, new in zip(known, head, strict=True)]
+            if ranges == before:
+                return {functor: ranges[functor] for functor in self._functors}
 
 
 def _widen(old: Range, new: Range, stops: set[float]) -> Range:

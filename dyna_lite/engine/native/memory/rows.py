@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from dyna_lite.analysis.updates import Update
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.native.memory.words import Format
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
-
-AGENDA, QUEUE = "agenda", "queue"  # of the levels to come, and of the items to visit in this one
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class RowLayout:
         link = functor.arity + format_.width
         places = link + 1 + format_.width * is_revisited
         width = places + is_revisited * sum(index.functor == functor for index in plan.indexes)
-        pending = format_.width + (is_revisited or plan.aggregators[functor] == ":=")
+        pending = format_.width + (is_revisited or plan.aggregators[functor] is Aggregator.LAST)
         return RowLayout(functor.arity, link, link + 1, places, width, pending)
 
 

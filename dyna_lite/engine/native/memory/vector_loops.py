@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from dyna_lite.analysis.clauses import Apply, Slot
 from dyna_lite.analysis.updates import Update
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.kernel import Index, Kernel, Scan
 from dyna_lite.engine.plan.plan import Plan
 
@@ -38,7 +39,11 @@ def direction_of(plan: Plan, index: Index) -> Direction:
 
 def vector_loop_of(plan: Plan, kernel: Kernel) -> VectorLoop | None:
     scan, clause, value = kernel.steps[-1] if kernel.steps else None, kernel.clause, kernel.value
-    if not isinstance(scan, Scan) or not scan.slots or clause.aggregator not in ("+=", "max=", "min="):
+    if (
+        not isinstance(scan, Scan)
+        or not scan.slots
+        or clause.aggregator not in (Aggregator.SUM, Aggregator.MAX, Aggregator.MIN)
+    ):
         return None
     if scan.index.functor in plan.functors and plan.group(scan.index.functor).update is not Update.ONCE:
         return None  # its values change after they are filed

@@ -9,7 +9,6 @@ import time
 from collections.abc import Hashable, Mapping
 from decimal import Decimal
 
-from dyna_lite.analysis.updates import SUMS
 from dyna_lite.engine.backend.limits import Budget, Work
 from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.backend.relation import Relation
@@ -21,10 +20,11 @@ from dyna_lite.engine.native.memory.columns import (
     Runtime,
     native_relation,
 )
-from dyna_lite.engine.native.memory.layout import layout_for
+from dyna_lite.engine.native.memory.names import Part, State
 from dyna_lite.engine.native.memory.rows import RowLayout
 from dyna_lite.engine.native.memory.storage import Container, Field, Pool, Vector, WordMap
 from dyna_lite.engine.native.memory.words import ABSENT, bits_real, real_bits
+from dyna_lite.engine.native.runtime.cache import PlanCache
 from dyna_lite.engine.native.runtime.executable import Buffers, Executable
 from dyna_lite.engine.native.runtime.recorder import Gatherer, level_firings
 from dyna_lite.engine.plan.kernel import Firing, Index
@@ -49,9 +49,10 @@ class NativeEvaluator:
         self._pool = runtime.pool if recurs else Pool(keeps=False)
         read = {goal.functor for typed in plan.live for goal in typed.clause.goals}
         self.inputs = {f: native_relation(runtime, f, relation) for f, relation in inputs.items() if f in read}
-        self.capacities: dict[Hashable, int] = plan.prepared.setdefault("capacities", {})
+        self._cache = plan.caches[PlanCache]
+        self.capacities = self._cache.capacities
         self.wide = any(columns.format.wide for columns in self.inputs.values())
-        self._layout = layout_for(plan, self.inputs, runtime.terms, self.wide, budget.bytes)
+        self._layout = self._cache.layout(plan, self.inputs, runtime.terms, self.wide, budget.bytes)
         self.indexes: dict[Index, Buckets] = {}
         self.own: dict[Hashable, Container] = {}
         self.outputs: dict[Functor, NativeRelation] = {}
@@ -65,7 +66,7 @@ class NativeEvaluator:
                 self._grow()
             elif status is Status.WIDEN and not self.wide:
                 self.wide = True
-                self._layout = layout_for(self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes)
+                self._layout = self._cache.layout(self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes)
             elif status in (Status.STOPPED, Status.TOO_MANY_ITEMS):
                 raise self._exceeded("time" if status is Status.STOPPED else "items")
             else:
@@ -87,8 +88,16 @@ class NativeEvaluator:
             self._gatherer = Gatherer(self.runtime, self.plan, relations, self.wide)
         return self._gatherer.firings(head, near_best)
 
+    def storage(self) -> dict[Functor, str]:
+        found = {}
+        for functor, format_ in self._layout.formats.items():
+            table = self._layout.tables[Part.PENDING, functor]
+            kind = "a hash table" if table.shape.nesting is None else f"a direct table of {table.cells:,} cells"
+            found[functor] = f"{kind}, {'wide ' * format_.wide}{format_.sort.name.lower()} values"
+        return found
+
     def _rows(self, functor: Functor) -> Vector:
-        rows = self.own["rows", functor]
+        rows = self.own[Part.ROWS, functor]
         assert isinstance(rows, Vector)
         return rows
 
@@ -103,7 +112,7 @@ class NativeEvaluator:
         for name, table in memory_layout.tables.items():
             self.own[name] = WordMap(pool, name, table, self._capacity(name))
         for index, layout in memory_layout.indexes.items():
-            sizes = self._capacity(("directory", index)), self._capacity(("entries", index))
+            sizes = self._capacity((Part.DIRECTORY, index)), self._capacity((Part.ENTRIES, index))
             self.indexes[index] = layout.allocate(pool, *sizes)
             self.own |= self.indexes[index].named(index)
 
@@ -118,10 +127,10 @@ class NativeEvaluator:
         began = time.monotonic()
         executable = Executable(self.runtime, self.plan, memory, write_evaluation)
         self.budget.deadline += time.monotonic() - began  # the limit is on running, not on compiling
-        executable["items left"] = self.budget.items
-        executable["awaits"] = self.budget.until is not None
+        executable[State.ITEMS_LEFT] = self.budget.items
+        executable[State.AWAITS] = self.budget.until is not None
         for column, term in enumerate(self.budget.until or ()):
-            executable["awaited", column] = self.runtime.terms.encode(term)
+            executable[State.AWAITED, column] = self.runtime.terms.encode(term)
         review = convergence.DivergenceCheck(self.plan)
         status = (
             executable.call("seed", "run") if self._is_brief() else executable.supervise(self.budget, "seed", "run")
@@ -129,15 +138,15 @@ class NativeEvaluator:
         while status in (Status.SOLVE, Status.REVIEW):
             if status is Status.REVIEW:
                 review.check(
-                    self._accused(executable), bits_real(executable["largest change"]), executable["level size"]
+                    self._culprit(executable), bits_real(executable[State.LARGEST_CHANGE]), executable[State.LEVEL_SIZE]
                 )
-                executable["largest change"] = real_bits(-math.inf)
+                executable[State.LARGEST_CHANGE] = real_bits(-math.inf)
             elif not self._solve(executable):
                 return Status.WIDEN
             status = executable.supervise(self.budget, "run")
         if status is Status.IMPROVES_FOREVER:
-            raise convergence.improves_forever(self.plan, self._accused(executable))
-        self.work = Work(0, executable["pops"], executable["firings"])
+            raise convergence.improves_forever(self.plan, self._culprit(executable))
+        self.work = Work(0, executable[State.POPS], executable[State.FIRINGS])
         return status
 
     def _is_brief(self) -> bool:
@@ -150,8 +159,8 @@ class NativeEvaluator:
         words = self._rows(functor).records[row, : functor.arity].tolist()
         return Item(functor, tuple([self.runtime.terms.decode(word, {}) for word in words]))
 
-    def _accused(self, executable: Executable) -> Item:
-        return self._item(self.plan.functors[executable["accused functor"]], executable["accused row"])
+    def _culprit(self, executable: Executable) -> Item:
+        return self._item(self.plan.functors[executable[State.CULPRIT_FUNCTOR]], executable[State.CULPRIT_ROW])
 
     def _solve(self, executable: Executable) -> bool:
         """Put the level's exact sums in its rows. False if they need wide reals."""
@@ -160,8 +169,8 @@ class NativeEvaluator:
         bases: dict[Item, Term | None] = {}
         for functor in self.plan.functors:
             format_, records = self._layout.formats[functor], self._rows(functor).records
-            layout, following = RowLayout.of(self.plan, functor, format_), executable["members", functor]
-            while following and self.plan.aggregators[functor] in SUMS:
+            layout, following = RowLayout.of(self.plan, functor, format_), executable[State.MEMBERS, functor]
+            while following and self.plan.aggregators[functor].is_sum:
                 item, words = self._item(functor, following - 1), records[following - 1].tolist()
                 rows[item], base = following - 1, words[layout.base : layout.places]
                 bases[item] = None if base[0] == ABSENT else terms.decode_value(base, format_, {})
@@ -172,7 +181,7 @@ class NativeEvaluator:
                 return False
             (words,) = terms.encode_values([value], self._layout.formats[item.functor])
             self._rows(item.functor).records[rows[item], item.functor.arity :][: len(words)] = words
-        executable["slow"], executable["solved"] = 0, 1
+        executable[State.IS_SLOW], executable[State.IS_SOLVED] = 0, 1
         return True
 
     def _check_time(self) -> None:
@@ -196,7 +205,7 @@ class NativeEvaluator:
             raise self._exceeded("memory")
         for name, container in self.own.items():
             self.capacities[name] = max(self._capacity(name), int(len(container) * growth))
-            if isinstance(name, tuple) and name[0] == "entries" and 4 * len(container) >= container.capacity:
+            if isinstance(name, tuple) and name[0] == Part.ENTRIES and 4 * len(container) >= container.capacity:
                 # A bucket asks for twice its size at once.
                 self.capacities[name] = max(self.capacities[name], int(container.capacity * 1.25))
         nodes = self.runtime.terms.nodes

@@ -11,9 +11,11 @@ from dyna_lite.engine.native.codegen import indexes, nodes
 from dyna_lite.engine.native.codegen.builders import ModuleBuilder, Status
 from dyna_lite.engine.native.llvm import jit
 from dyna_lite.engine.native.memory.columns import Buckets, NativeRelation, Runtime
+from dyna_lite.engine.native.memory.names import Part, State
 from dyna_lite.engine.native.memory.storage import Container, address_of
 from dyna_lite.engine.native.memory.vector_loops import Direction
 from dyna_lite.engine.native.memory.words import Format
+from dyna_lite.engine.native.runtime.cache import PlanCache
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
@@ -35,7 +37,7 @@ class Buffers:
         self, relations: Mapping[Functor, NativeRelation], wanted: Iterable[Index], runs: Mapping[Index, Direction] = {}
     ) -> None:
         for functor, columns in relations.items():
-            self.containers["rows", functor] = columns.rows
+            self.containers[Part.ROWS, functor] = columns.rows
             self.formats[functor] = columns.format
         for index in wanted:
             if index.functor in relations and index.paths:
@@ -49,8 +51,8 @@ class Buffers:
 
     def shapes(self) -> dict[Hashable, Any]:
         shapes: dict[Hashable, Any] = {name: container.shape for name, container in self.containers.items()}
-        shapes |= {("runs", index): direction for index, direction in self.runs.items()}
-        return shapes | {("format", functor): format_ for functor, format_ in self.formats.items()}
+        shapes |= {(Part.RUNS, index): direction for index, direction in self.runs.items()}
+        return shapes | {(Part.FORMAT, functor): format_ for functor, format_ in self.formats.items()}
 
 
 class Executable:
@@ -59,12 +61,10 @@ class Executable:
     ) -> None:
         self.memory, self._terms = memory, runtime.terms
         shapes = memory.shapes()
-        compiled = plan.prepared.setdefault("code", {})
+        compiled = plan.caches[PlanCache].code
         key = (write, memory.wide, *shapes.items())
         if key not in compiled:
-            module = ModuleBuilder(
-                shapes | {nodes.NODE_LIST: 3, nodes.NODE_FINDER: self._terms.FINDER_SHAPE}, memory.wide
-            )
+            module = ModuleBuilder(shapes | {Part.NODES: 3, Part.NODE_FINDER: self._terms.FINDER_SHAPE}, memory.wide)
             write(module, plan)
             _write_preparation(module, memory.unfilled)
             compiled[key] = module, jit.load(module.text())
@@ -73,21 +73,22 @@ class Executable:
         self._frame = np.zeros(self._module.size + 1, np.int64)
         self._address = address_of(self._frame)
         for constant, offset in self._module.constants.items():
-            is_functor = isinstance(constant, Functor)
-            self._frame[offset] = self._terms.functor_number(constant) if is_functor else self._terms.encode(constant)
+            self._frame[offset] = (
+                self._terms.functor_number(constant) if isinstance(constant, Functor) else self._terms.encode(constant)
+            )
 
-    def __getitem__(self, name: tuple[Hashable, ...] | str) -> int:
+    def __getitem__(self, name: State | tuple[State, Hashable]) -> int:
         offset = self._module.offsets.get(name if isinstance(name, tuple) else (name,))
         return 0 if offset is None else int(self._frame[offset])
 
-    def __setitem__(self, name: tuple[Hashable, ...] | str, word: int) -> None:
+    def __setitem__(self, name: State | tuple[State, Hashable], word: int) -> None:
         self._frame[self._module.offsets.get(name if isinstance(name, tuple) else (name,), -1)] = word
 
     def call(self, *names: str) -> Status:
         """Run functions until one fails. Not to be interrupted: for short work only."""
         for name, offset in self._module.containers.items():
-            if name == nodes.NODE_LIST or name == nodes.NODE_FINDER:
-                container: Container = self._terms.nodes if name == nodes.NODE_LIST else self._terms.finder
+            if name == Part.NODES or name == Part.NODE_FINDER:
+                container: Container = self._terms.nodes if name == Part.NODES else self._terms.finder
             else:
                 container = self.memory.containers[name]
             self._frame[offset] = container.address
@@ -108,14 +109,14 @@ class Executable:
                 outcome.append(error)
             running.release()
 
-        self["stop"] = budget.out_of_time
+        self[State.STOP] = budget.out_of_time
         running.acquire()
         try:
             _thread.start_new_thread(work, ())
             while not running.acquire(timeout=_WAKE_SECONDS):
-                self["stop"] = budget.out_of_time
+                self[State.STOP] = budget.out_of_time
         except BaseException:
-            self["stop"] = 1
+            self[State.STOP] = 1
             if not outcome:
                 running.acquire(timeout=1)
             raise
@@ -127,7 +128,7 @@ class Executable:
 
 def _write_preparation(module: ModuleBuilder, unfilled: list[Index]) -> None:
     f = module.export("prepare")
-    if nodes.NODE_FINDER in module.containers:
+    if Part.NODE_FINDER in module.containers:
         nodes.catch_up(f)
     for index in unfilled:
         indexes.catch_up(f, index)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dyna_lite.analysis.clauses import Slot
 from dyna_lite.analysis.updates import Update
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.native.codegen import values
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, ModuleBuilder, Status
@@ -14,6 +15,7 @@ from dyna_lite.engine.native.codegen.items import Items
 from dyna_lite.engine.native.codegen.loops import TriggerItem, firings
 from dyna_lite.engine.native.llvm.ir import FLAG
 from dyna_lite.engine.native.memory.columns import NativeRelation, Runtime
+from dyna_lite.engine.native.memory.names import Part, State
 from dyna_lite.engine.native.memory.storage import Vector, Words
 from dyna_lite.engine.native.memory.words import ABSENT, Format, Sort
 from dyna_lite.engine.native.runtime.executable import Buffers, Executable
@@ -21,8 +23,6 @@ from dyna_lite.engine.plan.kernel import Firing, Kernel, Visit
 from dyna_lite.engine.plan.plan import Plan, indexes_of
 from dyna_lite.terms import Functor, Item, Term
 
-# A record is the number of the clause, then a format and two words for the value and for each slot.
-_FOUND = "found"
 _FORMATS = [Format(sort, wide) for sort in Sort for wide in (False, True)]
 _NEAR = 1e-9
 
@@ -35,14 +35,14 @@ def _write_records(f: FunctionBuilder, plan: Plan, kernel: Kernel, given: Trigge
                 [values.to_word(f, typed_value)] if typed_value.value.type == FLAG else values.to_words(typed_value)
             )
             words += (f.of(_FORMATS.index(Format(typed_value.sort, len(stored) > 1))), stored[0], stored[-1])
-        write(record(f, _FOUND, allocate(f, _FOUND)), words)
+        write(record(f, Part.FOUND, allocate(f, Part.FOUND)), words)
 
 
 def _write_gatherers(module: ModuleBuilder, plan: Plan) -> None:
     for number, functor in enumerate(plan.functors):
         f = module.export(f"gather{number}")
-        given = TriggerItem(functor, [f.state("head", column).load() for column in range(functor.arity)])
-        for kernel in _usable_gatherers(plan, functor, lambda each: ("rows", each) in module.shapes):
+        given = TriggerItem(functor, [f.state(State.HEAD, column).load() for column in range(functor.arity)])
+        for kernel in _usable_gatherers(plan, functor, lambda each: (Part.ROWS, each) in module.shapes):
             _write_records(f, plan, kernel, given, settling=False)
 
 
@@ -70,7 +70,7 @@ class _Recorder:
     ) -> None:
         self.runtime, self.plan = runtime, plan
         width = 4 + 3 * max(typed.clause.size for typed in plan.live)
-        self.found = memory.containers[_FOUND] = Vector(runtime.pool, _FOUND, width, 2**10)
+        self.found = memory.containers[Part.FOUND] = Vector(runtime.pool, Part.FOUND, width, 2**10)
         self.executable = Executable(runtime, plan, memory, write)
 
     def collect(self, function: str) -> Words:
@@ -97,9 +97,9 @@ class _Recorder:
 def level_firings(runtime: Runtime, plan: Plan, paused: Executable) -> list[Firing]:
     recorder = _Recorder(runtime, plan, paused.memory, _write_level)
     for functor in plan.functors:
-        recorder.executable["members", functor] = paused["members", functor]
+        recorder.executable[State.MEMBERS, functor] = paused[State.MEMBERS, functor]
     found = list(recorder.decode(recorder.collect("level")))
-    del paused.memory.containers[_FOUND]
+    del paused.memory.containers[Part.FOUND]
     return found
 
 
@@ -114,15 +114,15 @@ class Gatherer(_Recorder):
 
     def firings(self, head: Item, near_best: bool) -> list[Firing]:
         for column, term in enumerate(head.key):
-            self.executable["head", column] = self.runtime.terms.encode(term)
+            self.executable[State.HEAD, column] = self.runtime.terms.encode(term)
         records = self.collect(f"gather{self.plan.functors.index(head.functor)}")
         aggregator, format_ = self.plan.aggregators[head.functor], self.executable.memory.formats[head.functor]
-        if near_best and len(records) > 1 and aggregator in ("min=", "max="):  # spares decoding the rest
+        if near_best and len(records) > 1 and aggregator.is_extreme:  # spares decoding the rest
             values = records[:, 2].astype(float) if format_.sort is Sort.INTEGER else records[:, 2].view(float)
             if format_.wide:
-                scale = records[:, 3].max() if aggregator == "max=" else records[:, 3].min()
+                scale = records[:, 3].max() if aggregator is Aggregator.MAX else records[:, 3].min()
                 values = np.ldexp(values, np.clip(records[:, 3] - scale, -1000, 1000))
-            best = float(values.max() if aggregator == "max=" else values.min())
+            best = float(values.max() if aggregator is Aggregator.MAX else values.min())
             low, high = sorted((best * (1 - _NEAR), best * (1 + _NEAR)))
             records = records[(low <= values) & (values <= high)]
         return list(self.decode(records))

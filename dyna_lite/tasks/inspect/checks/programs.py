@@ -6,25 +6,19 @@ from dataclasses import dataclass
 from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, START, WORD, input_schema_of
 from dyna_lite.analysis.lint import lint
 from dyna_lite.analysis.lower import Stratum, is_internal, lower
-from dyna_lite.analysis.updates import Update
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.run import engine
 from dyna_lite.engine.run.chart import Evaluated
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError, LimitError
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.inspect.checks.problem import Problem, problem
+from dyna_lite.tasks.inspect.plan_report import describe_order
 from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.terms import Functor
 
 TRIAL_LIMITS = Limits(max_time=10)
 _FROM_GRAMMAR, _FROM_SENTENCE = (*RULE_FUNCTORS, START), (WORD, LENGTH)
-_UPDATES = {
-    Update.ONCE: "each item is computed once",
-    Update.PROPAGATE: "cycles pass on changes",
-    Update.RECOMPUTE: "cycles are recomputed until they settle",
-}
 
 
 @dataclass(frozen=True)
@@ -65,7 +59,7 @@ def check_program(
     strata = [_report(stratum, None, f"{why}; give {' and '.join(missing)} to see") for stratum in lowered.strata]
     if not missing:
         try:
-            chart = PreparedProgram(program, grammar, words is not None, "auto", limits).run(words)
+            chart = PreparedProgram.of(program, grammar, words is not None, "auto", limits).run(words)
             strata = [_observed(each) for each in chart.strata]
         except DynaError as error:
             is_limit = isinstance(error, LimitError)
@@ -86,17 +80,6 @@ def _report(stratum: Stratum, backend: str | None, reason: str, agenda: str | No
 
 def _observed(evaluated: Evaluated) -> StratumReport:
     plan = evaluated.evaluator.plan
-    return _report(plan.stratum, evaluated.backend, evaluated.reason, _agenda(plan) if evaluated.backend else None)
-
-
-def _agenda(plan: Plan) -> str:
-    keys = [
-        " and ".join(f"argument {column + 1} of {f}" for f, column in axis.columns.items() if not is_internal(f))
-        + (" ascending" if axis.sign > 0 else " descending")
-        for axis in plan.order.axes
-        if any(not is_internal(functor) for functor in axis.columns)
-    ]
-    updates = {"best first" if group.best_first else _UPDATES[group.update] for group in plan.groups}
-    if len(updates) > 1:
-        updates.discard(_UPDATES[Update.ONCE])
-    return "; ".join([*([f"by {', then '.join(keys)}"] if keys else []), *sorted(updates)])
+    return _report(
+        plan.stratum, evaluated.backend, evaluated.reason, describe_order(plan) if evaluated.backend else None
+    )

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from dyna_lite import arithmetic
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
@@ -47,7 +48,7 @@ def evaluator(
     if not isinstance(semiring, Semiring):
         if sums.source.product.isalpha():
             raise DynaError(f"k-best needs a program whose product is * or +, not {sums.source.product}")
-        semiring = best_of(k, sums.source.product != "+", sums.source.aggregator == "min=")
+        semiring = best_of(k, sums.source.product != "+", sums.source.aggregator is Aggregator.MIN)
     return _OverForest(sums, semiring, backend, limits)
 
 
@@ -117,7 +118,9 @@ class _Moments:
 
         def moment(place: int, factor: Node, *conditions: Node) -> Rule:
             value = multiplied([*factors[:place], factor, *factors[place + 1 :]], "*")
-            return Rule(_moment(rule.head), "+=", value, (*rule.conditions, *conditions), position=rule.position)
+            return Rule(
+                _moment(rule.head), Aggregator.SUM, value, (*rule.conditions, *conditions), position=rule.position
+            )
 
         for place, factor in enumerate(factors):
             if isinstance(factor, Call) and self._sums.is_sum(factor):
@@ -132,8 +135,8 @@ class _Moments:
                 yield moment(place, factor, Call(name, factor.args))
                 for feature in self._features:
                     if feature.functor == self._shown(factor).functor:
-                        args = with_named_wildcards(Rule(feature, ":-", None)).head.args
-                        yield Rule(Call(name, args), ":-", None, (Call(factor.name, args),))
+                        args = with_named_wildcards(Rule(feature, Aggregator.OR, None)).head.args
+                        yield Rule(Call(name, args), Aggregator.OR, None, (Call(factor.name, args),))
 
     def __call__(self, words: Words, patterns: Sequence[Call]) -> Results:
         chart = self._run(words)

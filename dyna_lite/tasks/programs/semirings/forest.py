@@ -8,6 +8,7 @@ from typing import Any
 
 from dyna_lite.analysis.clauses import Slot
 from dyna_lite.analysis.flatten import Flattener
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.forest.budget import DerivationBudget
 from dyna_lite.engine.plan.kernel import Firing
@@ -39,7 +40,9 @@ class SemiringEvaluator:
             factor if self._sums.is_item(factor) else Operation("is", (Variable(f"_Factor{number}$"), factor))
             for number, factor in enumerate(product.factors)
         ]
-        return replace(product.rule, aggregator=":-", value=None, conditions=(*factors, *product.rule.conditions))
+        return replace(
+            product.rule, aggregator=Aggregator.OR, value=None, conditions=(*factors, *product.rule.conditions)
+        )
 
     def _places_in(self, rule: Rule, product: Product) -> list[int | Slot]:
         """For each factor, the number of its goal in the clause, or the slot that has its value."""

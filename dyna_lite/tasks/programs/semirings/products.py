@@ -14,15 +14,17 @@ from dyna_lite.analysis.input_schema import (
     input_schema_of,
 )
 from dyna_lite.analysis.lower import lower
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
-from dyna_lite.engine.run.engine import Backend, Engine
+from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.reader import read_program
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable
+from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.terms import Functor
 from dyna_lite.transform.bodies import factors_of
 from dyna_lite.transform.gradient import with_named_wildcards
@@ -58,12 +60,12 @@ class SumsOfProducts:
             fixed = {_hidden(f) if f in RULE_FUNCTORS else f: table for f, table in fixed.items()}
             rules = (*_conversion(schema), *rules)
         self.defined = lower(Program(rules), [*fixed, *self._encoder.varying]).defined
-        summed = {rule.head.functor for rule in rules if rule.aggregator == "+="}
+        summed = {rule.head.functor for rule in rules if rule.aggregator is Aggregator.SUM}
         rest, tables, origins = separate_facts(Program(rules), fixed, summed, self.defined)
         self.shown_as |= origins
         self._fixed = {**{f: table for f, table in fixed.items() if f not in origins.values()}, **tables}
-        self.others = [rule for rule in rest.rules if rule.aggregator != "+="]
-        sums = [with_named_wildcards(rule) for rule in rest.rules if rule.aggregator == "+="]
+        self.others = [rule for rule in rest.rules if rule.aggregator is not Aggregator.SUM]
+        sums = [with_named_wildcards(rule) for rule in rest.rules if rule.aggregator is Aggregator.SUM]
         self.products = [Product(rule, factors_of(rule.value, "*", self.defined)) for rule in sums if rule.value]
         self.summed = {rule.head.functor for rule in sums}
 
@@ -77,12 +79,14 @@ class SumsOfProducts:
         self, rules: Iterable[Rule], backend: Backend, limits: Limits | None
     ) -> Callable[[Sequence[str] | None], Chart]:
         """Runs these rules in place of the sums."""
-        engine = Engine(Program((*self.others, *rules)), self._fixed, self._encoder.varying, backend, limits)
+        prepared = PreparedProgram(
+            Program((*self.others, *rules)), self._encoder.with_fixed(self._fixed), backend, limits
+        )
 
         def run(words: Sequence[str] | None) -> Chart:
             if words is not None and not words and self._absorbs_empty_rules:
                 raise DynaError("in this semiring the empty sentence needs a program that reads empty/1")
-            return engine.run(None if words is None else self._encoder.sentence(words))
+            return prepared.run(words)
 
         return run
 
@@ -91,7 +95,7 @@ def _with_repeats_apart(rules: Iterable[Rule]) -> Iterator[Rule]:
     """A second fact for one item gets an idle condition, so that it stays a rule and is not added to the first."""
     seen = set()
     for rule in rules:
-        if rule.aggregator == "+=" and not rule.conditions and rule.head in seen:
+        if rule.aggregator is Aggregator.SUM and not rule.conditions and rule.head in seen:
             rule = replace(rule, conditions=(Operation("is", (Variable("_"), Literal(0))),))
         seen.add(rule.head)
         yield rule
@@ -130,8 +134,10 @@ def _conversion(schema: InputSchema) -> list[Rule]:
 
     absorbing = [] if _keeps_empty(schema) else library_program("normal-form").rules
     rules = [
-        Rule(Call(_hidden(rule.head.functor).name, rule.head.args), "+=", rule.value and hide(rule.value))
+        Rule(Call(_hidden(rule.head.functor).name, rule.head.args), Aggregator.SUM, rule.value and hide(rule.value))
         for rule in absorbing
         if rule.head.name in ("null", "step", lexical, binary)
     ]
-    return rules + [Rule(r.head, "+=", r.value and hide(r.value)) for r in read_program(" ".join(copies)).rules]
+    return rules + [
+        Rule(r.head, Aggregator.SUM, r.value and hide(r.value)) for r in read_program(" ".join(copies)).rules
+    ]
