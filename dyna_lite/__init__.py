@@ -2,6 +2,10 @@
 
 Only the names in `__all__`, here and in `generate`, `induce` and `transform`, are public. Each is imported on first
 use, so that a command starts quickly.
+
+The packages build on one another in this order: `support`, `syntax`, `analysis`, `transform`, `engine`, `grammar`,
+`tasks`, `generate`, `induce`, `cli`. Each says in what order to read its files, and docs/internals.md follows one
+program through them.
 """
 
 from importlib import import_module

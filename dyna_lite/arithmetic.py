@@ -1,4 +1,4 @@
-"""What the built-in operators mean. Integers are exact, and a real that leaves the range of a float turns Decimal."""
+"""Defines the operators and aggregators. Integers are exact; a real beyond a float's range becomes a Decimal."""
 
 import decimal
 import math
@@ -136,9 +136,14 @@ def sqrt(term: Term) -> float | Decimal:
     return _widely(WIDE.sqrt, "sqrt({})", value)
 
 
-def log_add(left: Term, right: Term) -> float:
-    low, high = sorted((float(number(left)), float(number(right))))
-    return high if math.isinf(low) or math.isinf(high) else high + math.log1p(math.exp(low - high))
+def log_add(left: Term, right: Term) -> Number:
+    if type(left) is float is type(right):
+        small, large = (left, right) if left < right else (right, left)
+        return large if math.isinf(small) or math.isinf(large) else large + math.log1p(math.exp(small - large))
+    low, high = sorted(multiply(each, 1.0) for each in (left, right))  # as reals, which may be beyond a float's range
+    if low == -math.inf or high == math.inf:
+        return high
+    return add(high, math.log1p(math.exp(max(subtract(low, high), -1000.0))))
 
 
 def least(left: Term, right: Term) -> Number:

@@ -1,4 +1,4 @@
-"""Applying one job to many inputs, in order: here, in several processes, on a Dask cluster, or on any executor.
+"""Applies one job to many inputs, in order: here, in several processes, on a Dask cluster, or on any executor.
 
 A job is a picklable callable that holds the grammar. Each worker gets it once, and prepares and compiles for itself.
 """

@@ -1,4 +1,4 @@
-"""Ground terms: the arguments and the values of items."""
+"""Defines ground terms, which are the arguments and the values of items."""
 
 import threading
 from collections.abc import Sequence
@@ -37,6 +37,8 @@ Key: TypeAlias = tuple[Term, ...]
 
 
 class Functor(NamedTuple):
+    """Names a relation: `phrase/3` is the name `phrase` with three arguments."""
+
     name: str
     arity: int
 
@@ -45,6 +47,8 @@ class Functor(NamedTuple):
 
 
 class Item(NamedTuple):
+    """Names one entry of a chart, such as `phrase(np,0,2)`. Its key is its arguments."""
+
     functor: Functor
     key: Key
 

@@ -1,4 +1,4 @@
-"""Splitting a symbol's productions into the cases that its constraints tell apart (Rohde 1999, sections 3.1 to 3.3).
+"""Splits a symbol's productions into the cases that its constraints tell apart (Rohde 1999, sections 3.1 to 3.3).
 
 A *group* is the cases that share a production, the terms that their sources match, and the productions on the way to
 their goals. Filtering moves probability only within a group. A group that loses every tree passes its probability to

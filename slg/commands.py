@@ -1,4 +1,4 @@
-"""What the flags of `slg` do, and the state that they share."""
+"""Carries out the flags of `slg`, and holds the state that they share."""
 
 import random
 import sys

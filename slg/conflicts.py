@@ -1,4 +1,4 @@
-"""Constraints that must each come before the other (Rohde 1999, section 3.4).
+"""Finds constraints that must each come before the other (Rohde 1999, section 3.4).
 
 X comes before Y if X's root and goal path lie on a path of Y. Resolving each tree from its leaves up meets every
 such demand, so no order is computed here. Only a circle is reported: it makes the probabilities depend on themselves.

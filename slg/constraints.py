@@ -1,4 +1,4 @@
-"""Constraints checked against the grammar, with wildcards expanded and functions turned into tables."""
+"""Checks constraints against the grammar, expands their wildcards, and turns their functions into tables."""
 
 import warnings
 from collections.abc import Iterator

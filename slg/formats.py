@@ -1,4 +1,4 @@
-"""SLG's files as grammars for dyna-lite."""
+"""Loads SLG's files as grammars for dyna-lite."""
 
 from collections.abc import Sequence
 from dataclasses import replace

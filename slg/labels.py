@@ -1,4 +1,4 @@
-"""Comments that say how trees show symbols: `#: label NP : NP-1 NP-2`. The label "" hides a node."""
+"""Handles the comments that say how trees show symbols: `#: label NP : NP-1 NP-2`. The label "" hides a node."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""The tokens of a .slg file, and how a symbol is spelled so that it reads back."""
+"""Cuts a .slg file into tokens, and spells a symbol so that it reads back."""
 
 import re
 import warnings

@@ -1,4 +1,4 @@
-"""Patterns: weights on the top few levels of a tree. A symbol with a pattern is one of the report's sub-symbols.
+"""Defines patterns, which weight the top few levels of a tree. A symbol with a pattern is Rohde's sub-symbol.
 
 A pattern lists entries, and a tree matches at most one. That is why a user's tree has just one split derivation.
 Patterns know nothing of probabilities, so they are finite even where the constraints are recursive.

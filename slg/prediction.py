@@ -1,4 +1,4 @@
-"""Word predictions as `slg` prints them."""
+"""Formats word predictions as `slg` prints them."""
 
 from collections.abc import Collection
 

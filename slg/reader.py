@@ -1,4 +1,4 @@
-"""The syntax of a .slg file."""
+"""Parses a .slg file."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""From a grammar with constraints to a plain stochastic grammar."""
+"""Resolves a grammar with constraints into a plain stochastic grammar."""
 
 import warnings
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Drawing a grammar's sentences and trees, and counting its trees."""
+"""Draws a grammar's sentences and trees, and counts its trees."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The grammar without its constraints, and the rule for default probabilities."""
+"""Holds the grammar without its constraints, and fills in default probabilities."""
 
 import math
 import warnings

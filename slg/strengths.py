@@ -1,6 +1,7 @@
-"""The probabilities of cases, and the *strength* of each sub-symbol: its pattern's mean weight over the symbol's trees.
+"""Computes the probabilities of cases, and each sub-symbol's *strength*: its pattern's mean weight over its trees.
 
-Each depends on the other, one level down. Recursive constraints make that a system of equations, solved by iteration.
+Each depends on the other, one level down. Recursive constraints make that a system of equations, solved by
+iteration.
 """
 
 import math

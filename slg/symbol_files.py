@@ -1,4 +1,4 @@
-"""Symbol files (.sym, .gnf): the line `SLG symbol file VERSION`, then JSON in a zlib stream, which has a checksum.
+"""Reads and writes .sym and .gnf files: the line `SLG symbol file VERSION`, then JSON in a checksummed zlib stream.
 
 Version 1 has `terminals` (strings), `nonterminals` ([name, label], the start symbol first) and `productions`
 ([left side, right side, weight as text]). Nonterminal k is written k, and terminal k is written -1-k.

@@ -1,4 +1,4 @@
-"""A grammar as it is written. A symbol is a name, and is a word unless it has a definition."""
+"""Defines a .slg grammar as it is written. A symbol is a name, and is a word unless it has a definition."""
 
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar

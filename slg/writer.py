@@ -1,4 +1,4 @@
-"""Any grammar as the text of a .slg file."""
+"""Writes any grammar as the text of a .slg file."""
 
 import warnings
 

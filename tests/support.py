@@ -1,6 +1,7 @@
 """Helpers that several test files share."""
 
 import json
+import os
 import subprocess
 import sys
 import tomllib
@@ -15,6 +16,11 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 CASES = ROOT / "tests" / "cases"
 DYNA = [sys.executable, "-m", "dyna_lite"]
+
+
+def fuzz_seeds(quick):
+    """Seeds for a test of random programs, of which `make fuzz` takes many more."""
+    return range(quick * int(os.environ.get("DYNA_FUZZ_SCALE", "1")))
 
 
 def shared(name):

@@ -1,4 +1,4 @@
-"""Rules in flat form: items to match, constraints on their variables, and a value."""
+"""Defines clauses, the flat form of rules: items to match, constraints on their variables, and a value."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -65,6 +65,8 @@ Constraint: TypeAlias = Structure | Equation | Condition
 
 @dataclass(frozen=True, eq=False)
 class Clause:
+    """A rule without nesting: every argument is a slot or a constant, and constraints relate the slots."""
+
     head: Functor
     args: tuple[Operand, ...]
     aggregator: Aggregator

@@ -1,4 +1,4 @@
-"""Reasoning about integer variables with facts of the form `b - a >= gap`."""
+"""Reasons about integer variables with constraints of the form `b - a >= gap`."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ def offset_form(expression: Expression) -> tuple[Slot, int] | None:
 
 
 class DifferenceConstraints:
-    """An immutable set of such facts, closed under addition."""
+    """Holds an immutable set of constraints `b - a >= gap`, with all that follows by adding them."""
 
     def __init__(self, gaps: dict[tuple[Slot, Slot], int] | None = None, possible: bool = True) -> None:
         self._gaps = gaps or {}

@@ -1,4 +1,4 @@
-"""One rule to one clause: decides which names are items, which are built-ins, and which are data."""
+"""Turns one rule into one clause, deciding which names are items, which are built-ins, and which are data."""
 
 import math
 from collections.abc import Container

@@ -1,4 +1,4 @@
-"""What a program expects of a grammar and a sentence: which facts, in which shape, in which semiring."""
+"""Infers which facts a program wants of a grammar and a sentence, in which shape and in which semiring."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -20,6 +20,8 @@ _OPTIONAL_RULES = {str(functor): functor for functor in (BINARY_RULE, UNARY_RULE
 
 
 class Scale(Enum):
+    """Says how a grammar's weight is given to a program: as it is, as its log, as a cost, or as `true`."""
+
     WEIGHT = auto()
     LOG = auto()
     COST = auto()
@@ -38,6 +40,8 @@ class Scale(Enum):
 
 @dataclass(frozen=True)
 class InputSchema:
+    """Describes the facts that a program reads, so that a grammar can be encoded to suit it."""
+
     defined: frozenset[Functor]
     reads: frozenset[Functor]
     rule_scale: Scale

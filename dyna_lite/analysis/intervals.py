@@ -1,4 +1,4 @@
-"""Coarse bounds on values: enough to tell a cost from a gain, and a probability from a weight."""
+"""Keeps coarse bounds on values: enough to tell a cost from a gain, and a probability from a weight."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Warnings about rules that are legal but probably mistaken."""
+"""Warns about rules that are legal but probably mistaken."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator

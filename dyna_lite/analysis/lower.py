@@ -1,4 +1,4 @@
-"""A program to tables of facts and strata of clauses."""
+"""Lowers a program to tables of facts and strata of clauses."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -18,7 +18,7 @@ from dyna_lite.terms import TRUE, Functor, Item, Key, Term
 
 @dataclass(frozen=True, eq=False)
 class Stratum:
-    """Functors that depend on one another. It reads only final values of its inputs."""
+    """Groups functors that depend on one another. A stratum runs only after its inputs have their final values."""
 
     functors: tuple[Functor, ...]
     clauses: tuple[Clause, ...]

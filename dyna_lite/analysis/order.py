@@ -1,4 +1,4 @@
-"""Inferring an agenda order: integer columns along which no rule ever leads backward.
+"""Infers an order for the agenda: integer columns along which no rule ever leads backward.
 
 Items with equal keys and the same rank form a level. A level needs nothing from a later one, so its values are final
 once it has settled.
@@ -34,6 +34,8 @@ class Edge:
 
 
 class Axis(NamedTuple):
+    """Gives one sort key of the order, as a column of each functor."""
+
     sign: int  # 1 ascends, -1 descends
     columns: dict[Functor, int]
     fixed: Mapping[Functor, int] = {}  # the key of a functor that has no column here; by default 0
@@ -44,6 +46,8 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True)
 class Order:
+    """Sorts a stratum's items into levels: by each axis in turn, and then by the rank of their functor."""
+
     axes: tuple[Axis, ...]
     groups: tuple[tuple[Functor, ...], ...]  # at equal keys, each group needs only itself and those before it
     rank: dict[Functor, int]

@@ -1,4 +1,4 @@
-"""Where each variable gets its value: from an item, from an equation, or from the head's other rules."""
+"""Checks that each variable gets its value from an item, from an equation, or from the head's other rules."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What can be proved of a program without running it, and perhaps without all its facts."""
+"""Gathers what can be proved of a program without running it, and perhaps without all its facts."""
 
 import math
 from collections import defaultdict
@@ -33,7 +33,8 @@ _NOT_NEGATIVE = Interval(0, math.inf)
 
 
 class StaticAnalysis:
-    """A functor that has rules is taken to have no others. One that has none is an input, to be given later.
+    """Holds what can be proved of a program without running it. It assumes that a functor with rules gets no more,
+    and that a functor without rules is an input.
 
     With `supplied`, the inputs are known: those facts, and the `varying` ones of a sentence.
     """

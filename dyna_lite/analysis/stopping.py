@@ -1,4 +1,4 @@
-"""Finding the one item that a query waits for, so that a best-first agenda can stop there."""
+"""Finds the one item that a query waits for, so that a best-first agenda can stop there."""
 
 from collections.abc import Collection
 

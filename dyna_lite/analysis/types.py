@@ -1,4 +1,4 @@
-"""Profiles: what the columns and the values of a relation can hold. Measured on facts, inferred through clauses."""
+"""Finds what the columns and values of each relation can hold, by measuring facts and inferring through clauses."""
 
 import operator
 from collections.abc import Collection, Iterable, Mapping
@@ -42,6 +42,8 @@ _KIND_OF_TYPE = {int: Kind.INTEGER, float: Kind.REAL, Decimal: Kind.REAL}
 
 @dataclass(frozen=True)
 class RelationType:
+    """Describes a relation by the kinds of its columns and values, and by which columns exceed which."""
+
     columns: tuple[Kind, ...]
     value: Kind
     bounds: Interval
@@ -76,7 +78,7 @@ def _gaps(least: Iterable[tuple[int, int, float]]) -> frozenset[tuple[int, int, 
 
 
 class ClauseTypes:
-    """What holds of a clause's slots whenever it fires."""
+    """Records what holds of a clause's slots whenever it fires."""
 
     def __init__(self, clause: Clause, relation_types: Mapping[Functor, RelationType]) -> None:
         self.clause = clause

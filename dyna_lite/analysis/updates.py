@@ -1,4 +1,4 @@
-"""How the items of one level settle when they depend on one another."""
+"""Chooses how the items of one level reach their final values when they depend on one another."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ class Update(Enum):
 
 @dataclass(frozen=True)
 class Group:
+    """Lists the functors whose items can share a level, and says how such a level settles."""
+
     functors: tuple[Functor, ...]
     update: Update
     hints: tuple[Axis, ...] = ()  # an order within the level that values follow, though conditions do not

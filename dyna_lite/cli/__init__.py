@@ -1,4 +1,8 @@
-"""The `dyna` command."""
+"""Implements the `dyna` command.
+
+`main` finds each command in `commands`. They share `options` and `common_options` for flags, `corpus` for input, and
+`console` and `progress` for output. `shell` is the prompt.
+"""
 
 import gc
 import os

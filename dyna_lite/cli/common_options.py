@@ -1,4 +1,4 @@
-"""Options that commands take without naming them: those about reading input, and three for a parameter `limits`."""
+"""Adds the options that commands take without naming them: those about reading input, and the limits."""
 
 import inspect
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""What every command does about messages, failures and output."""
+"""Formats results, as JSON and for people."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Taking sentences from the command line, a file or standard input, and answering each in turn."""
+"""Answers each sentence of a corpus in turn, with a progress bar and on as many workers as were asked for."""
 
 import sys
 from collections.abc import Callable, Iterable, Sized

@@ -1,4 +1,4 @@
-"""The arguments and options that several commands share."""
+"""Declares the arguments and options that several commands share."""
 
 from enum import StrEnum
 from pathlib import Path

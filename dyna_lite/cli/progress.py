@@ -1,4 +1,4 @@
-"""A progress bar on standard error. It appears only on a terminal, and only once the work has taken a while."""
+"""Shows a progress bar on standard error, but only on a terminal, and only once the work has taken a while."""
 
 import sys
 import threading

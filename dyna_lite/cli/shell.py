@@ -1,4 +1,4 @@
-"""The prompt of `dyna repl`: what each line means, and what it prints."""
+"""Runs the prompt of `dyna repl`: it decides what each line means, and prints the answer."""
 
 import re
 import sys
@@ -19,7 +19,7 @@ from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.inspect.explain import matching
 from dyna_lite.tasks.inspect.explanation import show_value
 from dyna_lite.tasks.inspect.repl_state import ReplState
-from dyna_lite.tasks.prepared import words_of
+from dyna_lite.tasks.sentences import words_of
 from dyna_lite.terms import Item, Term
 
 HELP = """\

@@ -1,4 +1,9 @@
-"""Sentences from grammars. Only the names in `__all__` are public."""
+"""Generates sentences from grammars. Only the names in `__all__` are public.
+
+Read `sampling` for the entry points and `request` for the choice of a sampler. The samplers are `plain`,
+`conditional` and `nederhof` (with `chosen`), and `draws` is what they share. `listing` and `differences` enumerate
+languages.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""Making derivations use chosen rules (Nederhof's section 7).
+"""Makes derivations use chosen rules (Nederhof's section 7).
 
 A nonterminal is copied for each set of choices that it may owe, and a rule shares out among its members what it does
 not pay itself. The usual analysis of the new grammar then tells exactly where a chosen rule can be reached.

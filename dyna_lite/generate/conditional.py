@@ -1,4 +1,4 @@
-"""Sampling among the sentences of certain lengths, or with a certain beginning.
+"""Samples among the sentences of certain lengths, or with a certain beginning.
 
 `length-weight.dyna` says how much weight each nonterminal puts on each stretch of such a sentence. A tree is then
 grown from the top, each rule and split being chosen in proportion to the weight of what can complete it.

@@ -1,4 +1,4 @@
-"""Sentences that one grammar has and another lacks: Nederhof's progressive evaluation."""
+"""Finds sentences that one grammar has and another lacks, by Nederhof's progressive evaluation."""
 
 import heapq
 import math

@@ -1,4 +1,4 @@
-"""What every way of drawing sentences shares: blocks, their seeds, and the bound on a tree's size."""
+"""Holds what every sampler shares: blocks of sentences, their seeds, and the bound on a tree's size."""
 
 import hashlib
 import warnings

@@ -1,4 +1,4 @@
-"""A language in order: shortest first, then alphabetically, each sentence once.
+"""Lists a language in order: shortest first, then alphabetically, each sentence once.
 
 The search extends a beginning only by words after which a sentence of the wanted length can still be completed, so it
 never meets a dead end. A set of lengths is an integer with a bit for each.

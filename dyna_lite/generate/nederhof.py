@@ -1,4 +1,4 @@
-"""Nederhof's generator (his Figures 5 and 8): a rule is chosen only if the analysis shows that it can be completed."""
+"""Generates as in Nederhof's Figures 5 and 8, choosing a rule only if the analysis shows that it can be completed."""
 
 import heapq
 from collections import Counter, defaultdict

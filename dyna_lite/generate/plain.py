@@ -1,4 +1,4 @@
-"""Sampling from a consistent PCFG, in machine code: one random number and one table look-up for each rule.
+"""Samples from a consistent PCFG in machine code, with one random number and one table look-up for each rule.
 
 The code is the same for every grammar. It works on one array of words:
 

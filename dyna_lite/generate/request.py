@@ -1,4 +1,4 @@
-"""Which sentences are wanted from a grammar, and the sampler that suits them."""
+"""Describes which sentences are wanted from a grammar, and picks the sampler that suits them."""
 
 import os
 import warnings
@@ -34,7 +34,9 @@ def source_of(grammar: Grammar | StrPath, normalize: bool = False) -> Grammar | 
 
 @dataclass(frozen=True, eq=False)
 class SamplingRequest:
-    """It can be pickled; what it has worked out is then left behind."""
+    """A request for sentences, and the choice of a sampler for it. Pickling drops the cached sampler, so each worker
+    builds its own.
+    """
 
     source: Grammar | FeatureGrammar
     min_length: int = 0

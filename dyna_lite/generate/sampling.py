@@ -1,4 +1,4 @@
-"""Drawing and listing sentences, with whatever is wanted beside each."""
+"""Draws and lists sentences, with their trees and probabilities if those are wanted."""
 
 import secrets
 import warnings
@@ -18,7 +18,7 @@ from dyna_lite.support.files import StrPath
 from dyna_lite.support.files import normalize as normalize_text
 from dyna_lite.tasks.parsing.parse import parse
 from dyna_lite.tasks.parsing.score import score
-from dyna_lite.tasks.prepared import Sentence, words_of
+from dyna_lite.tasks.sentences import Sentence, words_of
 
 _PATIENCE = 10  # blocks in a row with no new sentence
 

@@ -1,4 +1,4 @@
-"""Cutting long rules in two, so that every tree has exactly one counterpart, of the same weight."""
+"""Cuts long rules in two, so that every tree has exactly one counterpart, of the same weight."""
 
 from dataclasses import replace
 

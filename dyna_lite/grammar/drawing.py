@@ -1,4 +1,4 @@
-"""Trees as SVG. Words stand on one line, in order, and each label is centred over its children."""
+"""Draws trees as SVG. Words stand on one line, in order, and each label is centred over its children."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""Grammars and sentences as the facts that a program reads."""
+"""Encodes grammars and sentences as the facts that a program reads."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -32,7 +32,9 @@ _NULL, _STEP, _LEXICAL, _BINARY = Functor("null", 1), Functor("step", 2), Functo
 
 
 class FactEncoder:
-    """The facts for one program. `fixed` holds for every sentence, and `varying` names what `sentence` gives."""
+    """Encodes a grammar and its sentences for one program. `fixed` holds the facts that serve every sentence, and
+    `varying` names the functors that `sentence` gives.
+    """
 
     def __init__(
         self, schema: InputSchema, grammar: Grammar | None, backend: Backend = "auto", limits: Limits | None = None

@@ -1,4 +1,4 @@
-"""The mean length and the entropy of a grammar's trees."""
+"""Computes the mean length and the entropy of a grammar's trees."""
 
 import math
 from collections import defaultdict

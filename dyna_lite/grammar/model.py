@@ -1,4 +1,4 @@
-"""The weighted grammar. As in the facts, a nonterminal is an atom and a word is a string."""
+"""Defines the weighted grammar. As in the facts, a nonterminal is an atom and a word is a string."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Whether a grammar's weights are probabilities."""
+"""Checks whether a grammar's weights are probabilities."""
 
 from functools import reduce
 

@@ -1,4 +1,4 @@
-"""Total weights, and the distribution over finite sentences that they define."""
+"""Computes total weights, and the distribution over finite sentences that they define."""
 
 from dataclasses import replace
 from functools import reduce

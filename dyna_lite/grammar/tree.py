@@ -1,4 +1,4 @@
-"""Parse trees. Nothing here recurses, so a tree may be as deep as its sentence is long."""
+"""Defines parse trees. Nothing here recurses, so a tree may be as deep as its sentence is long."""
 
 from collections.abc import Iterable, Iterator
 

@@ -1,4 +1,4 @@
-"""Finding the name that a mistyped one was meant to be, in time that does not grow with the number of names."""
+"""Finds the name that a mistyped one was meant to be, in time that does not grow with the number of names."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable

@@ -1,4 +1,8 @@
-"""Grammars from plain text."""
+"""Learns grammars from plain text.
+
+Read `learner`, which drives the rest: `text` reads the corpus, `emile` and `search` find rules, `weights` fits them,
+and `evaluation` and `report` describe the result. `settings` and `state` are what a saved learner holds.
+"""
 
 from dyna_lite.induce.evaluation import evaluate
 from dyna_lite.induce.learner import Learner, induce

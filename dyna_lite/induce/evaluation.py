@@ -1,4 +1,4 @@
-"""How near a grammar is to a reference, and how well it predicts text that it has not seen."""
+"""Measures how near a grammar is to a reference, and how well it predicts text that it has not seen."""
 
 import math
 import random
@@ -14,7 +14,7 @@ from dyna_lite.grammar.totals import as_distribution
 from dyna_lite.induce.text import Words
 from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.tasks.parsing.score import score
-from dyna_lite.tasks.prepared import Sentence, words_of
+from dyna_lite.tasks.sentences import Sentence, words_of
 
 _LONGEST = 500  # words in a sampled sentence; parsing is cubic, and a critical grammar has no typical length
 

@@ -1,4 +1,4 @@
-"""From text to a weighted grammar."""
+"""Takes text and gives a weighted grammar."""
 
 import os
 import warnings

@@ -1,4 +1,4 @@
-"""Types as a linguist reads them: the expressions of each, and the contexts that they stand in."""
+"""Describes types as a linguist reads them: the expressions of each, and the contexts that they stand in."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence

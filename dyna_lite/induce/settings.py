@@ -1,4 +1,4 @@
-"""Every setting of the learner. The command's options are made from these fields, and a saved state holds them."""
+"""Defines the learner's settings. The command's options are made from these fields, and a saved state holds them."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar

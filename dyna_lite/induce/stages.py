@@ -1,4 +1,4 @@
-"""How long work reports its progress."""
+"""Lets long work report its progress."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext

@@ -1,4 +1,4 @@
-"""The learner's state as a file: versioned JSON, checked in full as it is read."""
+"""Saves the learner's state as versioned JSON, and checks it in full as it is read."""
 
 import json
 from collections import Counter

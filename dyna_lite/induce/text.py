@@ -1,4 +1,4 @@
-"""Cutting text into sentences and words (EMILE, A.1)."""
+"""Cuts text into sentences and words (EMILE, A.1)."""
 
 import re
 import unicodedata

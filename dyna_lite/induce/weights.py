@@ -1,4 +1,4 @@
-"""Turning learned rules into an ordinary grammar, with weights fitted by EM."""
+"""Turns learned rules into an ordinary grammar, with weights fitted by EM."""
 
 import math
 from collections import Counter, defaultdict

@@ -1,4 +1,4 @@
-"""The one family of exceptions, and the source positions that they show."""
+"""Defines the one family of exceptions, and the source positions that their messages show."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""The one place where users' files are decoded and written."""
+"""Decodes and writes users' files. Every reader and writer goes through here, so all treat files alike."""
 
 import codecs
 import os

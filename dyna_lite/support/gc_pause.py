@@ -1,4 +1,4 @@
-"""Keeping Python's cycle collector out of work that makes many objects and no garbage."""
+"""Pauses Python's cycle collector during work that makes many objects and no garbage."""
 
 import gc
 from collections.abc import Iterator

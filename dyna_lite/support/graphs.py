@@ -1,4 +1,4 @@
-"""Graph algorithms without recursion."""
+"""Provides graph algorithms that do not recurse, so that a long chain cannot overflow the stack."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""How input is read: what the user has said about it, and the limits on its size."""
+"""Holds the settings for reading input: what the user has said about it, and the limits on its size."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,1 +1,4 @@
-"""The rule language as text and as trees."""
+"""Reads and prints the rule language.
+
+Read `tree` for the data types, then `lexer`, `reader` and `printer`. `library` finds programs by name.
+"""

@@ -1,4 +1,4 @@
-"""Program text to tokens."""
+"""Cuts a program's text into tokens."""
 
 import re
 from collections.abc import Iterator

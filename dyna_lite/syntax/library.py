@@ -1,4 +1,4 @@
-"""Finding programs, by path or by name in the library."""
+"""Finds programs, by path or by name in the library."""
 
 import os
 

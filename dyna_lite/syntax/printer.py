@@ -1,4 +1,4 @@
-"""Rules and terms as text that reads back the same."""
+"""Prints rules and terms as text that reads back the same."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""Tokens to rules."""
+"""Parses tokens into rules, by precedence climbing."""
 
 import re
 import sys

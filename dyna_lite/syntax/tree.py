@@ -1,4 +1,4 @@
-"""Programs as written. Positions take no part in equality."""
+"""Defines the syntax tree of a program as it was written. Positions take no part in equality."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

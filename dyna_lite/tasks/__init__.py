@@ -1,1 +1,5 @@
-"""What users ask of grammars and programs: pick a program, run it, and shape the answer."""
+"""Does what users ask of grammars and programs: each task picks a program, runs it, and shapes the answer.
+
+Read `prepared` first, since every task runs on it. Then `programs`, `parsing`, `prediction`, `learning` and
+`inspect`.
+"""

@@ -1,4 +1,4 @@
-"""A program and a grammar, ready for one sentence after another."""
+"""Makes a program ready once, to be run on one input after another."""
 
 import time
 from collections.abc import Sequence
@@ -12,20 +12,10 @@ from dyna_lite.engine.run.engine import Backend, Engine, Facts
 from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
-from dyna_lite.support.files import normalize
-from dyna_lite.support.settings import check_sentence_length
 from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.terms import Functor, Item
 
-Sentence = str | Sequence[str]
-
 GOAL = Item(Functor("goal", 0), ())
-
-
-def words_of(sentence: Sentence) -> tuple[str, ...]:
-    words = tuple(normalize(sentence).split() if isinstance(sentence, str) else map(normalize, sentence))
-    check_sentence_length(len(words))
-    return words
 
 
 class PreparedProgram:

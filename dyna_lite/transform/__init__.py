@@ -1,6 +1,8 @@
-"""Program to program. Each function gives a new program, or raises a DynaError that says why it cannot.
+"""Rewrites programs. Each function gives a new program, or raises a DynaError that says why it cannot.
 
 Only the names in `__all__` are public. The modules are imported late, since `dyna run` needs only the optimiser.
+Read `nodes` and `bodies` first, since the rest use them; then `folding`, `unfolding` and `optimizer`; `templates`
+and `demand` for magic; and `semirings` and `gradient`.
 """
 
 from collections.abc import Callable, Sequence

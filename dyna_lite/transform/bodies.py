@@ -1,4 +1,4 @@
-"""A rule's body as a product of factors under conditions, and what can be proved of its parts."""
+"""Views a rule's body as a product of factors under conditions, and proves what it can of the parts."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ Path = tuple[tuple[Call | Operation, int], ...]
 
 
 class UnsafeTransformation(DynaError):
-    """A transformation that is not proved to keep the program's values."""
+    """Raised when a transformation cannot be proved to keep the program's values."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Magic templates: each rule is guarded by a Boolean demand for its head, and passes demand on to its body."""
+"""Applies magic templates: each rule is guarded by a demand for its head, and passes demand on to its body."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Folding: some parts of a body become a rule of their own, which sums out the variables that only they use."""
+"""Folds some parts of a body into a rule of their own, which sums out the variables that only they use."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Reverse-mode differentiation, as a rewriting of the program.
+"""Differentiates a program in reverse mode, by adding rules for the adjoint of each item.
 
 Beside each item on a path from the inputs to the target stands its adjoint: the target's derivative with respect to
 it. Each rule passes its head's adjoint down to its body. No firing is stored, and cycles are solved like any others.

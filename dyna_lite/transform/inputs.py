@@ -1,4 +1,4 @@
-"""Taking a program's numeric facts out of its text, so that they can be weighed anew."""
+"""Takes a program's numeric facts out of its text, so that they can be given new weights."""
 
 from collections.abc import Collection, Mapping
 from itertools import groupby

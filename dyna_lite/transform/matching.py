@@ -1,4 +1,4 @@
-"""Whether a body item can be the head of a rule."""
+"""Decides whether a body item can match the head of a rule."""
 
 from collections.abc import Iterator
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Variables, names and substitution, on rules as written."""
+"""Renames and substitutes variables in syntax trees."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace

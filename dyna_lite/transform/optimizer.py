@@ -1,4 +1,4 @@
-"""The search for the cheapest folds and join orders."""
+"""Searches for the folds and join orders that make a program cheapest."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Removing dead rules: those that can never fire, and those that no query can need."""
+"""Removes dead rules: those that can never fire, and those that no query can need."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Which semiring a program is written in, and the same program in another."""
+"""Finds which semiring a program is written in, and rewrites it in another."""
 
 import math
 from collections.abc import Iterator
@@ -27,6 +27,8 @@ from dyna_lite.transform.bodies import (
 
 
 class OperatorPair(NamedTuple):
+    """Names a semiring by the aggregator that adds and the operator that multiplies."""
+
     aggregator: Aggregator
     product: str  # "," for Boolean programs
 

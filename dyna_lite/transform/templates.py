@@ -1,4 +1,4 @@
-"""The places in a functor's arguments that a demand can fix, and what is known of the values there."""
+"""Finds the places in a functor's arguments that a demand can fix, and what is known of the values there."""
 
 import math
 import warnings

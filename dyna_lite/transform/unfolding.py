@@ -1,4 +1,4 @@
-"""Unfolding: a body item gives way to the body of each rule that defines it."""
+"""Unfolds a body item, replacing it by the body of each rule that defines it."""
 
 import warnings
 from collections import Counter

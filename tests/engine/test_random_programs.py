@@ -28,7 +28,9 @@ def check(seed, settings_for):
         found = {show_item(i): plain(v) for pattern in patterns for i, v in chart.query(read_pattern(pattern)).items()}
         assert found.keys() == expected.keys(), (options, layers)
         for item, value in found.items():
-            assert math.isclose(value, expected[item], rel_tol=1e-9, abs_tol=1e-13), (item, options, layers)
+            # A log near zero is a weight near one, and a difference can cancel; only there is the bound absolute.
+            floor = 1e-13 * any(sign in "".join(layers) for sign in ("log+=", " - "))
+            assert math.isclose(value, expected[item], rel_tol=1e-9, abs_tol=floor), (item, options, layers)
 
 
 def interpreted(rng):

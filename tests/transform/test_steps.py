@@ -5,6 +5,7 @@ import math
 import pytest
 
 from dyna_lite import DynaError, DynaWarning, load_grammar, load_program, read_grammar, read_program, run, transform
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.transform.semirings import SEMIRINGS, OperatorPair, semiring_of, with_semiring
 from tests.support import CASES, EXAMPLES, close, results
 
@@ -158,7 +159,7 @@ def test_a_weight_that_a_rule_computes_is_converted_once():
 
 def test_numbers_can_be_left_as_written():
     program = with_semiring(
-        load_program("shortest-path", EXAMPLES / "roads.dyna"), OperatorPair("max=", "+"), convert=False
+        load_program("shortest-path", EXAMPLES / "roads.dyna"), OperatorPair(Aggregator.MAX, "+"), convert=False
     )
     assert "edge(harbour,mill) = 9." in lines(program) and "goal max= distance(target)." in lines(program)
 

@@ -1,0 +1,4 @@
+"""Estimates a program's time and space.
+
+Read `sizes`, then `cost`.
+"""

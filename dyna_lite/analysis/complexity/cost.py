@@ -1,4 +1,4 @@
-"""How often each rule can fire, and how many items it can build."""
+"""Estimates how often each rule can fire, and how many items it can build."""
 
 import heapq
 from collections.abc import Collection, Iterable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The sizes of a program's inputs: as names, such as n and k, or as measured on the facts."""
+"""Describes the sizes of a program's inputs, either by names such as n and k or as measured on the facts."""
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass

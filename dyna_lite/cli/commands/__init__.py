@@ -1,1 +1,1 @@
-"""One module for each command, holding a function of the same name."""
+"""Holds one module for each command, with a function of the same name. Each can be read alone."""

@@ -16,8 +16,8 @@ from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.support.errors import DynaError
 from dyna_lite.support.lines import Line, sentences
 from dyna_lite.tasks.inspect.explain import explain as explanation_of
-from dyna_lite.tasks.prepared import words_of
 from dyna_lite.tasks.programs.run import wants_sentences
+from dyna_lite.tasks.sentences import words_of
 
 
 def explain(

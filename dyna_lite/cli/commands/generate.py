@@ -19,7 +19,7 @@ from dyna_lite.generate.draws import BLOCK_SIZE
 from dyna_lite.generate.request import SamplingRequest, source_of
 from dyna_lite.generate.sampling import Corpus, Sample, listed_sample, rule_texts, some_seed
 from dyna_lite.parallel import workers
-from dyna_lite.tasks.prepared import words_of
+from dyna_lite.tasks.sentences import words_of
 
 _DEFAULT_COUNT = 10
 _WHICH, _BESIDE = "Which sentences", "What to write"

@@ -15,7 +15,7 @@ from dyna_lite.cli.shell import Shell
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.support.lines import sentences
 from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState
-from dyna_lite.tasks.prepared import words_of
+from dyna_lite.tasks.sentences import words_of
 
 
 def repl(

@@ -13,7 +13,7 @@ from dyna_lite.cli.corpus import Answer, answer_each, failure_field
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.support.lines import Line, sentences
-from dyna_lite.tasks.prepared import words_of
+from dyna_lite.tasks.sentences import words_of
 
 
 def score(

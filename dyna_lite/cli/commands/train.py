@@ -19,7 +19,7 @@ from dyna_lite.support.lines import Line, sentences
 from dyna_lite.tasks.learning.checkpoint import Checkpoint
 from dyna_lite.tasks.learning.train import EStep, TrainingStep, starting_point, steps
 from dyna_lite.tasks.parsing.request import known_words
-from dyna_lite.tasks.prepared import words_of
+from dyna_lite.tasks.sentences import words_of
 
 _UNPARSED_SHOWN = 10
 

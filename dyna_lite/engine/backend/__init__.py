@@ -1,0 +1,4 @@
+"""Defines what a back end takes and gives.
+
+Read `protocol`, then `relation` and `limits`.
+"""

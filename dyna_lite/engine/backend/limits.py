@@ -1,4 +1,4 @@
-"""Limits that end a runaway program, and the count of the work done."""
+"""Defines the limits that end a runaway program, and the count of the work done."""
 
 import time
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ class Work:
 
 
 class Budget:
-    """What is left of the limits as an evaluation goes from stratum to stratum."""
+    """Tracks what is left of the limits as an evaluation goes from stratum to stratum."""
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits

@@ -1,4 +1,4 @@
-"""What the engine expects of a back end."""
+"""Defines what the engine expects of a back end."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -19,7 +19,7 @@ class CompileThresholdReached(Exception):
 
 
 class StratumEvaluator(Protocol):
-    """One stratum, on one set of inputs."""
+    """Evaluates one stratum on one set of inputs. Each back end has a class of this shape."""
 
     plan: Plan
     work: Work

@@ -1,4 +1,4 @@
-"""Finished relations, as strata hand them to one another."""
+"""Defines finished relations, which strata hand to one another."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -9,6 +9,8 @@ from dyna_lite.terms import Key, Term
 
 
 class Relation(ABC):
+    """Holds the items of one functor with their final values."""
+
     def __init__(self, relation_type: RelationType | None) -> None:
         self.relation_type = relation_type  # None if it is empty
         self.caches = Caches()  # each back end keeps its own form of the items here

@@ -1,4 +1,4 @@
-"""The limits, applied to the derivations that are drawn from a finished chart."""
+"""Applies the limits to the derivations that are drawn from a finished chart."""
 
 from dyna_lite.engine.backend.limits import Budget, Limits
 from dyna_lite.support.errors import LimitError, shorten

@@ -1,4 +1,4 @@
-"""Derivations and back-pointers. They are found from the finished chart, which keeps them out of the inner loops."""
+"""Finds derivations and back-pointers from the finished chart, which keeps them out of the inner loops."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass

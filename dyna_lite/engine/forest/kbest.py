@@ -1,4 +1,4 @@
-"""The derivations of a `min=` or `max=` item, best first, each found only when it is asked for.
+"""Lists the derivations of a `min=` or `max=` item, best first, finding each only when it is asked for.
 
 This is the lazy enumeration of Jiménez and Marzal (2000) and Huang and Chiang (2005). An item's next derivation is
 the best of a firing not yet used, or an earlier derivation with one child moved on to its own next. That child is a

@@ -1,4 +1,4 @@
-"""Random derivations of a `+=` or `log+=` item, each with probability in proportion to its weight."""
+"""Draws derivations of a `+=` or `log+=` item, each with probability in proportion to its weight."""
 
 import math
 from bisect import bisect_right

@@ -1,4 +1,4 @@
-"""Ordering one clause's body into a kernel."""
+"""Orders the body of one clause into a kernel."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -42,7 +42,7 @@ _ON_ANY_TERM = ("==", "!=", "or", "number")
 
 @dataclass
 class JoinContext:
-    """What the joins of one stratum share."""
+    """Holds what the joins of one stratum share, including the indexes that they have asked for."""
 
     relation_types: dict[Functor, RelationType]
     own: frozenset[Functor]
@@ -52,6 +52,8 @@ class JoinContext:
 
 
 class Join:
+    """Builds one kernel greedily, always scanning next the body item that looks cheapest."""
+
     def __init__(
         self, typed: ClauseTypes, context: JoinContext, extra: Sequence[Constraint] = (), reverted: Sequence[Goal] = ()
     ) -> None:

@@ -1,4 +1,4 @@
-"""Kernels: the loop nests that both back ends run. Each step encloses the steps after it."""
+"""Defines kernels, the loop nests that both back ends run. Each step encloses the steps after it."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -92,6 +92,8 @@ class Visit(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
+    """Finds the firings of one clause, starting from a trigger item, from a head, or from nothing."""
+
     clause: Clause
     given: tuple[Slot, ...]  # receive the arguments of the trigger, or of the head that is gathered
     change: Slot | None  # receives the trigger's value, or its change

@@ -1,4 +1,4 @@
-"""The plan of a stratum: which kernels run when."""
+"""Plans a stratum: which kernels run at the start, and which run when an item gets a value."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -26,7 +26,7 @@ class Triggers:
 
 
 class Plan:
-    """Holds for any facts that fit the types of the inputs."""
+    """Says how to evaluate one stratum. It holds for any facts whose relations have the same types."""
 
     def __init__(
         self,

@@ -1,1 +1,4 @@
-"""The back end that runs any plan, on any values, without compiling."""
+"""Interprets any plan, on any values, without compiling.
+
+Read `store`, `closures` and then `agenda`.
+"""

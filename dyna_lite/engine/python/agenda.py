@@ -1,4 +1,8 @@
-"""Evaluating one stratum: level by level, each settled before the next."""
+"""Interprets one stratum, level by level.
+
+An item is pending, then popped, then settled, and last passed on to later levels. No rule leads to an earlier level,
+so the loop ends when the agenda is empty. `solve/convergence.py` describes each step.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -45,6 +49,10 @@ class _Part:
 
 
 class Interpreter(KernelContext):
+    """Evaluates one stratum with Python's own numbers. It gives up after `step_limit` steps, so that the engine can
+    compile the stratum instead.
+    """
+
     def __init__(
         self,
         plan: Plan,
@@ -298,8 +306,8 @@ class Interpreter(KernelContext):
                 part.aggregator is Aggregator.LOG_SUM and change < arithmetic.subtract(old, convergence.NEGLIGIBLE_LOG)
             ):
                 return
-            huge = convergence.HUGE_CHANGE
-            self.is_slow |= self.round > convergence.SLOW_ROUNDS_INTERPRETED or not -huge < change < huge
+            huge = convergence.HUGE_CHANGE if part.aggregator is Aggregator.SUM else math.inf
+            self.is_slow |= self.round > convergence.SLOW_ROUNDS_INTERPRETED or not -huge <= change <= huge
             if self.is_slow:  # only find the rest of the level's items
                 return
         elif old is not None and self.round > len(self.members) + convergence.SPARE_ROUNDS:

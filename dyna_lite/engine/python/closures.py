@@ -1,4 +1,4 @@
-"""Kernels as chains of closures over a list of slots."""
+"""Turns kernels into chains of closures over a list of slots."""
 
 from collections.abc import Callable, Mapping, Sequence
 from operator import itemgetter
@@ -19,7 +19,7 @@ _SCANS_BETWEEN_CHECKS = 4096
 
 
 class KernelContext:
-    """What running kernels report to."""
+    """Gives running kernels their relations, counts their steps, and takes their errors."""
 
     def __init__(self, stores: Mapping[Functor, Store]) -> None:
         self.stores = stores

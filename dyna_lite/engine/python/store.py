@@ -1,4 +1,4 @@
-"""Items in dictionaries, with indexes."""
+"""Keeps items in dictionaries, with indexes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A relation's values as numpy arrays, whichever back end holds them."""
+"""Reads a relation's values into numpy arrays, whichever back end holds them."""
 
 import math
 from collections.abc import Sequence

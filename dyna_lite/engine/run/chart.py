@@ -1,4 +1,4 @@
-"""The result of a run: items, their values, and how each was built."""
+"""Holds the result of a run: items, their values, and how each was built."""
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager

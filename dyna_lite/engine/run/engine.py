@@ -1,4 +1,4 @@
-"""Running a program: stratum after stratum, each on the back end that suits it."""
+"""Runs a program stratum by stratum, each on the back end that suits it."""
 
 import threading
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Running the python back end one pop at a time. It runs in a thread of its own, which waits before each pop."""
+"""Runs the python back end one pop at a time, in a thread of its own that waits before each pop."""
 
 import threading
 import time

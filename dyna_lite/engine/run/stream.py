@@ -1,4 +1,4 @@
-"""Running a program one position at a time, so that feeding a word never redoes earlier columns.
+"""Runs a program one position at a time, so that feeding a word never redoes earlier columns.
 
 The program must keep a convention. The last argument of each item that depends on the input is its position, and a body
 item is either at its head's position, written the same way, or at an earlier one that a join leads to.

@@ -1,4 +1,18 @@
-"""When a cycle has settled, and when it never will. Both back ends judge by these rules."""
+"""Describes the fixpoint algorithm of both back ends, and holds every threshold by which they judge it.
+
+An item is *pending* once a rule has contributed to it, and waits on the agenda with its level. `_take_level` removes
+the first level, and `_settle` *pops* its items until none changes; then they are *settled*. `_close` *passes on*
+each final value, once, to later levels. No rule leads to an earlier level, so the loop ends when the agenda is
+empty.
+
+A level settles in one of three ways. If its items do not need one another, `_publish_once` gives each its value. If
+they are sums of products, `_propagate` passes each change round until it is too small to matter; sums that are slow
+go to an exact solver, and a `min=` or `max=` that improves for more rounds than there are items diverges. Otherwise
+`_recompute` works each item out afresh (`_gather`) and queues the heads that read it (`_mark_from`), and `_review`
+stops it if the changes do not shrink.
+
+`python/agenda.py` and `native/codegen/fixpoint.py` use these names for the same steps.
+"""
 
 import math
 
@@ -55,7 +69,7 @@ def grows_forever(plan: Plan, item: Item) -> DivergenceError:
 
 
 class DivergenceCheck:
-    """Recomputation may go on for as long as its largest change keeps shrinking."""
+    """Lets recomputation go on for as long as its largest change keeps shrinking."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan

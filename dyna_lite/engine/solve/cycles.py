@@ -1,14 +1,14 @@
-"""Solving the sums of one level outright, where passing changes round its cycles is slow."""
+"""Solves the sums of one level outright, where passing changes round its cycles is slow."""
 
 from collections.abc import Callable, Iterable, Mapping
-from decimal import Decimal, localcontext
+from decimal import Decimal, Overflow, localcontext
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Expression, Slot, evaluate, slots
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.plan.plan import Plan
-from dyna_lite.engine.solve.convergence import grows_forever
+from dyna_lite.engine.solve.convergence import diverges, grows_forever
 from dyna_lite.engine.solve.newton import EXACT, Monomial, Unsolvable, least_solution
 from dyna_lite.terms import Item, Number, Term
 
@@ -31,12 +31,14 @@ def solve_level(
             unknowns = {goal.value: numbers[i] for goal, i in zip(clause.goals, body, strict=True) if i in numbers}
             sums[head] += _expand(clause.value, unknowns, firing, in_logs[head])
     with localcontext(EXACT):
-        system = [
-            [Monomial(_exactly(factor, logs), product) for factor, product in terms]
-            for terms, logs in zip(sums, in_logs, strict=True)
-        ]
         try:
+            system = [
+                [Monomial(_exactly(factor, logs), product) for factor, product in terms]
+                for terms, logs in zip(sums, in_logs, strict=True)
+            ]
             solution = least_solution(system, check_time)
+        except Overflow:
+            raise diverges(plan, items[0], "its cycle has a log whose weight is out of range") from None
         except Unsolvable as error:
             raise grows_forever(plan, items[error.unknown]) from None
         return dict(zip(items, map(_rounded, solution, in_logs), strict=True))

@@ -1,4 +1,4 @@
-"""Summing a geometric series of matrices: (1 + A + A^2 + ...) b, or finding that it diverges."""
+"""Sums a geometric series of matrices, (1 + A + A^2 + ...) b, or finds that it diverges."""
 
 import heapq
 

@@ -1,4 +1,4 @@
-"""The least solution of a polynomial system x = f(x), by Newton's method on each strongly connected part.
+"""Finds the least solution of a polynomial system x = f(x), by Newton's method on each strongly connected part.
 
 Residuals are taken at 60 digits and steps at double precision, which reaches full double precision even at a critical
 point, where the root is double. A linear system is solved by the first step and polished by the next.

@@ -1,4 +1,4 @@
-"""AGFLs: their analysis on unions of products (Nederhof's Figure 4), and the choice of affix values (Figure 5).
+"""Analyses AGFLs on unions of products (Nederhof's Figure 4), and chooses affix values (his Figure 5).
 
 An argument is the number of a variable, and a binding has a set of values for each of a rule's variables.
 """

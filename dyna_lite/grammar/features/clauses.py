@@ -1,4 +1,4 @@
-"""Grammars with terms as arguments: their analysis (Nederhof's Figure 7), and unification as they generate (Figure 8).
+"""Analyses grammars with terms as arguments (Nederhof's Figure 7), and unifies as they generate (his Figure 8).
 
 A state is a term that holds a nonterminal's arguments. A binding holds those of the head and the remaining members.
 """

@@ -1,4 +1,4 @@
-"""Least depths and least lengths of a context-free grammar, from `min-depth.dyna`."""
+"""Computes the least depths and lengths of a context-free grammar, with `min-depth.dyna`."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""A grammar with features as a context-free one.
+"""Expands a grammar with features into a context-free one.
 
 A new nonterminal stands for an old one together with all that a tree beneath it says about its arguments. That is
 found from the bottom up, so each derivation has exactly one counterpart, and a feature left open multiplies nothing.

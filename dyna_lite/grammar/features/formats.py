@@ -1,4 +1,4 @@
-"""Loading feature grammars."""
+"""Loads feature grammars, choosing the reader by the file's extension."""
 
 from collections.abc import Callable
 from pathlib import Path

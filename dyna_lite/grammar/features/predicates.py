@@ -1,4 +1,4 @@
-"""The clauses of a Prolog predicate, indexed so that a look-up in a lexicon does not read all of it."""
+"""Indexes the clauses of a Prolog predicate, so that a look-up in a lexicon does not read all of it."""
 
 import heapq
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Sets of tuples as unions of Cartesian products (Nederhof's section 6).
+"""Represents sets of tuples as unions of Cartesian products (Nederhof's section 6).
 
 A product has a set of values for each place, and a set of values is an integer with a bit for each. The products of a
 union may overlap: making them disjoint fragments them, and nothing here needs it.

@@ -1,4 +1,4 @@
-"""The restrictor of Nederhof's section 8.3: infer a type for each argument, and cut terms where it is recursive."""
+"""Infers a type for each argument, and cuts terms where it is recursive (Nederhof's section 8.3)."""
 
 from collections.abc import Iterable, Iterator
 from itertools import count

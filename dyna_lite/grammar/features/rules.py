@@ -1,4 +1,4 @@
-"""Rules whose nonterminals may have arguments: what AGFLs, DCGs and context-free grammars have in common."""
+"""Defines rules whose nonterminals may have arguments, the form that AGFLs, DCGs and plain grammars share."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""First-order terms. A variable is an integer, a constant is a string, and a compound is (functor, *arguments)."""
+"""Unifies first-order terms. A variable is an integer, a constant a string, and a compound (functor, *arguments)."""
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias

@@ -1,4 +1,7 @@
-"""Reading grammars. A package adds a format under the entry-point group `dyna_lite.formats`."""
+"""Reads and writes grammars. A package adds a format under the entry-point group `dyna_lite.formats`.
+
+Read this file, `detect` and `builder`, then any one reader, such as `nltk`. `writing` goes the other way.
+"""
 
 import warnings
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""BitPar's pair of files: counted rules over nonterminals, and a lexicon of words with their tags and counts."""
+"""Reads BitPar's pair of files: counted rules over nonterminals, and a lexicon of words with tags and counts."""
 
 from pathlib import Path
 

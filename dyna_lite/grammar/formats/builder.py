@@ -1,4 +1,4 @@
-"""What every reader of a grammar file checks, whatever the notation."""
+"""Collects a file's rules, and makes the checks that every notation needs."""
 
 import re
 from contextlib import suppress
@@ -37,7 +37,7 @@ class Loaded:
 
 
 class Builder:
-    """Offsets are into the text of `source`."""
+    """Takes rules one by one from a reader, and makes the grammar. Offsets are into the text of `source`."""
 
     def __init__(self, source: Source) -> None:
         self.source = source

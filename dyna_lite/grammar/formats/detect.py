@@ -1,4 +1,4 @@
-"""Telling a grammar's notation from its text."""
+"""Tells a grammar's notation from its text."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""A grammar as the facts that a program reads: `rewrite('S','NP','VP') = 0.9.`"""
+"""Reads a grammar that is written as facts: `rewrite('S','NP','VP') = 0.9.`"""
 
 from dyna_lite.analysis.input_schema import BINARY_RULE, EMPTY_RULE, RULE_FUNCTORS, START
 from dyna_lite.arithmetic import Aggregator

@@ -1,4 +1,4 @@
-"""EarleyX's notation: `S->[NP VP] : 0.5`, with `_` before each word, and perhaps a prior in front."""
+"""Reads EarleyX's notation: `S->[NP VP] : 0.5`, with `_` before each word, and perhaps a prior in front."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The .gr notation: a count, a left side and a right side, by tabs or spaces."""
+"""Reads the .gr notation: a count, a left side and a right side, separated by tabs or spaces."""
 
 from dyna_lite.grammar.formats.builder import Builder, Loaded
 from dyna_lite.grammar.formats.rows import ARROWS, Row, add_rows, rule_lines, tokens_of, without_comments

@@ -1,4 +1,4 @@
-"""NLTK's .cfg and .pcfg notation: `S -> NP VP [0.9] | 'hello' [0.1]`."""
+"""Reads NLTK's .cfg and .pcfg notation: `S -> NP VP [0.9] | 'hello' [0.1]`."""
 
 import re
 from functools import cache

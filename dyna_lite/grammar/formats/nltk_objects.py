@@ -1,4 +1,4 @@
-"""Grammars and trees to and from NLTK's objects. NLTK is imported only to make one."""
+"""Converts grammars and trees to and from NLTK's objects. NLTK is imported only to make one."""
 
 import sys
 from collections.abc import Iterator

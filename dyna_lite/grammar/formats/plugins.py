@@ -1,4 +1,4 @@
-"""Readers and writers that other packages register. `importlib.metadata` is imported late, since it is slow."""
+"""Finds the readers and writers that other packages register. `importlib.metadata` is slow, so it is imported late."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Comments that say what a notation cannot, such as `#: symbol PRP-DOLLAR "PRP$"`. Other tools skip them."""
+"""Handles comments that say what a notation cannot, such as `#: symbol PRP-DOLLAR "PRP$"`. Other tools skip them."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""What the notations with one rule a line and no quotes share: comments, and telling words from nonterminals."""
+"""Serves the notations with one rule a line and no quotes: it skips comments, and tells words from nonterminals."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Which symbol is the start, and why."""
+"""Chooses the start symbol, and records why."""
 
 from collections.abc import Collection, Sequence
 from operator import itemgetter

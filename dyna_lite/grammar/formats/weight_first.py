@@ -1,4 +1,4 @@
-"""Rules with the weight in front: `0.5 S -> S S`, `3 S --> N V`, `0.6: B -> b`."""
+"""Reads rules with the weight in front: `0.5 S -> S S`, `3 S --> N V`, `0.6: B -> b`."""
 
 import re
 

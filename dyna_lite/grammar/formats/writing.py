@@ -1,4 +1,4 @@
-"""Writing grammars. A package adds a format under the entry-point group `dyna_lite.writers`."""
+"""Writes grammars. A package adds a format under the entry-point group `dyna_lite.writers`."""
 
 import re
 import warnings

@@ -1,4 +1,4 @@
-"""Chomsky normal form as a grammar, where `facts` has it as a program's tables."""
+"""Converts a grammar to Chomsky normal form."""
 
 from dyna_lite.analysis.input_schema import BINARY_RULE, SHORT_RULE, input_schema_of
 from dyna_lite.grammar.facts import FactEncoder

@@ -1,4 +1,4 @@
-"""The normal forms, by name."""
+"""Lists the normal forms by name."""
 
 import math
 import warnings

@@ -1,4 +1,4 @@
-"""Greibach normal form, with every sentence's weight kept.
+"""Converts a grammar to Greibach normal form, keeping every sentence's weight.
 
 Substituting one symbol at a time (Rohde 1999, section 5.1) can take exponentially many rules. The left-corner
 construction used here reaches the same form in polynomially many. `A/B` derives what is left of an A once its

@@ -1,4 +1,4 @@
-"""Making a grammar smaller while every sentence keeps its weight (Rohde 1999, section 4)."""
+"""Makes a grammar smaller while every sentence keeps its weight (Rohde 1999, section 4)."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable

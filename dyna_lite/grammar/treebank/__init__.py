@@ -1,0 +1,4 @@
+"""Makes grammars from treebanks.
+
+Start with `reader`.
+"""

@@ -1,4 +1,4 @@
-"""Reading a grammar off bracketed trees, as the Penn Treebank's .mrg files have them."""
+"""Reads a grammar off bracketed trees, as the Penn Treebank's .mrg files have them."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""A type's characteristic and secondary contexts and expressions (EMILE, A.4)."""
+"""Finds a type's characteristic and secondary contexts and expressions (EMILE, A.4)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

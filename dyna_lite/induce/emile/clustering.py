@@ -1,4 +1,4 @@
-"""Finding the types, which are maximal well-supported blocks of the matrix (EMILE, A.2 and A.3)."""
+"""Finds the types, which are maximal well-supported blocks of the matrix (EMILE, A.2 and A.3)."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence

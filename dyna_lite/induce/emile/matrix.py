@@ -1,4 +1,4 @@
-"""The matrix of the context/expression pairs that a corpus holds (EMILE, A.1).
+"""Builds the matrix of the context/expression pairs that a corpus holds (EMILE, A.1).
 
 Contexts and expressions are numbers, and each remembers one place in the corpus from which it can be spelled.
 """

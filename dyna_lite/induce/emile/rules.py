@@ -1,4 +1,4 @@
-"""Deriving rules from the types, and short-circuiting those that are not needed (EMILE, A.5 and A.6).
+"""Derives rules from the types, and short-circuits those that are not needed (EMILE, A.5 and A.6).
 
 A rule is a string with one character for each symbol, its left side first. Type 0 is that of whole sentences.
 """

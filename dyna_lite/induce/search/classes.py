@@ -1,4 +1,4 @@
-"""Word classes: words whose neighbours could be samples of one distribution.
+"""Groups words into classes whose neighbours could be samples of one distribution.
 
 Whole contexts are too rare in a small corpus to tell this, so the evidence is the words at a few fixed distances.
 """

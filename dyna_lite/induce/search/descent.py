@@ -1,4 +1,4 @@
-"""The refinement's search: greedy descents in description length, restarted from points along the best one so far.
+"""Searches by greedy descents in description length, restarted from points along the best one so far.
 
 Within a descent, edits are ranked by the rules that they make redundant less the evidence against them, and not by
 length: length also rewards abbreviating any common string, constituent or not. Effort is measured in rules visited,

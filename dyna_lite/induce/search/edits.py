@@ -1,4 +1,4 @@
-"""Edits to a rulebook. Each rewrites the corpus's derivations along with the rules, so no sentence is ever lost."""
+"""Defines edits to a rulebook. Each rewrites the corpus's derivations with the rules, so no sentence is ever lost."""
 
 import re
 from collections import defaultdict

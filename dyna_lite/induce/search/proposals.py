@@ -1,4 +1,4 @@
-"""Edits worth trying. They come from EMILE's matrix, built over the rules' right sides instead of the sentences."""
+"""Proposes edits worth trying, from EMILE's matrix built over the rules' right sides instead of the sentences."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Rules with the number of times that the corpus uses each, and their description length.
+"""Holds rules with the number of times that the corpus uses each, and computes their description length.
 
 A rule is a string with one character for each symbol, so that finding and replacing a phrase run at C speed. It opens
 with a mark for its left side and closes with END. Word classes are the terminals.

@@ -1,4 +1,4 @@
-"""Splitting a word class whose words are too rare to be told apart one at a time.
+"""Splits a word class whose words are too rare to be told apart one at a time.
 
 Singular and plural nouns differ in their verbs, but with hundreds of each no two nouns share enough verbs to show it.
 The table of a class's words against their neighbours still does: its first singular value stands above those of noise.

@@ -1,4 +1,4 @@
-"""Checking a grammar or a program."""
+"""Checks a grammar or a program."""
 
 import os
 from pathlib import Path
@@ -15,7 +15,7 @@ from dyna_lite.syntax.library import library_names, load_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.inspect.checks.grammars import GrammarReport, check_grammar
 from dyna_lite.tasks.inspect.checks.programs import TRIAL_LIMITS, ProgramReport, check_program
-from dyna_lite.tasks.prepared import Sentence, words_of
+from dyna_lite.tasks.sentences import Sentence, words_of
 
 
 def check(

@@ -1,4 +1,4 @@
-"""Tracing an item's value to the user's own rules and facts."""
+"""Traces an item's value back to the user's own rules and facts."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence

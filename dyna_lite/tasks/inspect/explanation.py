@@ -1,4 +1,4 @@
-"""An explanation, as a text tree, as JSON fields and as a Graphviz graph."""
+"""Shows an explanation as a text tree, as JSON fields, or as a Graphviz graph."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

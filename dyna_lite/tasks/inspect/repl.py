@@ -1,4 +1,4 @@
-"""`dyna repl`, for Python."""
+"""Offers the commands of `dyna repl` to Python."""
 
 from dataclasses import dataclass, replace
 
@@ -12,12 +12,12 @@ from dyna_lite.syntax.tree import Program, Rule
 from dyna_lite.tasks.inspect.explain import matching
 from dyna_lite.tasks.inspect.explanation import Explanation
 from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState
-from dyna_lite.tasks.prepared import Sentence, words_of
 from dyna_lite.tasks.programs.run import Value, plain
+from dyna_lite.tasks.sentences import Sentence, words_of
 
 
 @dataclass(frozen=True)
-class AgendaStep:
+class Step:
     item: str
     value: Value
     old: Value | None  # None at the item's first pop
@@ -81,12 +81,12 @@ class Repl:
     ) -> Explanation:
         return self._space.explain(pattern, depth, ways, k, sample, seed)
 
-    def step(self) -> AgendaStep | None:
+    def step(self) -> Step | None:
         """Pop one item, in a second run that starts over after each change. None at its end."""
         pop = self._space.stepper.step()
         if pop is None:
             return None
-        return AgendaStep(show_item(pop.item), plain(pop.value), None if pop.old is None else plain(pop.old))
+        return Step(show_item(pop.item), plain(pop.value), None if pop.old is None else plain(pop.old))
 
     def agenda(self) -> dict[str, Value | None]:
         """The items that wait in that run, the next first."""

@@ -1,4 +1,4 @@
-"""A program that changes while it is looked at.
+"""Holds a program that the user changes and questions at the prompt.
 
 Each change runs the new program afresh, and takes effect only if that succeeds. So no value or back-pointer is ever
 left over from an earlier program.

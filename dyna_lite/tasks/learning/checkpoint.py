@@ -1,4 +1,4 @@
-"""The state of a training run, saved after each iteration so that a run that is killed can go on."""
+"""Saves the state of a training run after each iteration, so that a run that is killed can go on."""
 
 import hashlib
 import json

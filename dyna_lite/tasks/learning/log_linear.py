@@ -1,4 +1,4 @@
-"""Gradient ascent on the log-linear model of rule probabilities."""
+"""Fits a log-linear model of rule probabilities by gradient ascent."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a sentence's parses have in common: expected rule counts, span marginals, and entropy."""
+"""Computes expectations over a sentence's parses: rule counts, span marginals, and entropy."""
 
 import math
 from collections.abc import Sequence
@@ -20,8 +20,9 @@ from dyna_lite.grammar.model import Grammar, Production, once_per_grammar, trimm
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call
 from dyna_lite.tasks.parsing.request import SentenceResult, parse_request
-from dyna_lite.tasks.prepared import Sentence, log_of_goal
+from dyna_lite.tasks.prepared import log_of_goal
 from dyna_lite.tasks.programs.gradient import Adjoints
+from dyna_lite.tasks.sentences import Sentence
 from dyna_lite.terms import Functor
 from dyna_lite.transform.gradient import adjoint_of
 

@@ -1,4 +1,4 @@
-"""Fitting a grammar's weights to sentences."""
+"""Fits a grammar's weights to sentences, one iteration at a time."""
 
 import math
 import threading
@@ -20,7 +20,8 @@ from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.tasks.learning.log_linear import LogLinear
 from dyna_lite.tasks.learning.posterior import InsideOutside
 from dyna_lite.tasks.parsing.request import known_words
-from dyna_lite.tasks.prepared import Sentence, log_of_goal, words_of
+from dyna_lite.tasks.prepared import log_of_goal
+from dyna_lite.tasks.sentences import Sentence, words_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -1,4 +1,4 @@
-"""What the triangular chart shows: the items of each span, and how each was built, in the grammar's own rules."""
+"""Fills the triangular chart with the items of each span, and how each was built from the grammar's own rules."""
 
 import heapq
 from collections import Counter, defaultdict

@@ -1,4 +1,4 @@
-"""A task over a whole corpus, on any executor."""
+"""Maps a task over a whole corpus, on any executor."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
@@ -9,7 +9,7 @@ from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.parallel import workers
 from dyna_lite.support.settings import Reading, current_reading, reading
 from dyna_lite.tasks.parsing.request import SentenceResult
-from dyna_lite.tasks.prepared import Sentence
+from dyna_lite.tasks.sentences import Sentence
 
 Result = TypeVar("Result")
 

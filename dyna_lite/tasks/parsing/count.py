@@ -1,4 +1,4 @@
-"""Counting a sentence's parses exactly."""
+"""Counts a sentence's parses exactly."""
 
 import math
 from collections import defaultdict
@@ -38,7 +38,7 @@ class _Unweighted:
 
 
 class Exclusion:
-    """Some symbols of a binarised grammar: whether any parse of a sentence uses one, and the grammar without them."""
+    """Tells whether any parse of a sentence uses one of some symbols, and gives the grammar without them."""
 
     def __init__(
         self, grammar: Grammar, symbols: Collection[Nonterminal], backend: Backend, limits: Limits | None

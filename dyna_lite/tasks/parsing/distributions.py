@@ -1,4 +1,4 @@
-"""Next-word distributions, read off the chart of the prefix program."""
+"""Reads next-word distributions off the chart of the prefix program."""
 
 import math
 from collections.abc import Sequence

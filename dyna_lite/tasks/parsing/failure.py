@@ -1,4 +1,4 @@
-"""Why a sentence has no parse: where it goes wrong, and what could have stood there."""
+"""Explains why a sentence has no parse: where it goes wrong, and what could have stood there."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""One self-contained page of trees and triangular charts. `page.js` makes its items answer to clicks."""
+"""Writes one self-contained page of trees and triangular charts. `page.js` makes its items answer to clicks."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""The best parses of a sentence."""
+"""Finds the best parses of a sentence."""
 
 import math
 from dataclasses import dataclass
@@ -22,7 +22,8 @@ from dyna_lite.tasks.parsing.request import (
     pruned_chart,
 )
 from dyna_lite.tasks.parsing.trees import ScoredTree, scored_tree, tree_signature
-from dyna_lite.tasks.prepared import GOAL, Sentence, log_of_goal
+from dyna_lite.tasks.prepared import GOAL, log_of_goal
+from dyna_lite.tasks.sentences import Sentence
 
 if TYPE_CHECKING:
     from dyna_lite.tasks.parsing.page import ChartPage

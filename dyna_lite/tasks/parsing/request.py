@@ -18,7 +18,8 @@ from dyna_lite.support.gc_pause import gc_paused
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call, Literal, Program, Rule
 from dyna_lite.tasks.parsing.failure import Failure, diagnose
-from dyna_lite.tasks.prepared import GOAL, PreparedProgram, Sentence, words_of
+from dyna_lite.tasks.prepared import GOAL, PreparedProgram
+from dyna_lite.tasks.sentences import Sentence, words_of
 
 
 def known_words(grammar: Grammar, words: Sequence[str], unk: str | None) -> Sequence[str]:
@@ -31,7 +32,7 @@ def known_words(grammar: Grammar, words: Sequence[str], unk: str | None) -> Sequ
 
 
 class ParseRequest(NamedTuple):
-    """A sentence put to a grammar."""
+    """Holds a sentence, the grammar that is to parse it, and the settings for doing so."""
 
     grammar: Grammar
     words: Sequence[str]
@@ -53,6 +54,8 @@ def parse_request(
 
 @dataclass(frozen=True)
 class SentenceResult:
+    """Holds what every parsing task reports of a sentence."""
+
     sentence: str
     logprob: float  # natural; -inf if there is no parse
     _request: ParseRequest = field(repr=False, compare=False, kw_only=True)

@@ -1,4 +1,4 @@
-"""Random trees of a sentence."""
+"""Draws random trees of a sentence."""
 
 from itertools import islice
 from random import Random
@@ -10,7 +10,8 @@ from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
 from dyna_lite.tasks.parsing.request import parse_request, prepared_library_program
 from dyna_lite.tasks.parsing.trees import ScoredTree, scored_tree
-from dyna_lite.tasks.prepared import GOAL, Sentence
+from dyna_lite.tasks.prepared import GOAL
+from dyna_lite.tasks.sentences import Sentence
 
 
 def sample_parses(

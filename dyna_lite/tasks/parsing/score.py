@@ -1,4 +1,4 @@
-"""The probability of a sentence."""
+"""Computes the probability of a sentence."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,8 @@ from dyna_lite.tasks.parsing.request import (
     prepared_library_program,
     pruned_chart,
 )
-from dyna_lite.tasks.prepared import Sentence, log_of_goal
+from dyna_lite.tasks.prepared import log_of_goal
+from dyna_lite.tasks.sentences import Sentence
 
 _excluding = once_per_grammar(Exclusion)
 

@@ -1,4 +1,4 @@
-"""The parse that gives new types to the fewest words."""
+"""Finds the parse that gives new types to the fewest words."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,8 @@ from dyna_lite.grammar.tree import Tree, tree_from_events
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.tasks.parsing.parse import parse
-from dyna_lite.tasks.prepared import GOAL, PreparedProgram, Sentence, words_of
+from dyna_lite.tasks.prepared import GOAL, PreparedProgram
+from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import TRUE, Functor, Item
 
 _PHRASE, _TYPE = Functor("phrase", 3), Functor("type", 1)

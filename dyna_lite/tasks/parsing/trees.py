@@ -1,4 +1,4 @@
-"""Derivations of the library's parsers, as trees in the grammar's own symbols."""
+"""Turns derivations of the library's parsers into trees in the grammar's own symbols."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass

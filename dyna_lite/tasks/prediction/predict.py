@@ -1,4 +1,4 @@
-"""Prefix probabilities, surprisal and next-word distributions for a whole sentence."""
+"""Gives prefix probabilities, surprisal and next-word distributions for a whole sentence."""
 
 import math
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from dyna_lite.grammar.model import Grammar
 from dyna_lite.tasks.parsing.distributions import Distributions, predictor_for
 from dyna_lite.tasks.parsing.failure import Failure, first_failure
 from dyna_lite.tasks.parsing.request import known_words
-from dyna_lite.tasks.prepared import Sentence, words_of
+from dyna_lite.tasks.sentences import Sentence, words_of
 
 
 @dataclass(frozen=True, eq=False)

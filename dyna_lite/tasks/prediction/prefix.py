@@ -1,4 +1,4 @@
-"""Prediction a word at a time, for beam search and constrained decoding."""
+"""Predicts a word at a time, for beam search and constrained decoding."""
 
 import math
 
@@ -18,7 +18,9 @@ from dyna_lite.tasks.parsing.request import known_words
 
 
 class Prefix:
-    """The beginning of a sentence. It never changes, so to fork is to feed it twice."""
+    """The parser's state after some words. It is immutable: `feed` returns a new `Prefix`, so you can try several
+    next words from the same one.
+    """
 
     def __init__(
         self,

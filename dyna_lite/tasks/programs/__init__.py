@@ -1,0 +1,4 @@
+"""Runs a user's own rules.
+
+Read `run`, then `gradient`, `compare` and `semirings`.
+"""

@@ -1,4 +1,4 @@
-"""Running variants of a program side by side: do they agree, and what does each cost?"""
+"""Runs variants of a program side by side, to see whether they agree and what each costs."""
 
 import math
 import statistics
@@ -18,8 +18,8 @@ from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
-from dyna_lite.tasks.prepared import Sentence, words_of
 from dyna_lite.tasks.programs.run import Value, plain, prepare_and_lint, wants_sentences
+from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import Functor
 
 _TOLERANCE = 1e-9

@@ -1,4 +1,4 @@
-"""A comparison as a picture: firings and time against the length of the sentence, on log-log axes."""
+"""Plots a comparison: firings and time against the length of the sentence, on log-log axes."""
 
 from importlib.util import find_spec
 from pathlib import Path

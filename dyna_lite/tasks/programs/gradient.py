@@ -1,4 +1,4 @@
-"""Gradients of any item with respect to a program's input facts."""
+"""Computes the gradient of any item with respect to a program's input facts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,7 +22,8 @@ from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program, Variable, walk
-from dyna_lite.tasks.prepared import PreparedProgram, Sentence, words_of
+from dyna_lite.tasks.prepared import PreparedProgram
+from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import Functor, Item, Key, Number, Term
 from dyna_lite.transform.gradient import adjoint_of, value_sources, with_adjoints
 from dyna_lite.transform.inputs import separate_facts

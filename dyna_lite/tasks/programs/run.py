@@ -1,4 +1,4 @@
-"""Running a user's own program."""
+"""Runs a user's own program, and gives the items that were asked for."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,8 @@ from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.syntax.printer import show_item, show_term
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
-from dyna_lite.tasks.prepared import PreparedProgram, Sentence, words_of
+from dyna_lite.tasks.prepared import PreparedProgram
+from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import FALSE, TRUE, Functor, Item, Struct, Term
 from dyna_lite.transform.optimizer import optimized
 

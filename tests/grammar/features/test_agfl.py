@@ -29,7 +29,7 @@ def depth_sets(grammar):
 PRODUCTS = st.tuples(*[st.integers(1, 15)] * 3)
 
 
-@given(st.lists(max_size=6))
+@given(PRODUCTS, st.lists(PRODUCTS, max_size=6))
 def test_products_behave_as_sets(product, others):
     assert set(tuples(merged(others))) == set(tuples(others))
     own = set(tuples([product]))

@@ -7,7 +7,7 @@ import pytest
 
 from dyna_lite import DivergenceError, DynaError, LimitError, Limits, load_grammar, load_program, read_program, run
 from dyna_lite.tasks.inspect.explain import explain
-from dyna_lite.tasks.inspect.repl import AgendaStep, Repl
+from dyna_lite.tasks.inspect.repl import Repl, Step
 from tests.random_programs import random_program
 from tests.support import EXAMPLES, close
 
@@ -116,7 +116,7 @@ def test_a_grammar_and_sentences():
     assert repl.query() == {"goal": close(0.018)}
     repl.set_sentence("Ada saw Ada")
     assert repl.query() == {"goal": close(0.0315)}
-    assert list(iter(repl.step, None))[-1] == AgendaStep("goal", close(0.0315), None)
+    assert list(iter(repl.step, None))[-1] == Step("goal", close(0.0315), None)
     with pytest.raises(DynaError, match="come from the grammar"):
         repl.retract("rewrite(_,_)")
 
@@ -124,7 +124,7 @@ def test_a_grammar_and_sentences():
 def test_stepping_is_dijkstras_algorithm():
     repl = Repl(PATHS + "e(0,1) = 9. e(0,2) = 1. e(2,1) = 2. e(1,0) = 1. e(0,3) = 4.")
     assert repl.agenda() == {"d(0)": 0}
-    assert repl.step() == AgendaStep("d(0)", 0, None)
+    assert repl.step() == Step("d(0)", 0, None)
     assert list(repl.agenda().items()) == [("d(2)", 1), ("d(3)", 4), ("d(1)", 9)]
     assert repl.step().item == "d(2)"
     assert list(repl.agenda().items()) == [("d(1)", 3), ("d(3)", 4)]
@@ -139,7 +139,7 @@ def test_stepping_is_dijkstras_algorithm():
 def test_a_sum_is_popped_again_as_it_grows():
     text = "x += 1. x += x / 4."
     steps = list(iter(Repl(text).step, None))
-    assert steps[:3] == [AgendaStep("x", 1, None), AgendaStep("x", 1.25, 1), AgendaStep("x", 1.3125, 1.25)]
+    assert steps[:3] == [Step("x", 1, None), Step("x", 1.25, 1), Step("x", 1.3125, 1.25)]
     assert len(steps) == run(read_program(text), queries="x", backend="python").stats.pops
 
 

@@ -1,4 +1,4 @@
-"""A module in the making, and the frame through which its code finds everything."""
+"""Builds LLVM modules whose functions find all their data through one array, the frame."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -27,7 +27,9 @@ class Status(IntEnum):
 
 
 class ModuleBuilder(Module):
-    """The frame has a word for each variable, constant and container that the code names."""
+    """Builds one LLVM module. Its functions share an array of 64-bit slots, the frame; this class gives each
+    variable, constant and buffer a slot.
+    """
 
     def __init__(self, shapes: Mapping[Hashable, Any], wide: bool) -> None:
         super().__init__()
@@ -57,7 +59,7 @@ class ModuleBuilder(Module):
 
 
 class FunctionBuilder(Function):
-    """A function whose pointer is the frame."""
+    """Builds one function of a module. Its first argument points to the frame."""
 
     module: ModuleBuilder
 

@@ -1,4 +1,4 @@
-"""Code for the containers of storage.py: vectors, heaps, rings and tables."""
+"""Emits the operations on vectors, heaps, rings and maps."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass

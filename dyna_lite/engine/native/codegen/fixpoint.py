@@ -1,4 +1,8 @@
-"""Code for the evaluation of a stratum: seeds, then level by level, as in the python back end's agenda."""
+"""Emits the code that evaluates one stratum, level by level.
+
+An item is pending, then popped, then settled, and last passed on to later levels. No rule leads to an earlier level,
+so the loop ends when the agenda is empty. `solve/convergence.py` describes each step.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Code that fills, changes and scans the indexes of columns.py."""
+"""Emits code that fills, changes and scans the indexes on a relation."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Code for the items of the stratum in hand: their rows, their pending contributions, and the agenda.
+"""Emits code that keeps a stratum's items: their rows, their pending contributions, and the agenda.
 
 A row is an item's arguments, its value as rules see it, and a link to the next item of its level. Where items are
 visited more than once, there follow its base (what a sum had from earlier levels, or the log of a recomputed value's
@@ -41,7 +41,7 @@ def takes_turns(plan: Plan) -> bool:
 
 
 class Items:
-    """One functor's items, in one function."""
+    """Emits the operations on one functor's items, within one function."""
 
     def __init__(self, f: FunctionBuilder, plan: Plan, functor: Functor) -> None:
         self.f, self.plan, self.functor = f, plan, functor

@@ -1,4 +1,4 @@
-"""Code for one kernel: its steps as nested loops and tests."""
+"""Emits one kernel, as nested loops and tests."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -29,6 +29,8 @@ class TriggerItem(NamedTuple):
 
 
 class LoopNest:
+    """Emits a kernel's steps one by one, and remembers the value in each slot."""
+
     def __init__(
         self, f: FunctionBuilder, plan: Plan, kernel: Kernel, given: TriggerItem | None, settling: bool
     ) -> None:

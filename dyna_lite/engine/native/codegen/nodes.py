@@ -1,4 +1,4 @@
-"""Code that builds and takes apart compound terms, in the layout of words.py."""
+"""Emits code that builds and takes apart compound terms, in the layout of memory/words.py."""
 
 from collections.abc import Sequence
 

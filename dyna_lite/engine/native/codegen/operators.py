@@ -1,4 +1,4 @@
-"""Code for the operators of arithmetic.py. A result that would be inexact or out of range is never passed on."""
+"""Emits the operators of arithmetic.py. A result that would be inexact or out of range is never passed on."""
 
 import math
 
@@ -154,7 +154,14 @@ def _function(f: FunctionBuilder, name: str, x: TypedValue) -> TypedValue:
 
 
 def log_add(f: FunctionBuilder, x: TypedValue, y: TypedValue) -> TypedValue:
-    a, b = nearest(x), nearest(y)
+    if x.exponent is not None:
+        larger, smaller = apply(f, "max", x, y), apply(f, "min", x, y)
+        are_finite = (abs(x.value) < math.inf) & (abs(y.value) < math.inf)
+        zero = TypedValue(Sort.REAL, *wide.normalized(f, f.of(0.0)))
+        gap = nearest(apply(f, "-", choose(are_finite, smaller, zero), choose(are_finite, larger, zero)))
+        gain = f.external("log1p", f.external("exp", gap))
+        return apply(f, "+", larger, TypedValue(Sort.REAL, (are_finite & (gain > SMALLEST)).choose(gain, 0.0)))
+    a, b = x.value, y.value
     high, low = a.at_least(b), a.at_most(b)
     total = high + f.external("log1p", f.external("exp", low - high))
     return TypedValue(Sort.REAL, (abs(high) < math.inf).choose(total, high))

@@ -1,4 +1,4 @@
-"""Vector instructions for dense data.
+"""Emits vector instructions for the innermost loop of a kernel on dense data.
 
 A run is a stretch of a bucket in which one column counts up or down and the others stay the same. Where that column is
 the innermost of the head's table too, a whole run updates neighbouring cells. Runs are marked as an index is filled.

@@ -1,4 +1,4 @@
-"""Values in compiled code, and the conversions between their sorts."""
+"""Represents values in compiled code, and emits the conversions between their sorts."""
 
 from collections.abc import Sequence
 from decimal import Decimal

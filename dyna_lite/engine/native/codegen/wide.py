@@ -1,4 +1,4 @@
-"""Code for reals with a 50-bit exponent, used once doubles would lose a value."""
+"""Emits arithmetic on reals with a 50-bit exponent, which are used once doubles would lose a value."""
 
 import math
 from typing import NamedTuple

@@ -1,0 +1,4 @@
+"""Writes LLVM IR and compiles it.
+
+Read `ir`, then `jit`.
+"""

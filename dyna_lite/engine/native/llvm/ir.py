@@ -1,4 +1,4 @@
-"""Writing LLVM IR with structured helpers, so that a generator reads like the loops it emits.
+"""Writes LLVM IR with structured helpers, so that a generator reads like the loops it emits.
 
 Only numbers and names made here enter the text. Users' symbols reach the code as data.
 """

@@ -1,4 +1,4 @@
-"""IR text to callable machine code, with a cache on disk."""
+"""Compiles IR text to callable machine code, with a cache on disk."""
 
 import ctypes
 import functools

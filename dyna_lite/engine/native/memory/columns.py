@@ -1,4 +1,4 @@
-"""Relations in native form: rows of words, and the indexes on them."""
+"""Holds relations in native form, as rows of words with indexes on them."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -35,7 +35,7 @@ _FEW_ROWS = 200
 
 
 class Runtime:
-    """What all of an engine's native evaluations share."""
+    """Holds the buffers and terms that all of an engine's native evaluations share."""
 
     def __init__(self) -> None:
         self.pool = Pool()
@@ -79,7 +79,7 @@ def bucket_layout(
 
 
 class NativeRelation(Relation):
-    """Each row begins with an item's arguments and its value."""
+    """Holds a relation as rows of words. Each row begins with an item's arguments and its value."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""How a stratum's memory is laid out. Sentences of one length share a layout, which is worked out once."""
+"""Chooses the shape and size of each container that a stratum needs."""
 
 from collections.abc import Hashable
 

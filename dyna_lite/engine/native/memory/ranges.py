@@ -1,4 +1,4 @@
-"""Bounding the words that a stratum's columns can hold, so that its relations can be addressed directly."""
+"""Bounds the words that a stratum's columns can hold, so that its relations can be addressed directly."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

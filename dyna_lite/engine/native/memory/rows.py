@@ -11,6 +11,8 @@ from dyna_lite.terms import Functor
 
 @dataclass(frozen=True)
 class RowLayout:
+    """Gives the offset of each field in the row that holds one item."""
+
     value: int
     link: int
     base: int

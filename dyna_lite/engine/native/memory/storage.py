@@ -1,4 +1,4 @@
-"""The containers that compiled code works on. Each has a descriptor: a few words that tell the code where it is."""
+"""Defines the containers that compiled code works on. Each has a descriptor, a few words that say where it is."""
 
 import ctypes
 import math

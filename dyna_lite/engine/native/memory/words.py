@@ -1,4 +1,4 @@
-"""Terms and values as machine words.
+"""Encodes terms and values as machine words.
 
 An integer is itself. Atoms, strings and compound terms each have a dense range of their own above the integers, so
 that a column of one sort spans few words. A compound term is a hash-consed node (functor, first, second); further
@@ -92,7 +92,7 @@ def join_wide(mantissa: float, exponent: int) -> float | Decimal:
 
 
 class TermTable:
-    """The words of all the terms that an engine has met. Compiled code adds nodes too."""
+    """Interns all the terms that an engine has met, giving each a word. Compiled code adds compound terms too."""
 
     FINDER_SHAPE = MapShape(keys=3, payload=1, nesting=None, tracked=True)
 

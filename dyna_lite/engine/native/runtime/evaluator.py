@@ -1,4 +1,4 @@
-"""Evaluating one stratum in machine code: lay out its memory, run it, and answer what it asks for.
+"""Evaluates one stratum in machine code: lays out its memory, runs it, and serves its requests.
 
 Containers never move while code runs. If one fills up, or a real leaves the range of doubles, the stratum starts again
 with more room or with wide reals. Sizes are remembered, so that this is rare after the first sentence.

@@ -1,4 +1,4 @@
-"""Compiled code bound to the containers of one evaluation."""
+"""Binds compiled code to the containers of one evaluation, and calls it."""
 
 import _thread
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -24,7 +24,7 @@ _WAKE_SECONDS = 0.05
 
 
 class Buffers:
-    """Containers by name, and all that the code written for them depends on."""
+    """Holds containers by name, with all that the code written for them depends on."""
 
     def __init__(self, wide: bool) -> None:
         self.wide = wide
@@ -56,6 +56,8 @@ class Buffers:
 
 
 class Executable:
+    """Joins a module's machine code to a frame. Indexing it reads and writes the frame's variables."""
+
     def __init__(
         self, runtime: Runtime, plan: Plan, memory: Buffers, write: Callable[[ModuleBuilder, Plan], None]
     ) -> None:

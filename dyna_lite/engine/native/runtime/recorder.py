@@ -1,4 +1,4 @@
-"""Listing firings: those of one head, for its derivations, and those within a level, for the cycle solver."""
+"""Lists firings: those of one head, for its derivations, and those within a level, for the cycle solver."""
 
 from collections.abc import Callable, Iterator, Mapping
 

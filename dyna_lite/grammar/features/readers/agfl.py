@@ -1,4 +1,4 @@
-"""Reading AGFLs, in the notation of Nederhof's paper and in that of the AGFL system."""
+"""Reads AGFLs, in the notation of Nederhof's paper and in that of the AGFL system."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Reading definite clause grammars. Goals in braces are solved as the file is read: each solution is a rule."""
+"""Reads definite clause grammars. Goals in braces are solved as the file is read, and each solution is a rule."""
 
 from collections import defaultdict
 from collections.abc import Iterator

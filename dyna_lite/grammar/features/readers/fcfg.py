@@ -1,4 +1,4 @@
-"""Reading NLTK's feature grammars: `NP[NUM=?n] -> Det[NUM=?n] N[NUM=?n]`.
+"""Reads NLTK's feature grammars: `NP[NUM=?n] -> Det[NUM=?n] N[NUM=?n]`.
 
 A feature structure becomes a term with a place for every feature, open where the structure does not mention it.
 """

@@ -1,4 +1,4 @@
-"""Reading Prolog's terms. A body is parsed only when it is needed, so the rest of a file may hold anything."""
+"""Reads Prolog's terms. A body is parsed only when it is needed, so the rest of a file may hold anything."""
 
 import re
 import sys

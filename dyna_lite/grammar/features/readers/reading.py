@@ -1,4 +1,4 @@
-"""What the readers of feature grammars share: tokens, alternatives, and the checks on a whole grammar."""
+"""Holds what the readers of feature grammars share: tokens, alternatives, and the checks on a whole grammar."""
 
 import re
 import unicodedata

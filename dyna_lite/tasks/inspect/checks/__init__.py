@@ -1,1 +1,4 @@
-"""What `check` looks at: one module for grammars, and one for programs."""
+"""Holds the checks themselves.
+
+Read `problem`, then `grammars` or `programs`.
+"""

@@ -1,4 +1,4 @@
-"""What a grammar is like, and what is wrong with it."""
+"""Reports what a grammar is like, and what is wrong with it."""
 
 import math
 from collections import defaultdict

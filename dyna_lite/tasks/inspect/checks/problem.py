@@ -1,4 +1,4 @@
-"""A fault that a check finds."""
+"""Defines the record of a fault that a check finds."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,4 +1,4 @@
-"""Whether a program is safe, and how the engine takes it."""
+"""Reports whether a program is safe, and how the engine takes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,1 +1,4 @@
-"""One program, in another semiring."""
+"""Runs a program in another semiring.
+
+Read `algebra` and `products`, then `evaluation` and `forest`.
+"""

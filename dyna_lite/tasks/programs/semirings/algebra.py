@@ -1,4 +1,4 @@
-"""Semirings as Python objects."""
+"""Defines semirings as Python objects."""
 
 import heapq
 import math

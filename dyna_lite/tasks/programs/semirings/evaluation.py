@@ -1,4 +1,4 @@
-"""The semirings whose elements are not the engine's own numbers, each evaluated in the fastest exact way."""
+"""Evaluates the semirings whose elements are not the engine's own numbers, each in the fastest exact way."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

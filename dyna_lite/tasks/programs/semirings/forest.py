@@ -1,4 +1,4 @@
-"""Any semiring: the engine finds which items and firings exist, and the elements are combined over that forest."""
+"""Evaluates any semiring: the engine finds the items and firings, and Python combines elements over them."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence

@@ -1,4 +1,4 @@
-"""A semiring program taken apart: sums of products, over leaves that are facts or numbers."""
+"""Takes a semiring program apart into sums of products, over leaves that are facts or numbers."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
