@@ -32,6 +32,9 @@ class Grammar:
     weighted: bool = True  # if not, every weight is 1
     # How a symbol that a conversion made appears in trees; with None, its children take its place.
     labels: Mapping[Nonterminal, str | None] = field(default_factory=dict)
+    # What a trained model needs beside its rules, such as how to class unknown words. The values are JSON's, and are
+    # saved in comments.
+    remarks: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Grammar for {self.start.name}: {len(self.productions)} rules>"
