@@ -1,9 +1,9 @@
 """Loads SLG's files as grammars for dyna-lite."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
-from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, merge_duplicates
+from dyna_lite.grammar.formats.builder import in_tokens
+from dyna_lite.grammar.model import Grammar, Nonterminal
 from dyna_lite.support.errors import Source
 from dyna_lite.support.files import StrPath, normalize, read_source
 from dyna_lite.support.settings import current_reading
@@ -15,28 +15,16 @@ from slg.symbol_files import read_symbols
 
 def read_slg(text: str, *, sensitivity: int = REFUSE) -> Grammar:
     """Resolve a grammar in a string. A conflict is an error at `sensitivity` 2, a warning at 1, and silent at 0."""
-    return _in_single_words(resolve(Source("<grammar>", normalize(text)), sensitivity).grammar)
+    return in_tokens(resolve(Source("<grammar>", normalize(text)), sensitivity).grammar)
 
 
 def load_slg(path: StrPath, *, sensitivity: int = REFUSE) -> Grammar:
     """Resolve a .slg file, with `sensitivity` as in `read_slg`."""
-    return _in_single_words(resolve(read_source(path), sensitivity).grammar)
+    return in_tokens(resolve(read_source(path), sensitivity).grammar)
 
 
 def load_symbols(path: StrPath) -> Grammar:
     grammar = read_symbols(path).grammar
     if (name := current_reading().start) and (start := Nonterminal(normalize(name))) in grammar.by_lhs:
         grammar = replace(grammar, labels=with_a_root(replace(grammar, start=start)).labels)
-    return _in_single_words(grammar)
-
-
-def _in_single_words(grammar: Grammar) -> Grammar:
-    """dyna-lite cuts a sentence at its spaces, so it would never meet a terminal such as "New York" or " "."""
-    phrases: dict[Symbol, Sequence[Symbol]] = {w: w.split() for w in grammar.words if w.split() != [w]}
-    if not phrases:
-        return grammar
-    productions = (
-        Production(lhs, tuple(part for symbol in rhs for part in phrases.get(symbol, [symbol])), weight)
-        for lhs, rhs, weight in grammar.productions
-    )
-    return replace(grammar, productions=merge_duplicates(productions))
+    return in_tokens(grammar)

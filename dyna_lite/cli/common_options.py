@@ -22,6 +22,12 @@ _OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
         ("--format", "--grammar-format"),
         "The grammar's format: nltk, gr, weight-first, earleyx, bitpar, dyna, slg... Default: told by its content.",
     ),
+    "weights": (
+        str | None,
+        ("--weights", "--grammar-weights"),
+        "What the grammar's numbers are: probability, log (natural) or cost (-log to base 2). None is rescaled.",
+    ),
+    "chars": (bool, ("--chars",), "Each character is a token, white space included."),
     "start": (str | None, ("--start", "--start-symbol"), "The grammar's start symbol."),
     "lexicon": (Path | None, ("--lexicon",), "The lexicon of a BitPar grammar. Default: the .lex file beside it."),
     "encoding": (str | None, ("--encoding",), "Of files that are not Unicode. Default: Windows-1252."),

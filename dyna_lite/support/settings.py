@@ -10,14 +10,19 @@ from typing import Any
 from dyna_lite.support.errors import DynaError, LimitError, Position
 
 DEEPEST_NESTING = 2000  # much more could overflow the machine's stack
+WEIGHT_KINDS = ("probability", "log", "cost")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
+    """Holds the settings that are in force. `reading` describes them."""
+
     format: str | None = None
     encoding: str | None = None
     start: str | None = None
     lexicon: str | PathLike[str] | None = None
+    chars: bool = False
+    weights: str | None = None
     max_file_size: float = 256  # megabytes
     max_nesting: int = 200
     max_rule_length: int = 1000
@@ -29,6 +34,8 @@ class Reading:
                 raise DynaError(f"--{name.replace('_', '-')} must be above zero, not {value}")
         if self.max_nesting > DEEPEST_NESTING:
             raise DynaError(f"--max-nesting can be at most {DEEPEST_NESTING}")
+        if self.weights not in (None, *WEIGHT_KINDS):
+            raise DynaError(f"--weights is one of {', '.join(WEIGHT_KINDS)}, not {self.weights!r}")
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
@@ -45,12 +52,36 @@ def current_reading() -> Reading:
 
 @contextmanager
 def reading(**changes: Any) -> Iterator[None]:
-    """Within the block, read with these settings, such as `max_file_size=1024`. Other threads are unaffected."""
+    """Read grammars and sentences with other settings, within a `with` block. Other threads are unaffected.
+
+    Args:
+        changes: Any of `format`, `encoding`, `start`, `lexicon` and `weights`, as in `load_grammar`; `chars`, which
+            makes each character a token, in the grammars that are loaded and in the sentences that are given; and
+            the limits `max_file_size` (megabytes), `max_nesting`, `max_rule_length` and `max_sentence_length`.
+
+    Raises:
+        DynaError: A setting has a value that it cannot take.
+
+    >>> import dyna_lite
+    >>> with dyna_lite.reading(chars=True):
+    ...     dyna_lite.parse(dyna_lite.read_grammar("S -> 'ab' S | 'c'"), "abc").tree
+    <Tree (S a b (S c))>
+    """
     token = _current.set(replace(current_reading(), **changes))
     try:
         yield
     finally:
         _current.reset(token)
+
+
+def terminal_words(terminal: str) -> list[str]:
+    """The tokens that a grammar's terminal stands for: its characters, or else its words.
+
+    A terminal of white space stays, though no word can match it, since without it the rule would be another one.
+    """
+    if current_reading().chars:
+        return list(terminal)
+    return terminal.split() or ([terminal] if terminal else [])
 
 
 def check_sentence_length(words: int) -> None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from dyna_lite.grammar.formats.builder import Loaded
+from dyna_lite.grammar.formats.builder import Loaded, in_tokens
 from dyna_lite.grammar.formats.detect import detect
 from dyna_lite.grammar.formats.plugins import plugin, plugin_names
 from dyna_lite.grammar.formats.start import asked_start
@@ -123,6 +123,8 @@ def _read_counts(source: Source, extension: str) -> Loaded:
 
 def _read_by_plugin(read: Callable[[Path], Grammar], path: StrPath, name: str) -> Loaded:
     """A reader may obey `start` itself, and must if it splits a symbol into several."""
+    if current_reading().weights in ("log", "cost"):
+        raise DynaError(f"--weights {current_reading().weights} does not apply to the format {name}")
     grammar = read(Path(path))
     asked = current_reading().start
     if asked != grammar.start.name and any(asked and label == asked != s.name for s, label in grammar.labels.items()):
@@ -133,9 +135,13 @@ def _read_by_plugin(read: Callable[[Path], Grammar], path: StrPath, name: str) -
 
 
 def _finished(loaded: Loaded, normalize: bool) -> Loaded:
+    loaded.grammar = in_tokens(loaded.grammar)
+    if not current_reading().chars and (blank := min(filter(str.isspace, loaded.grammar.words), default=None)):
+        cause = f"no word can match the terminal {shorten(repr(blank), 40)}; to match white space, give --chars"
+        loaded.doubts.append(DynaWarning(cause, loaded.places.get(blank)))
     if normalize:
         loaded.grammar = normalized(loaded.grammar)
-    elif loaded.format == "weight-first":  # some tools keep counts in it, and others probabilities
+    elif loaded.format == "weight-first" and not current_reading().weights:
         sums = improper_sums(loaded.grammar, NOTICEABLE)
         for lhs, total in list(sums.items())[:1]:
             cause = f"the weights of {lhs.name} sum to {total:.6g} and are used as written; for counts, use --normalize"

@@ -1,21 +1,23 @@
 """Collects a file's rules, and makes the checks that every notation needs."""
 
+import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from operator import itemgetter
 
 from dyna_lite import arithmetic
 from dyna_lite.grammar.formats.remarks import read_remarks
 from dyna_lite.grammar.formats.start import Start, choose_start
-from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol
+from dyna_lite.grammar.model import Grammar, Nonterminal, Production, Symbol, merge_duplicates
 from dyna_lite.support.errors import DynaError, DynaWarning, Position, Source, shorten
-from dyna_lite.support.settings import current_reading, rule_too_long
+from dyna_lite.support.settings import current_reading, rule_too_long, terminal_words
 from dyna_lite.terms import Number
 
 REAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WEIGHT = re.compile(rf"\+?({REAL})(?:/({REAL}))?")
+_LOG_WEIGHT = re.compile(rf"(?i)[-+]?(?:{REAL}|inf|infinity)")
 _LARGEST_EXPONENT = 10**12  # leaves room to add and divide weights
 _EPSILONS = frozenset({"\u03b5", "\u03f5", "\u03bb", "<eps>", "<epsilon>", "epsilon", "EPSILON", "eps", "EPS"})
 
@@ -43,6 +45,7 @@ class Builder:
         self.source = source
         self.remarks = read_remarks(source)
         self.longest = current_reading().max_rule_length
+        self.weight_kind = current_reading().weights
         self.rules: dict[Sides, Number] = {}
         self.places: dict[Symbol, Position] = {}
         self.notes: list[str] = []
@@ -81,13 +84,21 @@ class Builder:
     def word(self, text: str) -> str:
         return self.remarks.words.get(text, text)
 
+    def terminal(self, text: str, offset: int) -> list[str]:
+        """The tokens that quoted text stands for: 'New York' is two words, and '' is none."""
+        if text.isspace():
+            self.places.setdefault(text, Position(self.source, offset))
+        return [self.remarks.words[text]] if text in self.remarks.words else terminal_words(text)
+
     def bare_word(self, text: str, offset: int) -> str:
         if (word := self.word(text)) not in self.places:
             self.places[word] = Position(self.source, offset)
         return word
 
     def weight(self, text: str, offset: int) -> Number:
-        if match := _WEIGHT.fullmatch(text):
+        if self.weight_kind in ("log", "cost") and _LOG_WEIGHT.fullmatch(signed := text.replace("\u2212", "-")):
+            return self._exponential(float(signed), offset)
+        if self.weight_kind in (None, "probability") and (match := _WEIGHT.fullmatch(text)):
             with suppress(arithmetic.Undefined, ArithmeticError):
                 value = arithmetic.read_real(match[1])
                 weight = arithmetic.divide(value, arithmetic.read_real(match[2])) if match[2] else value
@@ -97,9 +108,17 @@ class Builder:
         if "," in text and _WEIGHT.fullmatch(text.replace(",", "").replace(".", "")):
             cause = f"the weight {shorten(text, 40)} has a comma; write a decimal point, and no other separator"
             raise self.error(cause, offset)
-        if _WEIGHT.fullmatch(text.lstrip("-\u2212")):
-            raise self.error("a weight cannot be negative; if these are logs, give their exponentials", offset)
+        if text[:1] in ("-", "\u2212") and _LOG_WEIGHT.fullmatch(text[1:]):
+            raise self.error("a weight cannot be negative; if these are logs, give --weights log", offset)
         raise self.error(f"expected a weight such as 0.25, found {shorten(repr(text), 40)}", offset)
+
+    def _exponential(self, number: float, offset: int) -> Number:
+        base, exponent = (math.e, number) if self.weight_kind == "log" else (2.0, -number)
+        if exponent == -math.inf:
+            return 0.0
+        if abs(exponent) > _LARGEST_EXPONENT:
+            raise self.error("this weight is out of range", offset)
+        return arithmetic.exp(exponent) if base == math.e else arithmetic.power(base, exponent)
 
     def add(self, lhs: Nonterminal, rhs: tuple[Symbol, ...], weight: Number | None, offset: int) -> None:
         """The weights of a repeated rule add up."""
@@ -136,5 +155,20 @@ class Builder:
             raise DynaError(f"the start symbol {start.symbol.name} has no rules", self.places[start.symbol])
         if start.doubt:
             self.doubts.append(DynaWarning(start.doubt, self.places[start.symbol]))
-        grammar = Grammar(start.symbol, productions, weighted)
+        labels = {Nonterminal(self.remarks.symbols.get(name, name)): each for name, each in self.remarks.labels.items()}
+        grammar = Grammar(start.symbol, productions, weighted, labels, remarks=self.remarks.data)
         return Loaded(grammar, start.reason, "", self.has_bare_words, self.places, self.notes, self.doubts, undefined)
+
+
+def in_tokens(grammar: Grammar) -> Grammar:
+    """The grammar with each terminal cut into tokens, as sentences are."""
+    cut: dict[Symbol, list[str]] = {w: parts for w in grammar.words if (parts := terminal_words(w)) != [w]}
+    if not cut:
+        return grammar
+    productions = merge_duplicates(
+        Production(lhs, tuple(part for symbol in rhs for part in cut.get(symbol, [symbol])), weight)
+        for lhs, rhs, weight in grammar.productions
+    )
+    if not grammar.weighted:
+        productions = tuple(each._replace(weight=1.0) for each in productions)
+    return replace(grammar, productions=productions)

@@ -47,7 +47,7 @@ def _offset(node: Node) -> int:
 
 def _symbols(builder: Builder, node: Node) -> list[Symbol]:
     if isinstance(node, Literal) and isinstance(node.value, str):
-        return list(node.value.split())
+        return list(builder.terminal(node.value, _offset(node)))
     return [_nonterminal(builder, node)]
 
 

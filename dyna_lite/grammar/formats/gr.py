@@ -5,6 +5,7 @@ from dyna_lite.grammar.formats.rows import ARROWS, Row, add_rows, rule_lines, to
 from dyna_lite.grammar.model import normalized
 from dyna_lite.grammar.sums import NOTICEABLE, improper_sums
 from dyna_lite.support.errors import DynaWarning, Source
+from dyna_lite.support.settings import current_reading
 
 
 def read_gr(source: Source) -> Loaded:
@@ -28,6 +29,8 @@ def read_rows(builder: Builder) -> list[Row]:
 
 
 def from_counts(loaded: Loaded) -> Loaded:
+    if current_reading().weights:
+        return loaded
     sums = improper_sums(loaded.grammar, NOTICEABLE)
     if sums:
         loaded.notes.append("the weights are counts, rescaled to sum to 1 for each nonterminal")

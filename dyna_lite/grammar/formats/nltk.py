@@ -126,8 +126,7 @@ class _Reader:
             elif kind == "name":
                 rhs.append(builder.nonterminal(text, offset))
             else:
-                # Sentences are split at spaces, so 'New York' is two words, and '' is none.
-                rhs += map(builder.word, text[1:-1].replace("\\" + text[0], text[0]).split())
+                rhs += builder.terminal(text[1:-1].replace("\\" + text[0], text[0]), offset)
         return token.end()
 
     def _runs_on(self, offset: int) -> bool:

@@ -21,6 +21,7 @@ Writer = Callable[[Grammar], str]
 
 _GROUP = "dyna_lite.writers"
 _NLTK_NAME = re.compile(r"[\w/][\w/^<>-]*")
+_KEEP_REMARKS = ("nltk", "pcfg", "cfg", "gr")
 _MOST_PLAIN_DIGITS = 2000
 
 
@@ -45,7 +46,16 @@ def writer_for(path: StrPath, format: str | None = None) -> Writer:
     if writer is None:
         known = ", ".join(sorted({*_WRITERS, *plugin_names(_GROUP)}))
         raise DynaError(f"cannot write the grammar: no format is called {name!r}; the formats are {known}")
-    return writer
+    return writer if name in _KEEP_REMARKS else _losing_remarks(writer, name)
+
+
+def _losing_remarks(writer: Writer, name: str) -> Writer:
+    def write(grammar: Grammar) -> str:
+        if grammar.remarks:
+            _warn(f"the format {name} has no remarks, so the grammar's word classes and tree labels are lost")
+        return writer(grammar)
+
+    return write
 
 
 def _warn(message: str) -> None:
@@ -61,7 +71,7 @@ def _without_exponent(weight: Number) -> str:
 
 
 def _write_nltk(grammar: Grammar) -> str:
-    spell = Spelling(grammar, _NLTK_NAME.fullmatch, lambda word: "'" not in word or '"' not in word)
+    spell = Spelling(grammar, _NLTK_NAME.fullmatch, _fits_nltk)
     for word, stand_in in list(spell.words.items())[:1]:
         _warn(f"NLTK's notation cannot spell the word {shorten(word, 40)}, so NLTK will see it as {stand_in}")
     if grammar.weighted:
@@ -80,6 +90,10 @@ def _write_nltk(grammar: Grammar) -> str:
         ending = [f"[{_without_exponent(weight)}]"] if grammar.weighted else []
         lines.append(" ".join([show(lhs), "->", *map(show, rhs), *ending]))
     return "\n".join(lines) + "\n"
+
+
+def _fits_nltk(word: str) -> bool:
+    return "\n" not in word and ("'" not in word or '"' not in word)
 
 
 def warn_of_new_weights(grammar: Grammar, extension: str) -> None:

@@ -29,4 +29,4 @@ def chomsky(grammar: Grammar) -> Grammar:
         symbol: number for number, symbol in enumerate((start, *encoder.grammar.nonterminals[start == grammar.start :]))
     }
     rules.sort(key=lambda rule: (order[rule.lhs], [(1, s) if isinstance(s, str) else (0, s.name) for s in rule.rhs]))
-    return trimmed(Grammar(start, tuple(rules), labels=labels))
+    return trimmed(Grammar(start, tuple(rules), labels=labels, remarks=grammar.remarks))

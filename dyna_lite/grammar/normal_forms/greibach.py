@@ -49,7 +49,9 @@ def greibach(grammar: Grammar) -> Grammar:
             ]
         else:
             productions.append(Production(lhs, rhs, weight))
-    result = Grammar(grammar.start, merge_duplicates(productions), True, {**grammar.labels, **corners.labels})
+    result = Grammar(
+        grammar.start, merge_duplicates(productions), True, {**grammar.labels, **corners.labels}, grammar.remarks
+    )
     return without_equivalent_symbols(trimmed(result))
 
 

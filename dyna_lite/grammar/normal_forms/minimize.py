@@ -80,7 +80,7 @@ def without_empty_rules(grammar: Grammar) -> Grammar:
         others = [each for each in productions if each.lhs is not start]
         productions = [Production(start, rhs, multiply(w, rest.get(grammar.start, 1.0))) for _, rhs, w in own]
         productions += [Production(start, (), empty[grammar.start]), *others]
-    return trimmed(Grammar(start, merge_duplicates(productions), True, labels))
+    return trimmed(Grammar(start, merge_duplicates(productions), True, labels, grammar.remarks))
 
 
 def _has_word(rhs: Iterable[Symbol]) -> bool:

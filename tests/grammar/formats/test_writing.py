@@ -1,5 +1,6 @@
 import random
 import warnings
+from dataclasses import replace
 
 import nltk
 import pytest
@@ -130,3 +131,15 @@ def test_a_refusal_leaves_the_old_file(tmp_path):
 def test_the_remarks_of_the_first_release_still_read():
     text = '#: start B\n#: symbol A "PRP$"\n#: word w "#"\n1\tA\tw\n1\tB\tA\n'
     assert (read_grammar(text).start.name, rules(read_grammar(text))) == ("B", {"PRP$ '#": 1, "B PRP$": 1})
+
+
+@pytest.mark.parametrize("extension", ["pcfg", "gr"])
+def test_remarks_and_labels_are_saved(extension, tmp_path):
+    grammar = read_grammar("S -> A$ B [1]\nA$ -> 'a' [1]\nB -> 'b' [1]")
+    _, first, second = grammar.nonterminals
+    remarks = {"model": {"version": 1, "odd": ["e\u0301\r", None]}}
+    save_grammar(replace(grammar, labels={first: "NP", second: None}, remarks=remarks), tmp_path / f"g.{extension}")
+    again = load_grammar(tmp_path / f"g.{extension}")
+    assert (again.remarks, again.labels) == (remarks, {first: "NP", second: None})
+    with pytest.warns(DynaWarning, match="labels are lost"):
+        save_grammar(again, tmp_path / "g.dyna")
