@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from dyna_lite.syntax.library import load_program
     from dyna_lite.syntax.reader import read_program
     from dyna_lite.syntax.tree import Program
+    from dyna_lite.tasks.data.table import Table, atom
     from dyna_lite.tasks.inspect.check import check
     from dyna_lite.tasks.inspect.explain import explain
     from dyna_lite.tasks.inspect.repl import Repl
@@ -38,8 +39,10 @@ if TYPE_CHECKING:
     from dyna_lite.tasks.prediction.prefix import start_prefix
     from dyna_lite.tasks.programs.compare import compare
     from dyna_lite.tasks.programs.gradient import Differentiable
-    from dyna_lite.tasks.programs.run import run
+    from dyna_lite.tasks.programs.result import Run
+    from dyna_lite.tasks.programs.run import prepare, run
     from dyna_lite.tasks.programs.semirings.algebra import Semiring
+    from dyna_lite.tasks.programs.solver import Solver
 
 __all__ = [
     "Differentiable",
@@ -51,8 +54,12 @@ __all__ = [
     "Limits",
     "Program",
     "Repl",
+    "Run",
     "Semiring",
+    "Solver",
+    "Table",
     "Tree",
+    "atom",
     "check",
     "compare",
     "explain",
@@ -64,6 +71,7 @@ __all__ = [
     "parse",
     "posterior",
     "predict",
+    "prepare",
     "read_grammar",
     "read_program",
     "reading",
@@ -82,8 +90,12 @@ _HOMES = {
     "Limits": "engine.backend.limits",
     "Program": "syntax.tree",
     "Repl": "tasks.inspect.repl",
+    "Run": "tasks.programs.result",
     "Semiring": "tasks.programs.semirings.algebra",
+    "Solver": "tasks.programs.solver",
+    "Table": "tasks.data.table",
     "Tree": "grammar.tree",
+    "atom": "tasks.data.table",
     "check": "tasks.inspect.check",
     "compare": "tasks.programs.compare",
     "explain": "tasks.inspect.explain",
@@ -95,6 +107,7 @@ _HOMES = {
     "parse": "tasks.parsing.parse",
     "posterior": "tasks.learning.posterior",
     "predict": "tasks.prediction.predict",
+    "prepare": "tasks.programs.run",
     "read_grammar": "grammar.formats",
     "read_program": "syntax.reader",
     "reading": "support.settings",

@@ -283,3 +283,6 @@ _OPERATIONS: dict[Aggregator, tuple[Callable[[Term], Term], Callable[[Term, Term
     Aggregator.LOG_SUM: (lambda term: log_add(term, -math.inf), log_add),
     Aggregator.OR: (lambda term: term, lambda old, _: old),
 }
+
+
+EXACT = decimal.Context(prec=60, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)

@@ -26,6 +26,9 @@ class Struct:
     def __reduce__(self) -> tuple[type["Struct"], tuple[str, "Key"]]:
         return Struct, (self.name, self.args)
 
+    def __str__(self) -> str:
+        return f"{self.name}({','.join(map(str, self.args))})" if self.args else self.name
+
     def __repr__(self) -> str:
         return f"Struct({self.name!r}, {self.args!r})" if self.args else f"Struct({self.name!r})"
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from functools import cached_property
+from typing import Any, TypeAlias
 
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import Position
@@ -67,11 +68,33 @@ class Rule(_Located):
         return self.conditions if self.value is None else (*self.conditions, self.value)
 
 
-@dataclass(frozen=True, eq=False)
+_RULES_SHOWN = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Program:
-    """A list of rules."""
+    """A list of rules, from `read_program` or `load_program`. It is immutable, and prints as its rules."""
 
     rules: tuple[Rule, ...]
+
+    def __repr__(self) -> str:
+        shown = [_show_rule(rule) for rule in self.rules[:_RULES_SHOWN]]
+        more = [f"% and {len(self.rules) - _RULES_SHOWN:,} more rules"] * (len(self.rules) > _RULES_SHOWN)
+        return "\n".join([*shown, *more])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"rules": self.rules}
+
+    @cached_property
+    def _prepared(self) -> dict[object, Any]:
+        """What tasks have made ready for this program, kept for as long as it lives."""
+        return {}
+
+
+def _show_rule(rule: Rule) -> str:
+    from dyna_lite.syntax.printer import show_rule  # which imports this module
+
+    return show_rule(rule)
 
 
 # How tightly each infix operator binds. `**` groups to the right, comparisons and `is` not at all.

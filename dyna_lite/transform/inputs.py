@@ -6,8 +6,8 @@ from itertools import groupby
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.lower import is_fact, tabulate
 from dyna_lite.arithmetic import NUMBER_TYPES, Aggregator
-from dyna_lite.syntax.tree import Call, Program, Rule, Variable
-from dyna_lite.terms import Functor, Key, Term
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable
+from dyna_lite.terms import FALSE, TRUE, Functor, Key, Struct, Term
 
 Tables = dict[Functor, Mapping[Key, Term]]
 
@@ -53,3 +53,26 @@ def separate_facts(
 
 def _is_numeric(table: Mapping[Key, Term]) -> bool:
     return all(isinstance(value, NUMBER_TYPES) for value in table.values())
+
+
+def with_facts(program: Program, tables: Mapping[Functor, Mapping[Key, Term]]) -> Program:
+    """The program with these facts written as rules, before its own."""
+    aggregators = {rule.head.functor: rule.aggregator for rule in program.rules}
+    rules = []
+    for functor, table in tables.items():
+        is_truth = all(value is TRUE for value in table.values())
+        aggregator = aggregators.get(functor, Aggregator.OR if is_truth else Aggregator.EQUAL)
+        for key, value in table.items():
+            head = Call(functor.name, tuple(map(_node, key)))
+            if aggregator is not Aggregator.OR:
+                rules.append(Rule(head, aggregator, Call(str(value)) if value in (TRUE, FALSE) else _node(value)))
+            elif value is not FALSE:
+                rules.append(Rule(head, aggregator, None))
+    return Program((*rules, *program.rules))
+
+
+def _node(term: Term) -> Node:
+    """Quoted, so that an atom stays an atom even if the program defines its name."""
+    return (
+        Operation("&", (Call(term.name, tuple(map(_node, term.args))),)) if isinstance(term, Struct) else Literal(term)
+    )

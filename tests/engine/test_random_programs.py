@@ -8,7 +8,7 @@ from dyna_lite import read_program
 from dyna_lite.engine.run.engine import Engine
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
-from dyna_lite.tasks.programs.run import plain
+from dyna_lite.tasks.programs.result import plain
 from tests import naive
 from tests.random_programs import DOMAINS, random_program
 

@@ -16,7 +16,8 @@ from dyna_lite.support.errors import DynaError
 from dyna_lite.support.lines import sentences
 from dyna_lite.tasks.programs import compare as task
 from dyna_lite.tasks.programs.comparison_plot import check_plot, save_plot
-from dyna_lite.tasks.programs.run import Value, wants_sentences
+from dyna_lite.tasks.programs.result import Value
+from dyna_lite.tasks.programs.run import wants_sentences
 
 _SHOWN = 5
 

@@ -16,7 +16,9 @@ from dyna_lite.cli.progress import Progress
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.support.lines import Line, sentences
 from dyna_lite.tasks.inspect.plan_report import describe_plan
-from dyna_lite.tasks.programs.run import SEMIRING_NAMES, Run, wants_sentences
+from dyna_lite.tasks.programs.result import Run
+from dyna_lite.tasks.programs.run import kept_solver, wants_sentences
+from dyna_lite.tasks.programs.solver import SEMIRING_NAMES, RunSettings
 
 
 def run(
@@ -46,20 +48,9 @@ def run(
     """Run a Dyna program: once, or once for each sentence."""
     program = dyna_lite.load_program(*programs)
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
-    settings: dict[str, Any] = {
-        "grammar": grammar,
-        "queries": queries or ["goal"],
-        "backend": backend.literal,
-        "limits": limits,
-    }
-    settings |= {
-        "optimize": optimize,
-        "semiring": semiring,
-        "k": k,
-        "features": features or (),
-        "early_stop": early_stop,
-    }
-    answer = _Running(program, settings, json, stats, plan)
+    asked = (backend.literal, limits, optimize, semiring, k, tuple(features or ()), early_stop)
+    settings = RunSettings(tuple(queries or ["goal"]), *asked, is_strict=False, shows_plan=plan)
+    answer = _Running(program, grammar, settings, json, stats, plan)
     if texts or input_path or (grammar and wants_sentences(program)):
         return answer_each(sentences(texts, input_path), "running", answer, jobs, cluster)
     if wants_sentences(program) and not (sys.stdin and sys.stdin.isatty()):
@@ -73,18 +64,19 @@ def run(
 @dataclass(frozen=True)
 class _Running:
     program: dyna_lite.Program
-    settings: dict[str, Any]
+    grammar: dyna_lite.Grammar | None
+    settings: RunSettings
     json: bool
     stats: bool
     plan: bool
 
     def __call__(self, line: Line | None) -> Answer:
-        result = dyna_lite.run(self.program, sentence=line.text if line else None, **self.settings)
-        plan = describe_plan(result._chart) if self.plan else []
+        result = kept_solver(self.program, self.grammar, self.settings)(sentence=line.text if line else None)
+        plan = describe_plan(result._plan) if self.plan else []
         if self.json:
             return Answer(_as_json(result, self.stats, plan))
         return Answer(
-            "\n".join([_as_text(result, self.settings["queries"], self.stats), *(f"% {each}" for each in plan)])
+            "\n".join([_as_text(result, list(self.settings.queries), self.stats), *(f"% {each}" for each in plan)])
         )
 
 

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
-from dyna_lite.analysis.types import RelationType, measure
+from dyna_lite.analysis.types import Kind, RelationType, measure
 from dyna_lite.engine.plan.cache import Caches
 from dyna_lite.terms import Key, Term
 
@@ -11,9 +12,30 @@ from dyna_lite.terms import Key, Term
 class Relation(ABC):
     """Holds the items of one functor with their final values."""
 
-    def __init__(self, relation_type: RelationType | None) -> None:
-        self.relation_type = relation_type  # None if it is empty
-        self.caches = Caches()  # each back end keeps its own form of the items here
+    is_bulk = False  # whether it lies in arrays, which compiled code reads far faster than the interpreter can
+
+    @cached_property
+    def relation_type(self) -> RelationType | None:
+        """None if it is empty."""
+        return self._measure() if len(self) else None
+
+    def _measure(self) -> RelationType | None:
+        return measure(dict(self.select({})))
+
+    @cached_property
+    def caches(self) -> Caches:
+        return Caches()
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self)
+
+    def holds_only(self, column: int, kind: Kind) -> bool:
+        return self.relation_type is not None and self.relation_type.columns[column] == kind
+
+    def portable(self) -> "Relation":
+        """The same items in a form that can be pickled."""
+        return DictRelation(dict(self.select({})))
 
     @abstractmethod
     def detached(self) -> "Relation":
@@ -31,19 +53,20 @@ class DictRelation(Relation):
     """A relation held as Python objects."""
 
     def __init__(self, values: Mapping[Key, Term], relation_type: RelationType | None = None) -> None:
-        super().__init__((relation_type or measure(values)) if values else None)
         self.values = values
+        if relation_type and values:
+            self.relation_type = relation_type
 
     def __len__(self) -> int:
         return len(self.values)
 
     def detached(self) -> Relation:
-        return DictRelation(self.values, self.relation_type)
+        return DictRelation(self.values, vars(self).get("relation_type"))
 
     def select(self, fixed: Mapping[int, Term]) -> Iterable[tuple[Key, Term]]:
-        if not fixed or self.relation_type is None:
+        if not fixed or not self.values:
             return self.values.items()
-        if len(fixed) == len(self.relation_type.columns):
+        if len(fixed) == len(next(iter(self.values))):
             key = tuple(fixed[column] for column in range(len(fixed)))
             return [(key, self.values[key])] if key in self.values else []
         return [(key, value) for key, value in self.values.items() if all(key[c] == t for c, t in fixed.items())]
@@ -53,7 +76,7 @@ class AppendOnlyRelation(Relation):
     """A relation that grows by parts, which share no item. Each back end extends its indexes as it next reads them."""
 
     def __init__(self) -> None:
-        super().__init__(None)
+        self.relation_type = None
         self.parts: list[Relation] = []
         self._size = 0
 

@@ -7,11 +7,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dyna_lite.engine.backend.columns import Coded, Column, ColumnRelation, LazyColumns, Wide, column_of
 from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.native.memory.columns import NativeRelation
 from dyna_lite.engine.native.memory.storage import Words
-from dyna_lite.engine.native.memory.words import FAR, Sort, TermTable, split_wide
-from dyna_lite.terms import Key
+from dyna_lite.engine.native.memory.words import ATOMS, FAR, Sort, TermTable, split_wide
+from dyna_lite.terms import Key, Term
 
 Reals = NDArray[np.float64]
 
@@ -107,3 +108,30 @@ def _copy(relation: NativeRelation, records: Words, spans: list[tuple[Labels, sl
     mantissas, exponents = (values, records[:, relation.arity + 1]) if relation.format.wide else np.frexp(values)
     result.mantissas.ravel("K")[cells] = mantissas
     result.exponents.ravel("K")[cells] = np.where(mantissas == 0, -FAR, exponents.astype(np.int64))
+
+
+def columns_of(relation: Relation | None, arity: int) -> ColumnRelation:
+    """Any relation as columns, which borrow no buffer of the engine's."""
+    if isinstance(relation, ColumnRelation | LazyColumns):
+        return relation.rows if isinstance(relation, LazyColumns) else relation
+    if relation is None or not len(relation):
+        return ColumnRelation([np.zeros(0, np.int64)] * arity, np.zeros(0))
+    if not isinstance(relation, NativeRelation):
+        keys, values = zip(*relation.select({}), strict=True)
+        columns = [Coded.of(each) if float in map(type, each) else column_of(each) for each in zip(*keys, strict=True)]
+        return ColumnRelation(columns, column_of(values))
+    records, terms, (sort, is_wide) = relation.rows.records, relation.runtime.terms, relation.format
+
+    def decoded(words: Words) -> Column:
+        if words.max() < ATOMS:
+            return words.copy()
+        distinct, codes = np.unique(words, return_inverse=True)
+        seen: dict[int, Term] = {}
+        return Coded(codes, [terms.decode(word, seen) for word in distinct.tolist()])
+
+    first = records[:, arity].copy()
+    found: Column = first if sort is Sort.INTEGER else decoded(first) if sort is Sort.TERM else first.view(np.float64)
+    return ColumnRelation(
+        [decoded(records[:, column]) for column in range(arity)],
+        Wide(first.view(np.float64), records[:, arity + 1].copy()) if is_wide else found,
+    )

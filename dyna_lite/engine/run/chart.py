@@ -11,7 +11,7 @@ from dyna_lite.analysis.types import ClauseTypes
 from dyna_lite.arithmetic import NUMBER_TYPES, Aggregator, Undefined
 from dyna_lite.engine.backend.limits import Work
 from dyna_lite.engine.backend.protocol import NativeFallback, StratumEvaluator
-from dyna_lite.engine.backend.relation import Relation
+from dyna_lite.engine.backend.relation import DictRelation, Relation
 from dyna_lite.engine.plan.joins import Join, JoinContext
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.plan.plan import Plan
@@ -19,7 +19,7 @@ from dyna_lite.engine.python.closures import KernelContext, record
 from dyna_lite.engine.python.store import Store, store_of
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_failure, show_term
-from dyna_lite.syntax.tree import Call, Rule
+from dyna_lite.syntax.tree import Call, Rule, Variable
 from dyna_lite.terms import Functor, Item, Key, Term
 
 
@@ -83,6 +83,18 @@ class Chart:
             runner(item.key, None, None)
         return found
 
+    def matching(self, pattern: Call) -> Relation | None:
+        """The items that match, in a relation that outlives this chart. None if there are none."""
+        relation, args = self.relations.get(pattern.functor), pattern.args
+        if relation is None:
+            return None
+        names = [arg.name for arg in args if isinstance(arg, Variable)]
+        if not args or (len(names) == len(args) and len({*names} - {"_"}) + names.count("_") == len(names)):
+            with self._lock:
+                return None if relation.is_empty else relation.detached()
+        found = self.query(pattern)
+        return DictRelation({item.key: value for item, value in found.items()}) if found else None
+
     def query(self, pattern: Call) -> dict[Item, Term]:
         """The items that match, sorted. A pattern means what it would in the body of a rule."""
         if not pattern.args:
@@ -110,6 +122,11 @@ class Chart:
             raise DynaError(show_failure(error), pattern.position) from None
         matches = {firing.body[-1]: firing.value for firing in found}
         return {item: matches[item] for item in sorted(matches, key=lambda item: list(map(_sort_key, item.key)))}
+
+
+def sorted_items(relation: Relation) -> list[tuple[Key, Term]]:
+    items = list(relation.select({}))
+    return sorted(items, key=lambda pair: list(map(_sort_key, pair[0]))) if len(items) > 1 else items
 
 
 def _sort_key(term: Term) -> tuple[bool, Any]:

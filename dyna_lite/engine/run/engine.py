@@ -178,7 +178,7 @@ class Engine:
 
 def _why_compile(inputs: Mapping[Functor, Relation]) -> str | None:
     whole = {functor: relation for functor, relation in inputs.items() if not isinstance(relation, AppendOnlyRelation)}
-    if compiled := [functor for functor, relation in whole.items() if not isinstance(relation, DictRelation)]:
+    if compiled := [functor for functor, relation in whole.items() if relation.is_bulk]:
         return f"it reads {compiled[0]}, which is in native memory"
     if (facts := sum(map(len, whole.values()))) >= _FEW_FACTS:
         return f"it reads {facts:,} facts, and {_FEW_FACTS:,} are worth compiling for"

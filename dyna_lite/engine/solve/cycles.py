@@ -5,11 +5,11 @@ from decimal import Decimal, Overflow, localcontext
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.clauses import Apply, Expression, Slot, evaluate, slots
-from dyna_lite.arithmetic import Aggregator
+from dyna_lite.arithmetic import EXACT, Aggregator
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.solve.convergence import diverges, grows_forever
-from dyna_lite.engine.solve.newton import EXACT, Monomial, Unsolvable, least_solution
+from dyna_lite.engine.solve.newton import Monomial, Unsolvable, least_solution
 from dyna_lite.terms import Item, Number, Term
 
 _Terms = list[tuple[Number, tuple[int, ...]]]

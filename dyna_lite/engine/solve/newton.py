@@ -15,7 +15,6 @@ import numpy as np
 from dyna_lite.engine.solve.linear import NotConvergent, solve_geometric
 from dyna_lite.support.graphs import components, derivable
 
-EXACT = decimal.Context(prec=60, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
 _CONVERGED = Decimal("1e-17")
 # Rounded weights can tip a critical system just past having a solution. It misses by about this much.
 _NEAR_MISS = Decimal("1e-15")

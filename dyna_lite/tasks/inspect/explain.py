@@ -17,7 +17,7 @@ from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.tasks.inspect.explainer import Explainer
 from dyna_lite.tasks.inspect.explanation import Explanation
-from dyna_lite.tasks.programs.run import checked_queries, prepare_and_lint
+from dyna_lite.tasks.programs.solver import checked_queries, prepare_and_lint
 from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import Item, Term
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from dyna_lite.arithmetic import WIDE, Aggregator
 from dyna_lite.grammar.drawing import legible
 from dyna_lite.syntax.printer import show_number, show_term
-from dyna_lite.tasks.programs.run import plain
+from dyna_lite.tasks.programs.result import plain
 from dyna_lite.terms import Term
 
 _COMBINED: dict[str, str] = {

@@ -12,7 +12,7 @@ from dyna_lite.syntax.tree import Program, Rule
 from dyna_lite.tasks.inspect.explain import matching
 from dyna_lite.tasks.inspect.explanation import Explanation
 from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState
-from dyna_lite.tasks.programs.run import Value, plain
+from dyna_lite.tasks.programs.result import Value, plain
 from dyna_lite.tasks.sentences import Sentence, words_of
 
 

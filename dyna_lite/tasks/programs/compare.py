@@ -18,7 +18,9 @@ from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
-from dyna_lite.tasks.programs.run import Value, plain, prepare_and_lint, wants_sentences
+from dyna_lite.tasks.programs.result import Value, plain
+from dyna_lite.tasks.programs.run import wants_sentences
+from dyna_lite.tasks.programs.solver import prepare_and_lint
 from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import Functor
 

@@ -1,70 +1,76 @@
 """Runs a user's own program, and gives the items that were asked for."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, WORD, declaring, input_schema_of
-from dyna_lite.analysis.lint import lint, suggest
+from dyna_lite.analysis.input_schema import LENGTH, WORD, declaring, input_schema_of
 from dyna_lite.analysis.static_analysis import checked
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
-from dyna_lite.support.errors import DynaError, DynaWarning
-from dyna_lite.syntax.printer import show_item, show_term
-from dyna_lite.syntax.reader import read_pattern
-from dyna_lite.syntax.tree import Call, Program
-from dyna_lite.tasks.prepared import PreparedProgram
-from dyna_lite.tasks.sentences import Sentence, words_of
-from dyna_lite.terms import FALSE, TRUE, Functor, Item, Struct, Term
+from dyna_lite.syntax.tree import Program
+from dyna_lite.tasks.data.signature import UserFacts
+from dyna_lite.tasks.programs.result import Run
+from dyna_lite.tasks.programs.solver import RunSettings, Solver, as_tuple, checked_queries
+from dyna_lite.tasks.sentences import Sentence
 from dyna_lite.transform.optimizer import optimized
 
 if TYPE_CHECKING:
     from dyna_lite.tasks.programs.semirings.algebra import Semiring
-    from dyna_lite.tasks.programs.semirings.evaluation import Evaluator
-
-Value = bool | int | float | Decimal | str
-
-# Each is a change of aggregator, under the name that `dyna transform` has for it.
-_NUMERIC_SEMIRINGS = {
-    "boolean": "boolean",
-    "real": "inside",
-    "log": "log",
-    "max-times": "viterbi",
-    "min-plus": "min-cost",
-}
-_NUMERIC_SEMIRINGS |= {name: name for name in ("inside", "viterbi", "min-cost", "max-plus")}
-SEMIRING_NAMES = (*_NUMERIC_SEMIRINGS, "counting", "k-best", "entropy", "expectation")
 
 
-@dataclass(frozen=True)
-class Stats:
-    items: int  # that rules derived
-    pops: int
-    firings: int
-    backend: str  # python, native, or mixed
+_SOLVERS_KEPT = 64
 
 
-class _WithChart:
-    """Keeps a result's chart out of its fields, so that comparing, copying and pickling the result pass it over."""
+def prepare(
+    program: Program,
+    queries: str | Sequence[str] = "goal",
+    *,
+    grammar: Grammar | None = None,
+    backend: Backend = "auto",
+    limits: Limits | None = None,
+    optimize: bool = True,
+    semiring: "str | Semiring | None" = None,
+    k: int = 5,
+    features: str | Sequence[str] = (),
+    early_stop: bool = False,
+) -> Solver:
+    """Make a program ready to be called on one set of facts after another.
 
-    __slots__ = ("_chart",)
-    _chart: Chart
+    It is planned and compiled once for each kind of input, and not again for new shapes or values. The facts are a
+    dict from a functor's name (or name/arity) to a number, bool or string; an array or a list, whose cells are counted
+    from 0; a dict from keys to values; a `Table`; a scipy sparse array; or a pandas or Arrow table.
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self)
+    Args:
+        program: Rules from `read_program` or `load_program`.
+        queries: Patterns of the items to give back, such as "goal" or "best(I,_)". A bare name gives all its items.
+        grammar: A grammar, whose rules the program gets as facts.
+        backend: "python" interprets, "native" compiles, and "auto" compiles what is large enough to gain by it.
+        limits: How many items, megabytes and seconds one call may take.
+        optimize: Whether to fold rules where that is cheaper. The results are the same.
+        semiring: Another semiring to run the rules in, by name or as a `Semiring`.
+        k: How many values the k-best semiring keeps.
+        features: Patterns of the facts whose uses the expectation semiring counts.
+        early_stop: Whether to go best first, and stop once the one queried item has its value.
 
+    Returns:
+        A `Solver`. Calling it with facts gives a `Run`, and its method `gradient` differentiates.
 
-@dataclass(frozen=True)
-class Run(_WithChart):
-    sentence: str | None
-    results: dict[str, Any]  # a Decimal is a real beyond the range of floats; a term is given as its text
-    stats: Stats
+    Raises:
+        DynaError: From a call, for a name that the program does not read, an input left out, the wrong number of
+            axes, NaN, or one key with two values. The solver stays usable.
+
+    >>> import numpy as np
+    >>> from dyna_lite import prepare, read_program
+    >>> solve = prepare(read_program("goal += a(I,J) * a(J,I)."))
+    >>> solve({"a": np.array([[1.0, 2.0], [3.0, 4.0]])}).results
+    {'goal': 29.0}
+    >>> solve.gradient({"a": np.array([[1.0, 2.0], [3.0, 4.0]])})["a"].tolist()
+    [[2.0, 6.0], [4.0, 8.0]]
+    """
+    settings = RunSettings(as_tuple(queries), backend, limits, optimize, semiring, k, as_tuple(features), early_stop)
+    return Solver(program, grammar, settings)
 
 
 def run(
@@ -72,6 +78,7 @@ def run(
     *,
     grammar: Grammar | None = None,
     sentence: Sentence | None = None,
+    facts: UserFacts | None = None,
     queries: str | Sequence[str] = ("goal",),
     backend: Backend = "auto",
     limits: Limits | None = None,
@@ -81,82 +88,28 @@ def run(
     features: str | Sequence[str] = (),
     early_stop: bool = False,
 ) -> Run:
-    """Evaluate a program, and give the items that match the patterns in `queries`.
+    """Evaluate a program on a sentence, on facts, or on its own, and give the items that match `queries`.
 
-    With `optimize`, rules are folded where the sizes of the facts make that cheaper. The results are the same.
-    `k` is for the k-best semiring, and `features` are patterns of the facts whose uses the expectation semiring counts.
+    The parameters and errors are those of `prepare` and of calling its result. Without `facts`, an input that is left
+    out is only a warning. The program keeps what was prepared, so a second call is quick.
+
+    >>> from dyna_lite import read_program, run
+    >>> run(read_program("goal += weight(_)."), facts={"weight": [1, 2, 3]}).results
+    {'goal': 6}
     """
-    patterns = checked_queries(program, grammar, queries)
-    words = None if sentence is None else words_of(sentence)
-    is_general = semiring is not None and semiring not in _NUMERIC_SEMIRINGS
-    if isinstance(semiring, str) and semiring not in SEMIRING_NAMES:
-        raise DynaError(f"unknown semiring {semiring!r}; choose from {', '.join(SEMIRING_NAMES)}")
-    if k < 1 or (features and semiring != "expectation") or (early_stop and (is_general or len(patterns) != 1)):
-        raise DynaError("k must be 1 or more, features need the expectation semiring, and an early stop one query")
-    if semiring is not None:
-        for functor in sorted({pattern.functor for pattern in patterns} & _unweighted(program)):
-            warnings.warn(DynaWarning(f"{functor} is outside the semiring, and keeps its own value"), stacklevel=2)
-    if isinstance(semiring, str) and not is_general:
-        program = _in_semiring(program, semiring)
-    if is_general:
-        counted = (features,) if isinstance(features, str) else tuple(features)
-        evaluate = _evaluator(program, grammar, words is not None, semiring, k, counted, backend, limits)
-        return _result(words, backend, *evaluate(words, patterns))
-    prepared = _prepared(program, grammar, words is not None, backend, limits)
-    defined = prepared.engine.lowered.defined
-    for functor in (pattern.functor for pattern in patterns if pattern.functor not in defined):
-        hint = suggest(functor, defined) or "; choose what to show with -q, as in -q 'f(X)'"
-        warnings.warn(DynaWarning(f"nothing defines {functor}{hint}"), stacklevel=2)
-    if early_stop:
-        chart = prepared.run_until(patterns[0], words)
-    else:
-        chart = prepared.run_optimized(words) if optimize else prepared.run(words)
-    patterns = [pattern for pattern in patterns if pattern.functor in defined]
-    return _result(
-        words, backend, chart, {i: value for pattern in patterns for i, value in chart.query(pattern).items()}
-    )
+    options = (backend, limits, optimize, semiring, k, as_tuple(features), early_stop, facts is not None)
+    return kept_solver(program, grammar, RunSettings(as_tuple(queries), *options))(facts, sentence=sentence)
 
 
-def checked_queries(program: Program, grammar: Grammar | None, queries: str | Sequence[str]) -> list[Call]:
-    if not isinstance(program, Program) or not isinstance(grammar, Grammar | None):
-        raise DynaError("expected a Program from load_program or read_program, and a Grammar from load_grammar")
-    return [_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
-
-
-@lru_cache(maxsize=4)
-def _unweighted(program: Program) -> set[Functor]:
-    from dyna_lite.transform.semirings import weighted_functors
-
-    return {rule.head.functor for rule in program.rules} - weighted_functors(program)
-
-
-@lru_cache(maxsize=4)
-def _in_semiring(program: Program, name: str) -> Program:
-    from dyna_lite.transform import change_semiring
-
-    return change_semiring(program, _NUMERIC_SEMIRINGS[name])
-
-
-@lru_cache(maxsize=4)
-def _evaluator(*settings: Any) -> "Evaluator":
-    from dyna_lite.tasks.programs.semirings.evaluation import evaluator  # most runs need none of it
-
-    return evaluator(*settings)
-
-
-def _result(words: Sequence[str] | None, backend: Backend, chart: Chart, found: Mapping[Item, Any]) -> Run:
-    results = {show_item(item): plain(value) for item, value in found.items()}
-    used, work = chart.backends or {"native" if backend == "native" else "python"}, chart.work
-    stats = Stats(work.items, work.pops, work.firings, "mixed" if len(used) > 1 else used.pop())
-    result = Run(None if words is None else " ".join(words), results, stats)
-    object.__setattr__(result, "_chart", chart)
-    return result
-
-
-def plain(value: Term) -> Value:
-    if isinstance(value, Struct):
-        return value is TRUE if value in (TRUE, FALSE) else show_term(value)
-    return value
+def kept_solver(program: Program, grammar: Grammar | None, settings: RunSettings) -> Solver:
+    """A grammar's tables are the larger part of what is prepared, so that lives with the grammar if there is one."""
+    checked_queries(program, grammar, ())
+    kept: dict[object, Solver] = (grammar._prepared if grammar else program._prepared).setdefault(Solver, {})
+    solver = kept.pop((program, settings), None) or Solver(program, grammar, settings)
+    kept[program, settings] = solver  # the most recently used comes last
+    if len(kept) > _SOLVERS_KEPT:
+        kept.pop(next(iter(kept)), None)
+    return solver
 
 
 def wants_sentences(program: Program) -> bool:
@@ -171,18 +124,3 @@ def optimized_for(program: Program, grammar: Grammar) -> Program:
     if not wants_sentences(program):
         encoder.without_sentences()
     return declaring(optimized(program, encoder.fixed, encoder.varying), schema.settings)
-
-
-def prepare_and_lint(
-    program: Program, grammar: Grammar | None, takes_sentences: bool, backend: Backend, limits: Limits | None
-) -> PreparedProgram:
-    prepared = PreparedProgram.of(program, grammar, takes_sentences, backend, limits)
-    for warning in lint(program, prepared.engine.lowered.defined):
-        warnings.warn(warning, stacklevel=3)
-    if grammar and input_schema_of(program).reads.isdisjoint(RULE_FUNCTORS):
-        warnings.warn(DynaWarning("the program never reads the grammar's rewrite facts"), stacklevel=3)
-    return prepared
-
-
-_pattern = lru_cache(maxsize=16)(read_pattern)
-_prepared = lru_cache(maxsize=4)(prepare_and_lint)

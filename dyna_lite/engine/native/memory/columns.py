@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dyna_lite.analysis.types import RelationType
+from dyna_lite.engine.backend.columns import Coded, ColumnRelation, LazyColumns, Wide, raw
 from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.backend.relation import AppendOnlyRelation, Relation
 from dyna_lite.engine.native.memory.names import Part
@@ -24,7 +25,7 @@ from dyna_lite.engine.native.memory.storage import (
     map_layout,
 )
 from dyna_lite.engine.native.memory.vector_loops import Direction
-from dyna_lite.engine.native.memory.words import Format, Sort, TermTable
+from dyna_lite.engine.native.memory.words import ABSENT, ATOMS, FAR, Format, Sort, TermTable
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.terms import Functor, Key, Term
 
@@ -81,6 +82,8 @@ def bucket_layout(
 class NativeRelation(Relation):
     """Holds a relation as rows of words. Each row begins with an item's arguments and its value."""
 
+    is_bulk = True
+
     def __init__(
         self,
         runtime: Runtime,
@@ -89,7 +92,7 @@ class NativeRelation(Relation):
         format_: Format,
         ranges: Sequence[Range] | None = None,
     ) -> None:
-        super().__init__(relation_type if len(rows) else None)
+        self.relation_type = relation_type if len(rows) else None
         self.runtime, self.rows, self.format = runtime, rows, format_
         self.arity = len(relation_type.columns)
         self.indexes: dict[Index, Buckets] = {}
@@ -199,6 +202,39 @@ def _caught_up(runtime: Runtime, functor: Functor, history: AppendOnlyRelation) 
     return grown
 
 
+def _from_columns(runtime: Runtime, functor: Functor, relation: ColumnRelation | LazyColumns) -> NativeRelation:
+    assert relation.relation_type
+    source, terms = relation.rows if isinstance(relation, LazyColumns) else relation, runtime.terms
+    values = source.values
+    is_wide = isinstance(values, Wide) or (isinstance(values, Coded) and Decimal in map(type, values.terms))
+    format_ = Format.of(relation.relation_type.value, is_wide)
+    rows = Vector(runtime.pool, functor, functor.arity + format_.width, len(source))
+    rows.resize(len(source))
+    words, ranges = rows.records, []
+    for number, column in enumerate(source.columns):
+        codes = raw(column)
+        if isinstance(column, Coded):
+            codes = np.array([terms.encode(term) for term in column.terms], np.int64)[codes]
+        ranges.append((int(codes.min()), int(codes.max())))
+        if not isinstance(column, Coded) and max(map(abs, ranges[-1])) >= ATOMS:
+            raise NativeFallback
+        words[:, number] = codes
+    if isinstance(values, Coded):
+        used, codes = np.unique(values.codes, return_inverse=True)
+        words[:, functor.arity :] = terms.encode_values([values.terms[code] for code in used], format_)[codes]
+    elif isinstance(values, Wide):
+        mantissas, shifts = np.frexp(values.mantissas + 0.0)
+        words[:, -2] = mantissas.view(np.int64)
+        words[:, -1] = np.where(mantissas == 0, -FAR, np.where(np.isinf(mantissas), FAR, values.exponents + shifts))
+    elif values.dtype.kind == "i" and values.min() == ABSENT:
+        raise NativeFallback
+    else:
+        np.add(values, 0, out=words[:, -1].view(values.dtype))  # which turns -0.0 into 0.0
+    is_real = format_.sort in (Sort.REAL, Sort.MIXED)
+    own = UNKNOWN if is_real else (int(words[:, -1].min()), int(words[:, -1].max()))
+    return NativeRelation(runtime, relation.relation_type, rows, format_, [*ranges, own])
+
+
 def native_relation(runtime: Runtime, functor: Functor, relation: Relation) -> NativeRelation:
     """For a relation that is not empty."""
     if isinstance(relation, AppendOnlyRelation):
@@ -206,6 +242,8 @@ def native_relation(runtime: Runtime, functor: Functor, relation: Relation) -> N
     if isinstance(relation, NativeRelation):
         return relation
     cache = relation.caches[RelationCache]
+    if cache.whole is None and isinstance(relation, ColumnRelation | LazyColumns):
+        cache.whole = _from_columns(runtime, functor, relation)
     if cache.whole is None:
         assert relation.relation_type
         keys, values = zip(*relation.select({}), strict=True)

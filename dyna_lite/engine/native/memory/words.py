@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dyna_lite import arithmetic
 from dyna_lite.analysis.types import Kind
+from dyna_lite.arithmetic import EXACT
+from dyna_lite.engine.backend.columns import join_wide
 from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.native.memory.storage import MapLayout, MapShape, Pool, Vector, WordMap, Words
-from dyna_lite.engine.solve.newton import EXACT
 from dyna_lite.terms import FALSE, LARGEST_WHOLE_KEY, TRUE, Functor, Struct, Term, as_key
 
 ATOMS = LARGEST_WHOLE_KEY
@@ -81,14 +81,6 @@ def split_wide(value: Any) -> tuple[float, int]:
         raise NativeFallback
     mantissa, exponent = math.frexp(float(EXACT.divide(value, EXACT.power(2, estimate))))
     return mantissa, exponent + estimate
-
-
-def join_wide(mantissa: float, exponent: int) -> float | Decimal:
-    if abs(exponent) == FAR:
-        return mantissa
-    if abs(exponent) < 1000:
-        return math.ldexp(mantissa, exponent)
-    return arithmetic.narrow(EXACT.multiply(Decimal(mantissa), EXACT.power(2, exponent)))
 
 
 class TermTable:
