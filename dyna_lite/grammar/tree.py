@@ -1,11 +1,19 @@
 """Defines parse trees. Nothing here recurses, so a tree may be as deep as its sentence is long."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from dyna_lite.grammar.drawing import draw
 
 # The treebank's spellings, so that the brackets of a printed tree are only its own.
 _SAFE = str.maketrans({"(": "-LRB-", ")": "-RRB-"})
+_SPACES = {" ": "-SP-", "\n": "-NL-", "\t": "-TAB-", "\r": "-CR-"}
+
+
+def printable(word: str) -> str:
+    """The word as a bracketed tree spells it. A word is white space where each character is a token."""
+    if word.isspace():
+        return "".join(_SPACES.get(space, f"-U{ord(space):04X}-") for space in word)
+    return word.translate(_SAFE)
 
 
 class Tree:
@@ -39,7 +47,7 @@ class Tree:
 
     def __str__(self) -> str:
         pieces = (
-            ")" if e is None else " " + e.translate(_SAFE) if isinstance(e, str) else " (" + e[0].translate(_SAFE)
+            ")" if e is None else " " + printable(e) if isinstance(e, str) else " (" + e[0].translate(_SAFE)
             for e in self._events()
         )
         return "".join(pieces)[1:]
@@ -77,3 +85,36 @@ def tree_from_events(events: Iterable[tuple[str | None] | str | None]) -> Tree:
 
 def events_of(tree: Tree) -> Iterator[tuple[str] | str | None]:
     return tree._events()
+
+
+def nodes_of(tree: Tree) -> Iterator[Tree]:
+    """From left to right, children before their parent."""
+    stack, order = [tree], []
+    while stack:
+        order.append(stack.pop())
+        stack += (child for child in order[-1].children if isinstance(child, Tree))
+    return reversed(order)
+
+
+def rebuilt(tree: Tree, build: Callable[[Sequence[Tree], list[Tree | str]], Tree | None]) -> Tree | None:
+    """A new tree, made from the words up.
+
+    `build` gets the path from the root to an old node, and that node's new children. It gives None to drop the node.
+    """
+    path, waiting = [tree], [iter(tree.children)]
+    made: list[list[Tree | str]] = [[]]
+    while True:
+        child = next(waiting[-1], None)
+        if isinstance(child, Tree):
+            path.append(child)
+            waiting.append(iter(child.children))
+            made.append([])
+        elif child is not None:
+            made[-1].append(child)
+        else:
+            node = build(path, made.pop())
+            del path[-1], waiting[-1]
+            if not path:
+                return node
+            if node is not None:
+                made[-1].append(node)

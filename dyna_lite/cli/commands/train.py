@@ -12,7 +12,8 @@ from dyna_lite.cli.console import as_json, for_people
 from dyna_lite.cli.progress import Progress
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.grammar.formats.writing import save_grammar, writer_for
-from dyna_lite.grammar.treebank.reader import load_treebank
+from dyna_lite.grammar.treebank.markov import markov_grammar
+from dyna_lite.grammar.treebank.reader import load_treebank, read_trees
 from dyna_lite.parallel import workers
 from dyna_lite.support.errors import shorten
 from dyna_lite.support.lines import Line, sentences
@@ -29,6 +30,11 @@ class Method(StrEnum):
     log_linear = "log-linear"
 
 
+class Model(StrEnum):
+    plain = "plain"
+    markov = "markov"
+
+
 def train(
     output: Annotated[Path, Option("--output", "-o", help="Where the trained grammar goes.", show_default=False)],
     paths: Annotated[
@@ -40,6 +46,9 @@ def train(
     method: Annotated[Method, Option("--method", help="log-linear shares features among rules.")] = Method.em,
     treebank: Annotated[bool, Option("--treebank", help="The files hold trees, whatever their extension.")] = False,
     strip: Annotated[bool, Option("--strip", help="Drop a treebank's function tags and empty elements.")] = False,
+    model: Annotated[Model | None, Option("--model", help="What to make of trees. Default: plain.")] = None,
+    vertical: Annotated[int, Option("--vertical", min=1, help="markov: 2 adds the parent's label to each.")] = 2,
+    horizontal: Annotated[int, Option("--horizontal", min=0, help="markov: how many siblings a child depends on.")] = 1,
     json: options.Json = False,
     unk: options.Unk = None,
     normalize: options.Normalize = False,
@@ -51,9 +60,11 @@ def train(
     """Fit a grammar's weights to sentences, or read a grammar off a treebank. A run that is killed resumes."""
     writer_for(output)
     files = [*(paths or ()), *([input_path] if input_path else ())]
-    are_trees = [treebank or path.suffix.lower() == ".mrg" or path.is_dir() for path in files]
+    are_trees = [treebank or model or path.suffix.lower() == ".mrg" or path.is_dir() for path in files]
     if files and all(are_trees) and not texts:
         with Progress("reading trees"):
+            if model == Model.markov:
+                return save_grammar(markov_grammar(read_trees(files, True), vertical, horizontal), output)
             return save_grammar(load_treebank(*files, strip=strip), output)
     if len(paths or ()) != 1 or any(are_trees) or strip:
         raise dyna_lite.DynaError("give either one grammar and its sentences, or only treebank files")

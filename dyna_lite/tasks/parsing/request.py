@@ -11,7 +11,9 @@ from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
+from dyna_lite.grammar.formats.token_classes import class_word
 from dyna_lite.grammar.model import Grammar, once_per_grammar, require_grammar, trimmed
+from dyna_lite.grammar.treebank.word_classes import has_word_classes, word_class
 from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.support.files import normalize
 from dyna_lite.support.gc_pause import gc_paused
@@ -19,16 +21,25 @@ from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call, Literal, Program, Rule
 from dyna_lite.tasks.parsing.failure import Failure, diagnose
 from dyna_lite.tasks.prepared import GOAL, PreparedProgram
-from dyna_lite.tasks.sentences import Sentence, words_of
+from dyna_lite.tasks.sentences import Sentence, text_of, words_of
+
+
+def known_word(grammar: Grammar, word: str, unk: str | None = None) -> str:
+    """The word as the grammar gets it. One that it lacks becomes `unk`, or else its class if the grammar has those."""
+    if word in grammar.words:
+        return word
+    if character_class := class_word(grammar, word):
+        return character_class
+    if unk is not None:
+        return normalize(unk)
+    return word_class(word, grammar.words) if has_word_classes(grammar) else word
 
 
 def known_words(grammar: Grammar, words: Sequence[str], unk: str | None) -> Sequence[str]:
-    """With `unk` for each word that the grammar lacks."""
-    if unk is None:
-        return words
-    if (unk := normalize(unk)) not in require_grammar(grammar).words:
+    require_grammar(grammar)
+    if unk is not None and (unk := normalize(unk)) not in grammar.words:
         raise DynaError(f"--unk must be a word of the grammar, and {unk!r} is not")
-    return [word if word in grammar.words else unk for word in words]
+    return [known_word(grammar, word, unk) for word in words]
 
 
 class ParseRequest(NamedTuple):
@@ -42,7 +53,7 @@ class ParseRequest(NamedTuple):
 
     @property
     def sentence(self) -> str:
-        return " ".join(self.words)
+        return text_of(self.words)
 
 
 def parse_request(
