@@ -134,7 +134,7 @@ class SamplingRequest:
     def _nederhof(self, max_length: int | None) -> NederhofSampler:
         if isinstance(self.source, Grammar):
             rules = self._chosen(plain_rules(self.source))
-        elif max_length is None:
+        elif max_length is None and self.source.has_guide:
             return NederhofSampler(self._chosen(self.source), self.max_depth)
         else:
             rules = plain_rules(expanded(self._chosen(self.source)) if self.use else self.grammar)

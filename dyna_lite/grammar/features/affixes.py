@@ -5,13 +5,14 @@ An argument is the number of a variable, and a binding has a set of values for e
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from itertools import count, product
+from operator import or_
 from random import Random
 from typing import Any
 
-from dyna_lite.grammar.features.finite import FeatureGrammar
+from dyna_lite.grammar.features.finite import FeatureGrammar, Step
 from dyna_lite.grammar.features.products import Product, ProductIndex, merged, singletons
 from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule, Guide
 
@@ -65,7 +66,7 @@ class AffixGrammar(FeatureGrammar):
                 heads.append(tuple(fixed.get(variable, case[variable]) for variable in rule.head.args))
         return merged(heads)
 
-    def cost(self, binding: Sequence[Product], state: Sequence[Product]) -> int:
+    def cost(self, rule: FeatureRule, binding: Sequence[Product], state: Sequence[Product]) -> int:
         return len(binding) * len(state) * max(1, len(state[0]) ** 2 // 8)
 
     def describe(self, state: Sequence[Product]) -> str:
@@ -73,6 +74,20 @@ class AffixGrammar(FeatureGrammar):
 
     def names(self, values: int) -> list[str]:
         return [self.values[value.bit_length() - 1] for value in singletons(values)]
+
+    def labels(self, steps: Sequence[Step]) -> list[str]:
+        """An affix that the derivation leaves open has several values, as in `noun[sing|plur]`."""
+        goals, labels = {0: steps[0].state}, []
+        for number, (rule, _, members) in enumerate(steps):
+            cases = rule.cases
+            known = [goals[number], *(steps[member].state for member in members)]
+            for call, products in zip((rule.head, *rule.calls), known, strict=True):
+                cases = merged(found for c in cases for p in products if (found := _narrowed(c, call, p)) is not None)
+            for call, member in zip(rule.calls, members, strict=True):
+                goals[member] = self.closing(replace(rule, head=call), cases)
+            values = ["|".join(self.names(reduce(or_, [case[k] for case in cases]))) for k in rule.head.args]
+            labels.append(rule.head.category.name + (f"[{','.join(values)}]" if values else ""))
+        return labels
 
     @cached_property
     def depths(self) -> dict[Category, list[tuple[Product, int]]]:

@@ -7,13 +7,14 @@ found from the bottom up, so each derivation has exactly one counterpart, and a 
 import re
 from abc import abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from dyna_lite.grammar.features.rules import Category, FeatureRule, RuleSet
 from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production, Symbol, trimmed
 from dyna_lite.support.errors import DynaError
+from dyna_lite.support.gc_pause import gc_paused
 
 _MOST_NODES = 30_000  # beyond two for each rule
 _MOST_TRIES = 1_000_000
@@ -26,11 +27,20 @@ class NotFinite(DynaError):
         super().__init__(message, position)
 
 
+class Step(NamedTuple):
+    """A node of a derivation. A list of them has each node before its members."""
+
+    rule: FeatureRule
+    state: Any
+    members: list[int]  # their places in the list
+
+
 class FeatureGrammar(RuleSet):
     """A binding is what is known of a rule's variables part of the way through it; a state, of a nonterminal's."""
 
     @abstractmethod
-    def opening(self, rule: FeatureRule) -> Hashable: ...
+    def opening(self, rule: FeatureRule) -> Hashable | None:
+        """None if the rule can never apply."""
 
     @abstractmethod
     def advance(self, rule: FeatureRule, place: int, binding: Any, state: Any) -> Hashable | None:
@@ -42,9 +52,30 @@ class FeatureGrammar(RuleSet):
     @abstractmethod
     def describe(self, state: Any) -> str: ...
 
-    def cost(self, binding: Any, state: Any) -> int:
+    @abstractmethod
+    def labels(self, steps: Sequence[Step]) -> list[str]:
+        """Each node's nonterminal, with the values that the whole derivation leaves its arguments."""
+
+    def cost(self, rule: FeatureRule, binding: Any, state: Any) -> int:
         """Of one `advance`, in units of a small one."""
         return 1
+
+    def is_overgrown(self, state: Any) -> bool:
+        """Whether a state is so large that there can be no end of them."""
+        return False
+
+    def identity(self, rule: FeatureRule, binding: Any) -> Hashable | None:
+        """Of a completed rule. Those that have the same identity, other than None, count as one."""
+        return None
+
+    @property
+    def has_guide(self) -> bool:
+        """Whether `guide` knows of all that can rule a derivation out. If not, generate from the expanded grammar."""
+        return True
+
+    def stands_alone(self, state: Any) -> bool:
+        """Whether a tree in this state can be a whole sentence."""
+        return True
 
 
 @dataclass(eq=False)
@@ -59,7 +90,8 @@ class _Node:
 
 def expanded(grammar: FeatureGrammar, start_name: str | None = None) -> Grammar:
     grammar = grammar.reachable()
-    return _Writer(grammar, _closure(grammar), Nonterminal(start_name or _identifier(grammar.start.name))).grammar()
+    with gc_paused():
+        return _Writer(grammar, _closure(grammar), Nonterminal(start_name or _identifier(grammar.start.name))).grammar()
 
 
 def _closure(grammar: FeatureGrammar) -> dict[Category, list[_Node]]:
@@ -67,7 +99,8 @@ def _closure(grammar: FeatureGrammar) -> dict[Category, list[_Node]]:
     states: dict[Category, list[_Node]] = defaultdict(list)
     waiting: dict[Category, list[_Node]] = defaultdict(list)
     # Last in, first out: arguments that can grow without bound then soon do.
-    agenda = [_Node(rule, 0, grammar.opening(rule)) for rule in reversed(grammar.rules)]
+    agenda = [_Node(rule, 0, known) for rule in reversed(grammar.rules) if (known := grammar.opening(rule)) is not None]
+    completed: set[Hashable] = set()
     tries = 0
 
     def add(rule: FeatureRule, place: int | None, known: Hashable, way: tuple[_Node, ...]) -> None:
@@ -81,16 +114,21 @@ def _closure(grammar: FeatureGrammar) -> dict[Category, list[_Node]]:
         node = agenda.pop()
         rule, pairs = node.rule, []
         if node.place is None:
+            if grammar.is_overgrown(node.known):
+                name = rule.head.category.name
+                raise NotFinite(f"the arguments of {name} keep growing, so they have no finite domain")
             states[rule.head.category].append(node)
             pairs = [(partial, node) for partial in waiting[rule.head.category]]
         elif node.place == len(rule.calls):
-            add(rule, None, grammar.closing(rule, node.known), (node,))
+            if (identity := grammar.identity(rule, node.known)) is None or identity not in completed:
+                completed.add(identity)
+                add(rule, None, grammar.closing(rule, node.known), (node,))
         else:
             waiting[rule.calls[node.place].category].append(node)
             pairs = [(node, state) for state in states[rule.calls[node.place].category]]
         for partial, state in pairs:
             assert partial.place is not None
-            tries += grammar.cost(partial.known, state.known)
+            tries += grammar.cost(partial.rule, partial.known, state.known)
             if (binding := grammar.advance(partial.rule, partial.place, partial.known, state.known)) is not None:
                 add(partial.rule, partial.place + 1, binding, (partial, state))
         if tries > _MOST_TRIES or len(nodes) > _MOST_NODES + 2 * len(grammar.rules):
@@ -110,7 +148,7 @@ class _Writer:
         self._agenda: list[_Node] = []
 
     def grammar(self) -> Grammar:
-        roots = self._states[self._source.start]
+        roots = [each for each in self._states[self._source.start] if self._source.stands_alone(each.known)]
         productions: dict[Production, None] = {}
         if len(roots) == 1:
             self._symbol(roots[0], self._start)

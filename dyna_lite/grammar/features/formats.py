@@ -7,15 +7,18 @@ from dyna_lite.grammar.features.finite import FeatureGrammar, NotFinite, expande
 from dyna_lite.grammar.features.readers.agfl import read_agfl
 from dyna_lite.grammar.features.readers.dcg import read_dcg
 from dyna_lite.grammar.features.readers.fcfg import read_fcfg
+from dyna_lite.grammar.features.readers.reading import START_FLAG
 from dyna_lite.grammar.model import Grammar
-from dyna_lite.support.errors import Source
+from dyna_lite.support.errors import DynaError, Source
 from dyna_lite.support.files import StrPath, normalize, read_source
+from dyna_lite.support.gc_pause import gc_paused
 from dyna_lite.support.settings import current_reading
 
-_READERS: dict[str, Callable[[Source], FeatureGrammar]] = {
+_READERS: dict[str, Callable[[Source, Source | None], FeatureGrammar]] = {
     "agfl": read_agfl,
     "gra": read_agfl,
     "pl": read_dcg,
+    "prolog": read_dcg,
     "dcg": read_dcg,
     "fcfg": read_fcfg,
 }
@@ -31,9 +34,16 @@ def has_features(path: StrPath) -> bool:
 
 
 def load_features(path: StrPath) -> FeatureGrammar:
-    grammar = _READERS[_format(path)](read_source(path))
-    start = current_reading().start
-    return grammar if start is None else grammar.starting_at(normalize(start))
+    """The start symbol that the reading settings ask for may have arguments, in the file's own notation."""
+    settings, read = current_reading(), _READERS[_format(path)]
+    if settings.weights in ("log", "cost"):
+        raise DynaError(f"--weights {settings.weights} does not apply to the format {_format(path)}")
+    start = settings.start and normalize(settings.start).strip()
+    with gc_paused():
+        if start and ("(" in start or read is read_fcfg):  # where even a bare name says that there is no slash
+            return read(read_source(path), Source(START_FLAG, start))
+        grammar = read(read_source(path), None)
+    return grammar if start is None else grammar.starting_at(start)
 
 
 def load_finite(path: Path) -> Grammar:

@@ -34,6 +34,8 @@ class FeatureRule:
     height: int = 1  # what it adds to the depth of a derivation
     cases: tuple[tuple[int, ...], ...] = ()  # in an AGFL, the values that domains and guards leave its variables
     original: "FeatureRule | None" = None  # of a copy that owes chosen rules
+    notes: tuple[Any, ...] = ()  # further terms over its variables, which its kind of grammar consults
+    whole: "FeatureRule | None" = None  # with the arguments that were dropped as ruling nothing out
 
     @cached_property
     def calls(self) -> tuple[CategoryUse, ...]:
@@ -79,6 +81,12 @@ class RuleSet(ABC):
         if not found:
             raise unknown_nonterminal(name, (category.name for category in self.by_head))
         return replace(self, start=found[0])
+
+    def starting_with(self, rule: FeatureRule) -> Self:
+        """From the one member of this rule, with its arguments. The rule gets a head that trees do not show."""
+        head = CategoryUse(Category("start of " + rule.calls[0].category.name))
+        top = replace(rule, head=head, label=None, height=0)
+        return replace(self, start=head.category, rules=(*self.rules, top))
 
 
 def unknown_nonterminal(name: str, names: Iterable[str]) -> DynaError:

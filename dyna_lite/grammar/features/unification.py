@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 Term: TypeAlias = int | str | tuple[Any, ...]
 Bindings: TypeAlias = dict[int, Term]  # in order of binding, so that the latest can be undone
 
+CONS, NIL = "[|]", "[]"  # of which lists are made
+
 
 def walk(term: Term, bindings: Bindings) -> Term:
     while isinstance(term, int) and term in bindings:
@@ -70,7 +72,9 @@ def undo(bindings: Bindings, size: int) -> None:
 def shifted(term: Term, offset: int) -> Any:
     """With other variables."""
     if isinstance(term, tuple):
-        return (term[0], *[shifted(each, offset) for each in term[1:]])
+        return tuple(
+            [e if e.__class__ is str else e + offset if e.__class__ is int else shifted(e, offset) for e in term]
+        )
     return term + offset if isinstance(term, int) else term
 
 
@@ -78,9 +82,15 @@ def canonical(term: Term, bindings: Bindings, numbers: dict[int, int] | None = N
     """With the bindings applied and the variables numbered from 0, so that terms alike but for those are equal."""
     numbers = {} if numbers is None else numbers
     term = walk(term, bindings)
-    if isinstance(term, tuple):
-        return (term[0], *[canonical(each, bindings, numbers) for each in term[1:]])
-    return numbers.setdefault(term, len(numbers)) if isinstance(term, int) else term
+    if not isinstance(term, tuple):
+        return numbers.setdefault(term, len(numbers)) if isinstance(term, int) else term
+    parts: list[Term] = []
+    for each in term:  # without a call for each leaf, since most of the time of an expansion is spent here
+        if each.__class__ is int and each not in bindings:
+            parts.append(numbers.setdefault(each, len(numbers)))
+        else:
+            parts.append(each if each.__class__ is str else canonical(each, bindings, numbers))
+    return tuple(parts)
 
 
 def subsumes(general: Term, specific: Term) -> bool:

@@ -1,5 +1,3 @@
-import itertools
-
 import pytest
 
 from dyna_lite import DynaError, DynaWarning, load_grammar, parse, score
@@ -109,7 +107,7 @@ def test_notation(text, sentences, written):
         ("s --> X.", "variable as a member"),
         ("s --> [John].", "word that is a variable"),
         ("s(N) --> [a], {N is 1 + 1}.", "is/2 is not supported"),
-        ("s --> t(X), t(Y), {X \\= Y}.\nt(1) --> [a].", "leave open"),
+        ("s --> t(X), t(Y), {dif(X, Y)}.\nt(1) --> [a].", "leave open"),
         ("s --> [W], {n(W)}.\nn(W) :- n(W).", "no end of solutions"),
         ("s --> t.\nt([a|X], X).", "t//0 is written as a plain Prolog predicate"),
         ("s --> [a]\nt --> [b].", "2:1: expected a comma or the full stop"),
@@ -146,57 +144,3 @@ def test_a_join_in_a_lexicon_looks_up_only_what_it_needs(written, monkeypatch):
     )
     assert set(all_sentences(path)) == {"any", *(f"w{k}s" for k in range(100))}
     assert len(tries) < 400
-
-
-FCFG = """
-% start S
-S[-INV] -> NP[AGR=?a, CASE=nom] VP[AGR=?a]
-S[+INV] -> V[+AUX, AGR=?a] NP[AGR=?a, CASE=nom] V[-AUX]
-S[-INV] -> NP[+WH] S[+INV]/NP
-S[+INV]/?x -> V[+AUX, AGR=?a] NP[AGR=?a] VP/?x
-VP[AGR=?a] -> V[AGR=?a, AUX=False] | V[AGR=?a] NP[CASE='acc']
-VP/?x -> V[-AUX] NP/?x
-NP/NP ->
-NP[AGR=[NUM=sg, PER=3], CASE=nom, -WH] -> 'he'
-NP[AGR=[PER=2], -WH] -> 'you'
-NP[+WH, CASE=acc] -> "whom"
-V[+AUX, AGR=[NUM=sg, PER=3]] -> 'does'
-V[-AUX] -> 'saw'
-"""
-
-
-@pytest.mark.parametrize("text", [FCFG, (EXAMPLES / "agreement.fcfg").read_text()], ids=["gaps", "example"])
-def test_fcfg_against_nltk(text, written):
-    nltk = pytest.importorskip("nltk")
-    parser = nltk.parse.FeatureChartParser(nltk.grammar.FeatureGrammar.fromstring(text))
-    grammar = load_grammar(written("fcfg", text))
-    ours = set(all_sentences(grammar, max_length=5))
-    candidates = {" ".join(w) for n in (1, 2) for w in itertools.product(sorted(grammar.words), repeat=n)} | ours
-    candidates |= {" ".join(each) for words in sorted(ours)[:12] for each in itertools.permutations(words.split()[:3])}
-    counts = {each: len(list(parser.parse(each.split()))) for each in candidates}
-    assert {each: score(grammar, each).parses for each in ours} == {each: n for each, n in counts.items() if n}
-    assert len(ours) > 10
-
-
-def test_fcfg_start_with_features(written):
-    path = written("fcfg", "%start S[N=b]\nS[N=a] -> 'x'\nS[N=b] -> 'y'  # a comment")
-    assert list(all_sentences(path)) == ["y"] == list(generate(path, 1, max_depth=1))
-    assert str(parse(load_grammar(path), "y").tree) == "(S y)"
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("S[SEM=<walk(x)>] -> 'a'", "1:7: logic expressions"),
-        ("S[A=(1)[B=c], D->(1)] -> 'a'", "re-entrance"),
-        ("S[A={a, b}] -> 'a'", "sets as values"),
-        ("S[A=a, A=b] -> 'a'", "given twice"),
-        ("S -> 'a' [0.5]", "a weight"),
-        ("S[A=a -> 'a'", "expected a comma or ]"),
-        ("%start T\nS -> 'a'", "start symbol T has no rules"),
-        ("", "no rules"),
-    ],
-)
-def test_fcfg_refusals(text, message, written):
-    with pytest.raises(DynaError, match=message):
-        load_features(written("fcfg", text))

@@ -1,4 +1,4 @@
 """Reads the notations of feature grammars.
 
-Read `reading`, then `agfl`, `fcfg`, or `prolog` and `dcg`.
+Read `reading`, then `agfl`, or `fcfg` and `translation`, or `prolog` and `dcg`.
 """

@@ -13,6 +13,7 @@ from dyna_lite.grammar.features.readers.reading import FeatureToken, Tokens, lab
 from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule
 from dyna_lite.support.errors import Source
 from dyna_lite.support.graphs import components
+from dyna_lite.support.settings import terminal_words
 
 _TOKEN = re.compile(
     r"""(?P<space>\s+|\#[^\n]*) | (?P<word>"(?:\\.|[^"\\\n])*") | (?P<name>[+-]?\w[\w+'-]*) | (?P<mark>::|.)""",
@@ -28,6 +29,7 @@ _REFUSED = {
     ">": "affix directions (>) are not supported",
     "'": "a word takes double quotes",
 }
+_ESCAPES = {"n": "\n", "t": "\t"}
 _MODULE_KEYWORDS = (
     "LEXICON",
     "DEFINES",
@@ -64,8 +66,11 @@ class _Variables:
     domains: list[int] = field(default_factory=list)
 
 
-def read_agfl(source: Source) -> AffixGrammar:
-    return _Compiler(_Parser(source)).grammar()
+def read_agfl(source: Source, start: Source | None = None) -> AffixGrammar:
+    """`start` is a nonterminal with affixes, which takes the place of the file's own root."""
+    parsed = _Parser(source)
+    parsed.statements()
+    return _Compiler(parsed).grammar(None if start is None else _Parser(start))
 
 
 class _Parser:
@@ -74,6 +79,13 @@ class _Parser:
         self.domains: dict[str, list[FeatureToken]] = {}
         self.rules: list[tuple[_Use, list[_Member]]] = []
         self.root: _Use | None = None
+
+    def lone_use(self) -> _Use:
+        use = self._use()
+        self.tokens.finish()
+        return use
+
+    def statements(self) -> None:
         while self.tokens.peek().kind != "eof":
             self._statement()
 
@@ -174,7 +186,7 @@ class _Parser:
         if re.search(r'^"-[^\W\d]|[^\W\d]-"$', token.text):
             cause = r"word parts (a hyphen that glues) are not supported; write \- for a hyphen of the word's own"
             raise self.tokens.error(cause, token.offset)
-        return re.sub(r"\\(.)", lambda match: " " if match[1] in "nt" else match[1], token.text[1:-1]).split()
+        return terminal_words(re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), token.text[1:-1]))
 
     def _guard(self, closer: str) -> _Guard:
         guard = _Guard([[]])
@@ -207,24 +219,35 @@ class _Compiler:
             if not self._domains[group[0]]:
                 raise self._tokens.error(f"the domain {group[0]} has no values", parsed.domains[group[0]][0].offset)
 
-    def grammar(self) -> AffixGrammar:
+    def grammar(self, asked: _Parser | None) -> AffixGrammar:
         parsed = self._parsed
         rules = [self._rule(head, members) for head, members in parsed.rules]
         heads = [rule.head.category for rule in rules]
         self._tokens.check(self._first_uses, heads)
-        start = heads[0]
-        if root := parsed.root:
+        start, root = heads[0], parsed.root
+        if asked:
+            self._tokens, root = asked.tokens, self._asked_root(asked, heads)
+        if root:
             named = [head for head in heads if head.name == root.name.text]
             exact = [head for head in named if head.arity == len(root.args)]
             if not exact and (root.args or not named):
-                raise self._tokens.error(f"the root {root.name.text} has no rules", root.name.offset)
+                hint = f" with {len(root.args)} affixes, only with {named[0].arity}" if named else ""
+                raise self._tokens.error(f"the root {root.name.text} has no rules{hint}", root.name.offset)
             start = (exact or named)[0]
-            if root.args:
-                top = self._rule(_Use(root.name._replace(text="ROOT " + root.name.text), []), [root])
-                rules.append(FeatureRule(top.head, top.body, None, height=0, cases=top.cases))
-                start = top.head.category
+        top = self._rule(_Use(root.name, []), [root]) if root and root.args else None
         distinct = {(rule.head, rule.body, rule.cases): rule for rule in rules if rule.cases}
-        return AffixGrammar(start, tuple(distinct.values()), tuple(self._bits))
+        grammar = AffixGrammar(start, tuple(distinct.values()), tuple(self._bits))
+        return grammar.starting_with(top) if top else grammar
+
+    def _asked_root(self, asked: _Parser, heads: list[Category]) -> _Use:
+        """Its name may be written as trees show it."""
+        name, args = asked.lone_use()
+        for affix in (affix for expression in args for affix in expression):
+            if affix.text not in self._bits and not self._domain_of(affix.text):
+                raise asked.tokens.error(f"the grammar has no affix {affix.text}", affix.offset)
+        if all(head.name != name.text for head in heads):
+            name = name._replace(text=name.text.replace("_", " "))
+        return _Use(name, args)
 
     def _refuse_infinite(self, token: FeatureToken) -> None:
         if token.text.rstrip("0123456789") in ("INT", "TEXT"):

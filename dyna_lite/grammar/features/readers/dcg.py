@@ -1,19 +1,20 @@
 """Reads definite clause grammars. Goals in braces are solved as the file is read, and each solution is a rule."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import count
 from typing import Any
 
-from dyna_lite.grammar.features.clauses import ClauseGrammar
+from dyna_lite.grammar.features.clauses import APART, ClauseGrammar
+from dyna_lite.grammar.features.comparisons import COMPARISONS, ComparingGrammar, verdict
 from dyna_lite.grammar.features.predicates import Predicate
-from dyna_lite.grammar.features.readers.prolog import CONS, NIL, STRING, PrologClause, Reader, list_items
+from dyna_lite.grammar.features.readers.prolog import STRING, PrologClause, Reader, list_items
 from dyna_lite.grammar.features.readers.reading import label_of
-from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule
-from dyna_lite.grammar.features.unification import Bindings, Term, canonical, shifted, undo, unify, walk
-from dyna_lite.support.errors import DynaError, Source
+from dyna_lite.grammar.features.rules import Category, CategoryUse, FeatureRule, unknown_nonterminal
+from dyna_lite.grammar.features.unification import CONS, NIL, Bindings, Term, canonical, shifted, undo, unify, walk
+from dyna_lite.support.errors import DynaError, Source, shorten
+from dyna_lite.support.settings import terminal_words
 
-_APART = 2**20
 _DEEPEST_PROOF = 2000
 _MOST_STEPS = 1_000_000
 _REFUSED = {
@@ -29,8 +30,9 @@ _USUAL_STARTS = ("sentence", "s")
 _Goals = tuple[Term, Any] | None  # a linked list
 
 
-def read_dcg(source: Source) -> ClauseGrammar:
-    return _Translator(source).grammar()
+def read_dcg(source: Source, start: Source | None = None) -> ClauseGrammar:
+    """`start` is a nonterminal with arguments, which takes the place of the file's own start symbol."""
+    return _Translator(source).grammar(start)
 
 
 def _split(term: Term) -> tuple[str, tuple[Term, ...]]:
@@ -57,12 +59,13 @@ class _Translator:
         self._predicates: dict[tuple[str, int], Predicate] = defaultdict(Predicate)
         self._first_uses: dict[Category, int] = {}
         self._offset = 0  # of the rule at hand
-        self._fresh = count(_APART, _APART)
+        self._fresh = count(APART, APART)
+        self._notes = count(-1, -1)  # variables in which a proof notes things, so that backtracking forgets them
 
     def _error(self, cause: str) -> DynaError:
         return self._tokens.error(cause, self._offset)
 
-    def grammar(self) -> ClauseGrammar:
+    def grammar(self, start: Source | None) -> ClauseGrammar:
         rules: list[FeatureRule] = []
         heads: dict[Category, None] = {}
         for clause in (clause for clause in self._clauses if clause.is_rule):
@@ -89,7 +92,18 @@ class _Translator:
                 )
                 raise self._tokens.error(cause, offset)
         self._tokens.check(self._first_uses, heads)
-        return self._started(ClauseGrammar(next(iter(heads)), tuple(rules))).without_outputs()
+        kind = ComparingGrammar if any(rule.notes for rule in rules) else ClauseGrammar
+        grammar = kind(next(iter(heads)), tuple({(rule.head, rule.body, rule.notes): rule for rule in rules}.values()))
+        return (self._started(grammar) if start is None else self._asked(grammar, start, heads)).without_outputs()
+
+    def _asked(self, grammar: ClauseGrammar, start: Source, heads: Collection[Category]) -> ClauseGrammar:
+        name, args = _split(self._reader.lone_term(start))
+        root = CategoryUse(Category(name, len(args)), args)
+        if root.category not in heads:
+            if arities := [head.arity for head in heads if head.name == name]:
+                raise DynaError(f"{shorten(name)} has no rules with {len(args)} arguments, only with {arities[0]}")
+            raise unknown_nonterminal(shorten(start.text.partition("(")[0]), (head.name for head in heads))
+        return grammar.starting_with(FeatureRule(root, (root,), None))
 
     def _started(self, grammar: ClauseGrammar) -> ClauseGrammar:
         """The first rule gives the start symbol, unless it is plainly a mere part of `sentence` or `s`."""
@@ -131,8 +145,11 @@ class _Translator:
 
     def _rules(self, head: Term, members: list[Term]) -> Iterator[FeatureRule]:
         goals: _Goals = None
+        place = sum(_split(member)[0] not in ("{}", CONS, NIL) for member in members)
         for name, args in map(_split, reversed(members)):
-            goals = (args[0], goals) if name == "{}" else goals
+            if name == "{}":
+                goals = (("=", next(self._notes), str(place)), (args[0] if args else "true", goals))
+            place -= name not in ("{}", CONS, NIL)
         members = [member for member in members if _split(member)[0] != "{}"]
         for bindings in self._solutions(goals):
             numbers: dict[int, int] = {}
@@ -145,7 +162,8 @@ class _Translator:
                     calls.append(
                         CategoryUse(self._category(member), tuple(canonical(arg, bindings, numbers) for arg in args))
                     )
-            yield FeatureRule(calls[0], tuple(calls[1:]), label_of(calls[0].category.name))
+            notes = tuple(canonical(each, bindings, numbers) for each in _comparisons(bindings))
+            yield FeatureRule(calls[0], tuple(calls[1:]), label_of(calls[0].category.name), notes=notes)
 
     def _words(self, term: Term, bindings: Bindings) -> Iterator[str]:
         items = list_items(term, bindings)
@@ -154,7 +172,7 @@ class _Translator:
         for item in items:
             match walk(item, bindings):
                 case str(text) | ('""', str(text)):
-                    yield from text.split()
+                    yield from terminal_words(text)
                 case int():
                     raise self._error("a word that is a variable must get its value in the same rule, as in {lex(W,n)}")
                 case _:
@@ -212,7 +230,12 @@ class _Translator:
                 yield from ((NIL, NIL, operand) for operand in _operands(goal, ";"))
             case "=", (left, right):
                 yield left, right, "true"
-            case "\\=" | "\\==" | "dif", (left, right):
+            case _, (left, right) if name in COMPARISONS:
+                if (holds := verdict(canonical(goal, bindings))) is None:
+                    yield next(self._notes), goal, "true"
+                elif holds:
+                    yield NIL, NIL, "true"
+            case "dif", (left, right):
                 trial = dict(bindings)
                 if not unify(left, right, trial):
                     yield NIL, NIL, "true"
@@ -227,6 +250,16 @@ class _Translator:
                 for head, body in predicate.candidates(args, bindings):
                     offset = next(self._fresh)
                     yield goal, shifted(head, offset), shifted(body, offset)
+
+
+def _comparisons(bindings: Bindings) -> Iterator[Term]:
+    """Those that a proof has left undecided, each with the number of nonterminal members before its braces."""
+    place = "0"
+    for note in (value for variable, value in bindings.items() if variable < 0):
+        if isinstance(note, str):
+            place = note
+        else:
+            yield (place, note)
 
 
 def _is_and(goal: Term) -> bool:

@@ -7,11 +7,11 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from dyna_lite.grammar.features.readers.reading import FeatureToken, Tokens
-from dyna_lite.grammar.features.unification import Bindings, Term, walk
+from dyna_lite.grammar.features.unification import CONS, NIL, Bindings, Term, walk
 from dyna_lite.support.errors import DynaError, Source
 from dyna_lite.support.files import normalize
 
-CONS, NIL, STRING = "[|]", "[]", '""'
+STRING = '""'
 
 _ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|(?s:.))"
 _TOKEN = re.compile(
@@ -134,6 +134,14 @@ class Reader:
         term = self._expression(1200)
         if self.tokens.peek().kind != "end":
             raise self.tokens.unexpected("a comma or the full stop that ends this clause")
+        return term
+
+    def lone_term(self, source: Source) -> Term:
+        """All of another text, read with this file's operators."""
+        own, self.tokens, self._variables = self.tokens, Tokens(source, _TOKEN), {}
+        term = self._expression(999)
+        self.tokens.finish()
+        self.tokens = own
         return term
 
     def _expression(self, limit: int) -> Term:

@@ -8,8 +8,11 @@ from typing import NamedTuple, TypeVar
 
 from dyna_lite.grammar.features.rules import Category
 from dyna_lite.support.errors import DynaError, DynaWarning, Position, Source, shorten
+from dyna_lite.support.settings import current_reading, rule_too_long
 
 Member = TypeVar("Member")
+
+START_FLAG = "--start"  # the name of the source of a start symbol that the user asks for
 
 _MOST_ALTERNATIVES = 20_000
 _STRAYS = {
@@ -34,12 +37,15 @@ class Tokens:
         found = (
             FeatureToken(str(m.lastgroup), source.text[m.start() : m.end()], m.start())
             for m in pattern.finditer(lettered)
+            if m.lastgroup != "space"
         )
-        self._tokens = [token for token in found if token.kind != "space"]
-        self._tokens.append(FeatureToken("eof", "", len(source.text.rstrip())))
+        self._tokens = [*found, FeatureToken("eof", "", len(source.text.rstrip()))]
 
     def peek(self, ahead: int = 0) -> FeatureToken:
-        return self._tokens[min(self.index + ahead, len(self._tokens) - 1)]
+        try:
+            return self._tokens[self.index + ahead]
+        except IndexError:
+            return self._tokens[-1]
 
     def take(self) -> FeatureToken:
         token = self.peek()
@@ -47,7 +53,8 @@ class Tokens:
         return token
 
     def accept(self, *marks: str) -> bool:
-        found = self.peek().kind == "mark" and self.peek().text in marks
+        kind, text, _ = self.peek()
+        found = text in marks and kind == "mark"
         self.index += found
         return found
 
@@ -55,10 +62,21 @@ class Tokens:
         if not self.accept(mark):
             raise self.unexpected(wanted or mark)
 
+    def finish(self) -> None:
+        if self.peek().kind != "eof":
+            raise self.unexpected("nothing more")
+
+    def check_length(self, members: int, offset: int) -> None:
+        if members > current_reading().max_rule_length:
+            raise rule_too_long(members, "symbols", Position(self.source, offset))
+
     def unexpected(self, wanted: str) -> DynaError:
         token = self.peek()
         shown = shorten(token.text if token.text.isprintable() else repr(token.text), 40)
-        found = {"": "the end of the file", "\n": "the end of the line"}.get(token.text, shown)
+        found = {
+            "": "nothing" if self.source.name == START_FLAG else "the end of the file",
+            "\n": "the end of the line",
+        }.get(token.text, shown)
         return self.error(self._refused.get(token.text, f"expected {wanted}, found {found}"), token.offset)
 
     def error(self, cause: str, offset: int) -> DynaError:
