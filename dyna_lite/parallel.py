@@ -1,6 +1,7 @@
 """Applies one job to many inputs, in order: here, in several processes, on a Dask cluster, or on any executor.
 
 A job is a picklable callable that holds the grammar. Each worker gets it once, and prepares and compiles for itself.
+It reads with the caller's settings, and its warnings are raised again in the caller, in the order of the inputs.
 """
 
 import os
@@ -9,14 +10,17 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from importlib import import_module
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from dyna_lite.support.errors import DynaError
+from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.support.settings import Reading, current_reading, reading
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -33,30 +37,67 @@ _CONNECT_SECONDS = 10
 
 _installed: dict[str, Callable[[Any], Any]] = {}
 _installing = threading.Lock()
+_THIS_IMPORT = os.urandom(8)  # tells processes apart on a cluster, where two machines may give the same id
+
+
+@dataclass(frozen=True)
+class _SetUp:
+    """What a worker needs of the caller's state. One that is spawned, as on macOS, Windows and Dask, inherits none."""
+
+    process: tuple[bytes, int]
+    reading: Reading
+    int_digits: int
+    recursion_limit: int
+
+    @classmethod
+    def here(cls) -> "_SetUp":
+        process = _THIS_IMPORT, os.getpid()
+        return cls(process, current_reading(), sys.get_int_max_str_digits(), sys.getrecursionlimit())
+
+    @contextmanager
+    def applied(self) -> Iterator[list[warnings.WarningMessage]]:
+        """Gives the warnings that are raised meanwhile, unless this is the caller's process, which shows its own."""
+        with reading(**vars(self.reading)):
+            if self.process == (_THIS_IMPORT, os.getpid()):
+                yield []
+                return
+            sys.set_int_max_str_digits(self.int_digits)
+            sys.setrecursionlimit(max(self.recursion_limit, sys.getrecursionlimit()))
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", DynaWarning)
+                yield caught
 
 
 class _Reply(NamedTuple):
     results: list[Any] | None  # None if the worker has not got the job
+    warned: dict[int, list[Warning | str]]  # by the number of results before them
     error: DynaError | None = None  # met after those results
     seconds: float = 0
 
 
-def _work(token: str, pickled: bytes | None, batch: list[Any]) -> _Reply:
-    with _installing:
-        if token not in _installed and pickled is not None:
-            for old in list(_installed)[:-_JOBS_KEPT]:
-                del _installed[old]
-            _installed[token] = pickle.loads(pickled)
-        job = _installed.get(token)
-    if job is None:
-        return _Reply(None)
-    results: list[Any] = []
-    start = time.perf_counter()
-    try:
-        results.extend(map(job, batch))
-    except DynaError as error:
-        return _Reply(results, error)
-    return _Reply(results, None, time.perf_counter() - start)
+def _work(token: str, set_up: _SetUp, pickled: bytes | None, batch: list[Any]) -> _Reply:
+    with set_up.applied() as caught:
+        with _installing:
+            if token not in _installed and pickled is not None:
+                for old in list(_installed)[:-_JOBS_KEPT]:
+                    del _installed[old]
+                _installed[token] = pickle.loads(pickled)
+            job = _installed.get(token)
+        if job is None:
+            return _Reply(None, {})
+        results: list[Any] = []
+        warned: dict[int, list[Warning | str]] = {}
+        start = time.perf_counter()
+        for number, each in enumerate(batch):
+            try:
+                results.append(job(each))
+            except DynaError as error:
+                return _Reply(results, warned, error)
+            finally:
+                if caught:
+                    warned[number] = [warning.message for warning in caught]
+                    caught.clear()
+        return _Reply(results, warned, None, time.perf_counter() - start)
 
 
 @contextmanager
@@ -89,14 +130,15 @@ def _cores() -> int:
 class _Sender:
     def __init__(self, executor: Any, token: str, job: object, width: int, always_sent: object = None) -> None:
         self._executor, self._token, self._job, self._width = executor, token, job, width
-        self._always_sent = always_sent
+        self._always_sent, self._set_up = always_sent, _SetUp.here()
         self._pickled: bytes | None = None
         self._batch_size = 1
 
     def _submit(self, batch: list[Any], with_job: bool = False) -> "tuple[Future[_Reply], list[Any]]":
         if with_job and self._pickled is None:
             self._pickled = pickle.dumps(self._job)
-        return self._executor.submit(_work, self._token, self._pickled if with_job else self._always_sent, batch), batch
+        job = self._pickled if with_job else self._always_sent
+        return self._executor.submit(_work, self._token, self._set_up, job, batch), batch
 
     def map(self, inputs: Iterable[Any]) -> Iterator[Any]:
         remaining = iter(inputs)
@@ -116,7 +158,7 @@ class _Sender:
                 if not pending:
                     break
                 reply = self._next_reply(pending)
-                yield from reply.results or ()
+                yield from _with_warnings(reply)
                 if reply.error:
                     raise reply.error
                 fitting = _BATCH_SECONDS * len(reply.results or ()) / max(reply.seconds, 1e-6)
@@ -137,6 +179,14 @@ class _Sender:
         return reply
 
 
+def _with_warnings(reply: _Reply) -> Iterator[Any]:
+    results = reply.results or []
+    for number in range(len(results) + 1):
+        for warning in reply.warned.get(number, ()):
+            warnings.warn(warning, stacklevel=2)
+        yield from results[number : number + 1]
+
+
 def _start_worker() -> None:
     from multiprocessing import parent_process
 
@@ -155,7 +205,8 @@ def _processes(count: int) -> "Iterator[Executor]":
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
     others = set(multiprocessing.active_children())
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    context = multiprocessing.get_context(chosen or ("fork" if sys.platform == "linux" else "spawn"))
     pool = ProcessPoolExecutor(count, context, _start_worker)
     try:
         pool.submit(int).result()  # fork now, before any other thread starts

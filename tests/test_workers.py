@@ -2,13 +2,15 @@ import multiprocessing
 import os
 import signal
 import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
 from dyna_lite import DynaError, LimitError, Limits, load_grammar, map_sentences, parse, predict, score, train
 from dyna_lite.parallel import workers
-from tests.support import DYNA, EXAMPLES, dyna
+from tests.manual import blocks
+from tests.support import DYNA, EXAMPLES, ROOT, dyna
 
 GRAMMAR = EXAMPLES / "telescope.pcfg"
 SENTENCES = [f"Ada saw the comet{' with a tail' * (n % 5)}{' oops' * (n % 7 == 3)}" for n in range(30)]
@@ -41,6 +43,13 @@ def test_processes_that_start_afresh():
     assert parses[3].failure.word == "oops"
     assert predictions[2].surprisals == predict(grammar, SENTENCES[2]).surprisals
     assert step.grammar.productions == next(train(grammar, SENTENCES, iterations=1)).grammar.productions
+
+
+def test_the_manual_s_script_runs_with_spawned_workers(tmp_path):
+    spawn = "import multiprocessing\nmultiprocessing.set_start_method('spawn', force=True)\n"
+    (tmp_path / "script.py").write_text(spawn + blocks(ROOT / "docs" / "scaling.md", "python"))
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], cwd=ROOT, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("Ada waited -4.017\nAda saw Ada -3.458\n", "")
 
 
 def test_an_error_comes_after_the_results_before_it():

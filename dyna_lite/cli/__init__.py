@@ -1,7 +1,7 @@
 """Implements the `dyna` command.
 
 `main` finds each command in `commands`. They share `options` and `common_options` for flags, `corpus` for input, and
-`console` and `progress` for output. `shell` is the prompt.
+`console` and `progress` for output. `shell` is the prompt, and `reading_times` is `predict --table`.
 """
 
 import gc
@@ -43,4 +43,4 @@ def main() -> None:
                 app.command()(with_common_options(getattr(import_module(f"dyna_lite.cli.commands.{name}"), name)))
         gc.freeze()  # modules are not garbage
         gc.set_threshold(20_000)
-        app(prog_name="dyna")
+        app(prog_name="dyna", windows_expand_args=False)  # a * or ? in a sentence or a query is no wildcard

@@ -9,6 +9,8 @@ from typing import Any
 from dyna_lite.syntax.printer import show_number
 from dyna_lite.terms import Number
 
+_ESCAPES = str.maketrans({"\n": "\\n", "\r": "\\r", "\t": "\\t"})
+
 
 def as_json(fields: Mapping[str, Any]) -> str:
     return json.dumps(_jsonable(fields), ensure_ascii=False, allow_nan=False)
@@ -32,3 +34,8 @@ def for_people(number: Number) -> str:
         digits, _, exponent = f"{number:.11e}".partition("e")
         return f"{digits.rstrip('0').rstrip('.')}e{exponent}"
     return show_number(number) if isinstance(number, int) else f"{number:.12g}"
+
+
+def visible(text: str) -> str:
+    """Spell out a line end or a tab, which would break a row of output. Under --chars they are tokens."""
+    return text if text.isprintable() else text.translate(_ESCAPES)

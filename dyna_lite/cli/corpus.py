@@ -1,15 +1,21 @@
 """Answers each sentence of a corpus in turn, with a progress bar and on as many workers as were asked for."""
 
 import sys
-from collections.abc import Callable, Iterable, Sized
-from functools import partial
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sized
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from dyna_lite.cli.console import as_json, visible
 from dyna_lite.cli.progress import Progress
+from dyna_lite.grammar.model import Grammar
+from dyna_lite.grammar.sums import ROUNDING, improper_sums
 from dyna_lite.parallel import workers
-from dyna_lite.support.errors import DynaError
-from dyna_lite.support.lines import Line
-from dyna_lite.support.settings import Reading, current_reading, reading
+from dyna_lite.support.console import fail_at_end
+from dyna_lite.support.errors import DynaError, DynaWarning, LimitError, shorten
+from dyna_lite.support.lines import Line, every_line, is_standard_input, sentences
 from dyna_lite.tasks.parsing.failure import Failure
 
 
@@ -17,10 +23,60 @@ class Answer(NamedTuple):
     text: str
     failure: Failure | None = None
     payload: Any = None  # for the command to keep
+    error: str | None = None  # the limit that the sentence passed
 
 
 def failure_field(failure: Failure | None) -> dict[str, Any]:
     return {"failure": vars(failure)} if failure else {}
+
+
+def corpus_for(
+    grammar: Grammar, texts: list[str] | None, path: Path | None, raw: bool, keep_going: bool
+) -> Iterable[Line]:
+    """The sentences that -s, -i and --raw ask for."""
+    if not raw:
+        return sentences(texts, path, keep_going)
+    from dyna_lite.tasks.prediction.running_text import cut_sentences
+
+    def cut(lines: Iterable[Line]) -> Iterator[Line]:
+        refused: list[Line] = []
+
+        def pieces() -> Iterator[tuple[str, str | None]]:
+            for line in lines:
+                refused.extend([line] * bool(line.refusal))
+                yield line.place, line.text if line.text.strip() else None
+
+        for tokens in cut_sentences(grammar, pieces()):
+            yield Line(tokens[0].origin, " ".join(token.word for token in tokens))
+            yield from refused
+            refused.clear()
+        yield from refused
+
+    given = [sentence for text in texts or () for sentence in cut(Line("-s", line) for line in text.splitlines())]
+    if texts and not path:
+        return given
+    read = cut(every_line(path, keep_going))
+    return chain(given, read) if is_standard_input(path) else [*given, *read]
+
+
+def warn_if_improper(grammar: Grammar) -> None:
+    """Warn that `score` and `predict` may give one sentence two numbers."""
+    if grammar.weighted:
+        sums = improper_sums(grammar, ROUNDING)
+        causes = [f"the weights of {lhs.name} sum to {total:.6g}, not 1" for lhs, total in list(sums.items())[:1]]
+    else:
+        causes = ["the grammar has no weights"] * (len(grammar.productions) > len(grammar.by_lhs))
+    for cause in causes:
+        effect = "so score (the trees' weight) and predict (probabilities) differ; with --normalize they agree"
+        warnings.warn(DynaWarning(f"{cause}, {effect}"), stacklevel=2)
+
+
+def json_error(line: Line, error: str) -> Answer:
+    return Answer(as_json({"sentence": line.text, "error": error}))
+
+
+def text_error(line: Line, error: str) -> Answer:
+    return Answer(f"error\t{visible(shorten(line.text))}")
 
 
 def answer_each(
@@ -30,17 +86,32 @@ def answer_each(
     jobs: int = 1,
     cluster: str | None = None,
     keep: Callable[[Any], None] | None = None,
+    *,
+    keep_going: bool | None = None,
+    error_row: Callable[[Line, str], Answer] = text_error,
+    heading: str = "",
+    unit: str = "sentence",
 ) -> None:
-    """`answer` must be picklable if it is to run in other processes."""
+    """Print each line's answer. The callables must be picklable to run in other processes.
+
+    With `keep_going`, a sentence that passes a limit gets `error_row` for its answer, and the exit status is 1.
+    It is None for a command that lacks the flag.
+    `heading` names the columns, but only on a terminal, where no script reads them.
+    """
     total = len(lines) if isinstance(lines, Sized) else None
     is_typed = total is None and sys.stdin is not None and sys.stdin.isatty()
-    numbered = (line._replace(number=number) for number, line in enumerate(lines, 1))
+    numbered = (Line(line.place, line.text, number, line.refusal) for number, line in enumerate(lines, 1))
     with (
-        workers(partial(_placed, answer, current_reading()), jobs, cluster) as answer_all,
+        workers(_Answering(answer, keep_going, error_row, unit), jobs, cluster) as answer_all,
         Progress(description, total, shown=not is_typed) as progress,
     ):
+        if heading and sys.stdout.isatty():
+            progress.print(heading)
         for place, result in answer_all(numbered):
-            if result.failure:
+            if result.error:
+                fail_at_end()
+                progress.print(f"error: {place}: {result.error}", is_message=True)
+            elif result.failure:
                 progress.print(f"warning: {place}: {result.failure.message}", is_message=True)
             if result.text:
                 progress.print(result.text)
@@ -49,10 +120,22 @@ def answer_each(
             progress.advance()
 
 
-def _placed(answer: Callable[[Line], Answer], settings: Reading, line: Line) -> tuple[str, Answer]:
-    try:
-        with reading(**vars(settings)):  # a worker does not inherit them
-            return line.place, answer(line)
-    except DynaError as error:
-        error.add_note(f"(in the sentence from {line.place})")
-        raise
+@dataclass(frozen=True)
+class _Answering:
+    answer: Callable[[Line], Answer]
+    keep_going: bool | None
+    error_row: Callable[[Line, str], Answer]
+    unit: str
+
+    def __call__(self, line: Line) -> tuple[str, Answer]:
+        try:
+            if line.refusal:
+                raise LimitError(line.refusal)
+            return line.place, self.answer(line)
+        except DynaError as error:
+            can_go_on = isinstance(error, LimitError) and self.keep_going is not None
+            if can_go_on and self.keep_going:
+                return line.place, self.error_row(line, error.message)._replace(error=error.message)
+            advice = "; with --keep-going the others are still done" * can_go_on
+            error.add_note(f"(in the {self.unit} from {line.place}{advice})")
+            raise

@@ -26,6 +26,12 @@ _LIMITS = "Limits, for each sentence"
 GrammarArgument = Annotated[Path, Argument(metavar="GRAMMAR", help="A grammar file.", show_default=False)]
 Sentences = Annotated[list[str] | None, Option("--sentence", "-s", help="A sentence; may be repeated.")]
 Input = Annotated[Path | None, Option("--input", "-i", help="Sentences, one a line. Default: standard input.")]
+Raw = Annotated[
+    bool, Option("--raw", help="The input is running text: cut it into sentences and words as the grammar has them.")
+]
+KeepGoing = Annotated[
+    bool, Option("--keep-going", help="Give a sentence that passes a limit an error, go on, and exit with status 1.")
+]
 Json = Annotated[bool, Option("--json", help="Write one JSON object a line.")]
 Normalize = Annotated[bool, Option("--normalize", help="Rescale each nonterminal's weights to sum to 1.")]
 Unk = Annotated[str | None, Option("--unk", help="A word of the grammar that stands for any word it lacks.")]

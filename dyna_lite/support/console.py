@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,11 +13,19 @@ from dyna_lite.support.errors import DynaError, DynaWarning
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
+_has_failed = threading.Event()
+
+
+def fail_at_end() -> None:
+    """Let the command finish its work and its files, and then exit with status 1."""
+    _has_failed.set()
+
 
 @contextmanager
 def guarded() -> Iterator[None]:
     """Turn each foreseeable failure into a message and an exit status."""
     sys.set_int_max_str_digits(0)
+    _has_failed.clear()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Buffered even under PYTHONUNBUFFERED, where a large write can be cut short without an error.
         buffer = sys.stdout.buffer
@@ -36,6 +45,8 @@ def guarded() -> Iterator[None]:
             yield
         finally:
             sys.stdout.flush()
+    except SystemExit as end:
+        sys.exit(end.code or int(_has_failed.is_set()))
     except DynaError as error:
         sys.exit("\n".join([f"error: {error}", *getattr(error, "__notes__", ())]))
     except KeyboardInterrupt:

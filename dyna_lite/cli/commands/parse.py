@@ -1,5 +1,6 @@
 """`dyna parse`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,15 +10,16 @@ from typer import Option
 
 import dyna_lite
 from dyna_lite.cli import options
-from dyna_lite.cli.console import as_json, for_people
-from dyna_lite.cli.corpus import Answer, answer_each, failure_field
+from dyna_lite.cli.console import as_json, for_people, visible
+from dyna_lite.cli.corpus import Answer, answer_each, corpus_for, failure_field, json_error, text_error
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.drawing import draw
 from dyna_lite.grammar.tree import Tree, events_of
-from dyna_lite.support.errors import DynaError
+from dyna_lite.support.errors import DynaError, shorten
 from dyna_lite.support.files import replacing
-from dyna_lite.support.lines import Line, sentences
+from dyna_lite.support.lines import Line
+from dyna_lite.support.settings import current_reading
 from dyna_lite.tasks.parsing.parse import Parse
 from dyna_lite.tasks.parsing.tolerant import Retyped, parse_tolerantly
 from dyna_lite.tasks.parsing.trees import ScoredTree
@@ -29,6 +31,7 @@ def parse(
     path: options.GrammarArgument,
     texts: options.Sentences = None,
     input_path: options.Input = None,
+    raw: options.Raw = False,
     k: Annotated[int | None, Option("--k", "-k", min=1, metavar="N", help="Give the N best trees.")] = None,
     sample: Annotated[
         int | None, Option("--sample", min=1, metavar="N", help="Draw N trees, by their probability given the words.")
@@ -48,9 +51,10 @@ def parse(
     backend: options.BackendOption = options.Backend.auto,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
+    keep_going: options.KeepGoing = False,
     limits: Limits = options.DEFAULTS,
 ) -> None:
-    """Find the best tree of each sentence, and its natural log-probability."""
+    """Find the best tree of each sentence, and its log-probability in nats (natural logs)."""
     for is_wrong, cause in (
         (json + svg + html > 1, "choose one of --json, --svg and --html"),
         (k and sample, "choose one of --k and --sample"),
@@ -69,9 +73,19 @@ def parse(
     form: Form = "json" if json else "svg" if svg else "html" if html else "text"
     parsing = _Parsing(grammar, unk, backend.literal, limits, form, k, sample, seed, tolerance, beam, early_stop)
     parts: list[Any] = []
-    answer_each(sentences(texts, input_path), "parsing", parsing, jobs, cluster, parts.append if svg or html else None)
+    answer_each(
+        corpus_for(grammar, texts, input_path, raw, keep_going),
+        "parsing",
+        parsing,
+        jobs,
+        cluster,
+        parts.append if svg or html else None,
+        keep_going=keep_going,
+        error_row=parsing.error_row,
+        heading="log-probability (nats)\ttree" * (form == "text"),
+    )
     if svg or html:
-        _write(_document(form, parts), output)
+        _write(_document(form, [part for part in parts if part is not None]), output)
 
 
 @dataclass(frozen=True)
@@ -112,15 +126,26 @@ class _Parsing:
             return Answer(self._json(result, trees, retyped), result.failure)
         mark, note = "~" * result.approximate, changes and f"\tretyped: {changes}"
         lines = [f"{mark}{for_people(each.logprob)}\t{each.tree}{note}" for each in trees]
-        lines = lines or [f"-inf\tno parse: {result.sentence}"]
-        gap = "\n" if line.number > 1 and (self.k or self.sample) else ""
-        return Answer(gap + "\n".join(lines), result.failure)
+        lines = lines or [f"-inf\tno parse: {visible(result.sentence)}"]
+        return Answer(self._gap(line) + "\n".join(lines), result.failure)
+
+    def _gap(self, line: Line) -> str:
+        return "\n" if line.number > 1 and (self.k or self.sample) else ""
+
+    def error_row(self, line: Line, error: str) -> Answer:
+        if self.form in ("svg", "html"):
+            return Answer("", None, [(f"error: {shorten(line.text)}", None)] if self.form == "svg" else None)
+        return (
+            json_error(line, error) if self.form == "json" else Answer(self._gap(line) + text_error(line, error).text)
+        )
 
     def _json(self, result: Parse, trees: Sequence[ScoredTree], retyped: Sequence[Retyped]) -> str:
-        fields: dict[str, Any] = {"sentence": result.sentence, "logprob": result.logprob}
+        fields: dict[str, Any] = {"sentence": result.sentence, **_weight_fields(result.logprob)}
         fields["tree"] = result.tree and str(result.tree)
         if self.k or self.sample:
-            fields["kbest" if self.k else "samples"] = [{"logprob": t.logprob, "tree": str(t.tree)} for t in trees]
+            fields["kbest" if self.k else "samples"] = [
+                {**_weight_fields(t.logprob), "tree": str(t.tree)} for t in trees
+            ]
         if self.tolerance is not None:
             fields["retyped"] = [each._asdict() for each in retyped]
         if self.beam is not None:
@@ -134,6 +159,12 @@ class _Parsing:
             for number, each in enumerate(trees, 1)
         ]
         return figures or [(f"no parse: {result.sentence}", None)]
+
+
+def _weight_fields(logprob: float) -> dict[str, float]:
+    """A grammar that was read as costs in bits gets its answer in them too."""
+    is_cost = current_reading().weights == "cost"
+    return {"logprob": logprob} | ({"cost": 0.0 - logprob / math.log(2)} if is_cost else {})
 
 
 def _document(form: Form, parts: list[Any]) -> str:

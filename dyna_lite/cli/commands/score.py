@@ -8,18 +8,27 @@ from typer import Option
 
 import dyna_lite
 from dyna_lite.cli import options
-from dyna_lite.cli.console import as_json, for_people
-from dyna_lite.cli.corpus import Answer, answer_each, failure_field
+from dyna_lite.cli.console import as_json, for_people, visible
+from dyna_lite.cli.corpus import (
+    Answer,
+    answer_each,
+    corpus_for,
+    failure_field,
+    json_error,
+    text_error,
+    warn_if_improper,
+)
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
-from dyna_lite.support.lines import Line, sentences
-from dyna_lite.tasks.sentences import words_of
+from dyna_lite.support.lines import Line
+from dyna_lite.tasks.sentences import text_of, words_of
 
 
 def score(
     path: options.GrammarArgument,
     texts: options.Sentences = None,
     input_path: options.Input = None,
+    raw: options.Raw = False,
     count: Annotated[bool, Option("--count", help="Also count the parses.")] = False,
     entropy: Annotated[
         bool, Option("--entropy", help="Also give the entropy of the choice of parse, in nats.")
@@ -31,12 +40,18 @@ def score(
     backend: options.BackendOption = options.Backend.auto,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
+    keep_going: options.KeepGoing = False,
     limits: Limits = options.DEFAULTS,
 ) -> None:
-    """Give the natural log-probability of each sentence, summed over its trees."""
+    """Give the log-probability of each sentence in nats (natural logs), summed over its trees."""
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
     answer = _Scoring(grammar, unk, backend.literal, limits, json, count, entropy, beam)
-    answer_each(sentences(texts, input_path), "scoring", answer, jobs, cluster)
+    if grammar.weighted or not count:  # parses are mostly counted with no thought of probabilities
+        warn_if_improper(grammar)
+    lines = corpus_for(grammar, texts, input_path, raw, keep_going)
+    columns = ("log-probability (nats)", *["parses"] * count, *["entropy (nats)"] * entropy, "sentence")
+    heading, error_row = ("", json_error) if json else ("\t".join(columns), text_error)
+    answer_each(lines, "scoring", answer, jobs, cluster, keep_going=keep_going, error_row=error_row, heading=heading)
 
 
 @dataclass(frozen=True)
@@ -65,10 +80,10 @@ class _Scoring:
             numbers["entropy"] = (
                 dyna_lite.posterior(self.grammar, line.text, **settings).entropy if result else math.nan
             )
-        sentence, failure = " ".join(words_of(line.text)), result.failure if result else None
+        sentence, failure = text_of(words_of(line.text)), result.failure if result else None
         is_approximate = bool(result and result.approximate)
         if self.json:
             numbers |= {} if self.beam is None else {"approximate": is_approximate}
             return Answer(as_json({"sentence": sentence, **numbers, **failure_field(failure)}), failure)
         shown = (value if isinstance(value, str) else for_people(value) for value in numbers.values())
-        return Answer("~" * is_approximate + "\t".join((*shown, sentence)), failure)
+        return Answer("~" * is_approximate + "\t".join((*shown, visible(sentence))), failure)
