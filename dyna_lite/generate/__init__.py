@@ -1,8 +1,8 @@
 """Generates sentences from grammars. Only the names in `__all__` are public.
 
 Read `sampling` for the entry points and `request` for the choice of a sampler. The samplers are `plain`,
-`conditional` and `nederhof` (with `chosen`), and `draws` is what they share. `listing` and `differences` enumerate
-languages.
+`conditional` and `nederhof` (with `chosen` and `heads`), and `draws` is what they share. `listing` and `differences`
+enumerate languages, and `datasets` writes training and test sets.
 """
 
 from importlib import import_module

@@ -27,6 +27,7 @@ _PAST, _ANY = -1, -2  # in place of a length: beyond position `longest`, and unc
 _Goal = tuple[int, int, int]  # a nonterminal, where it begins, and its length
 _CACHED_CHOICES = 4_000_000
 _COMMON = -1  # the log of a share of the weight, 37%, above which drawing again is the cheaper way
+_NEGLIGIBLE = math.log(1e-12)
 _FIRST_REACH = 64  # how far beyond the least length the weights are computed at first
 
 
@@ -88,6 +89,22 @@ class _Weights:
         self.past[symbols, starts] = logs
 
 
+def log_share(
+    distribution: Grammar, prefix: Sequence[str], shortest: int, longest: int | None, backend: Backend, limits: Limits
+) -> float:
+    """The log-probability that a sentence has this beginning and one of these lengths."""
+    grammar, shortest = binarized(distribution), max(shortest, len(prefix))
+    if longest is None:
+        return float(_Weights(grammar, prefix, shortest - 1, True, backend, limits).past[0, 0]) if shortest else 0.0
+    reach = min(longest, 2 * shortest + _FIRST_REACH)
+    while True:  # a distant bound is not worth its cost once the sentences beyond `reach` are lost in rounding
+        weights = _Weights(grammar, prefix, reach, reach < longest, backend, limits)
+        share = float(np.logaddexp.reduce(weights.exact[0, 0, shortest : reach + 1]))
+        if weights.past[0, 0] <= share + _NEGLIGIBLE:
+            return share
+        reach = min(longest, 2 * reach)
+
+
 class ConditionalSampler:
     """Unless `is_distribution`, the grammar may have any weights, even an infinite total, but needs a `longest`."""
 
@@ -147,7 +164,7 @@ class ConditionalSampler:
 
     def draw(self, key: int, count: int, trees: bool) -> Drawn:
         random, drawn, oversized = Random(key), Drawn([], []), 0
-        while len(drawn.sentences) < count:
+        while len(drawn.words) < count:
             leftmost = self._derivation(random)
             if leftmost is None:
                 report_oversized(oversized := oversized + 1)
@@ -155,7 +172,7 @@ class ConditionalSampler:
             oversized = 0
             words = [rhs[0] for _, rhs, _ in leftmost if rhs and isinstance(rhs[0], str)]
             if len(words) <= self._longest:
-                drawn.sentences.append(" ".join(words))
+                drawn.words.append(words)
                 if trees:
                     drawn.trees.append(tree_of(self._grammar, leftmost))
         return drawn

@@ -15,6 +15,7 @@ from dyna_lite.generate.nederhof import NederhofSampler
 from dyna_lite.grammar.features.depths import plain_rules
 from dyna_lite.grammar.model import Grammar, require_grammar, trimmed
 from dyna_lite.support.errors import DynaError
+from dyna_lite.tasks.sentences import text_of
 
 _WORK = 2_000_000  # for each direction, at an effort of 1
 _SAMPLES = 200  # of each kind
@@ -40,7 +41,27 @@ class Diff:
 def diff(
     old: Grammar, new: Grammar, *, n: int = 10, max_length: int | None = None, effort: float = 1, seed: int = 0
 ) -> Diff:
-    """Up to `n` sentences in each direction. Short ones are searched in full, for as long as `effort` allows."""
+    """Finds sentences that one grammar has and the other lacks: short ones by a full search, and others by sampling.
+
+    Args:
+        old: A grammar. Its weights matter only in that 0 removes a rule.
+        new: Another.
+        n: The most sentences in each direction.
+        max_length: Look no further than this many words.
+        effort: Search this many times as long.
+        seed: For the sentences that are sampled.
+
+    Returns:
+        `only_old` and `only_new`. Each has `sentences`, shortest first, and `complete_to`, the length up to which
+        none is missing from them. That is `math.inf` if none is missing at all.
+
+    Raises:
+        DynaError: If `n` or `effort` is not above zero.
+
+    >>> from dyna_lite import read_grammar
+    >>> diff(read_grammar("S -> 'a' | 'b'"), read_grammar("S -> 'a'")).only_old
+    Extra(sentences=['b'], complete_to=inf)
+    """
     if not (0 < effort < math.inf and n > 0 and (max_length or 0) >= 0):
         raise DynaError("--effort and -n must be above zero, and --max-length cannot be below it")
     n = min(n, sys.maxsize - 1)
@@ -70,7 +91,7 @@ class _Search:
         if len(found) < n and complete_to < (math.inf if self._max_length is None else self._max_length):
             sampled = (words for words in self._sampled(complete_to, seed) if words not in found)
             found += list(islice(sampled, n - len(found)))
-        return Extra([" ".join(words) for words in found], complete_to)
+        return Extra([text_of(words) for words in found], complete_to)
 
     def _has_worked(self, share: float) -> bool:
         return self._language.work + self._judge.language.work > share * self._effort * _WORK
@@ -111,7 +132,7 @@ class _Search:
         drawn: set[_Words] = set()
         for block, grammar in enumerate((using(rules, [changed]), rules)):
             draws = NederhofSampler(grammar, None).draw(block_key(seed, block), int(_SAMPLES * self._effort) + 1, False)
-            drawn.update(tuple(sentence.split()) for sentence in draws.sentences)
+            drawn.update(map(tuple, draws.words))
         for words in sorted(drawn, key=lambda each: (len(each), each)):
             if len(words) > (self._max_length or max(_LONGEST_SAMPLED, min(map(len, drawn)))) or self._has_worked(2):
                 return

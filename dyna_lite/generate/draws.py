@@ -17,7 +17,7 @@ Event = tuple[str | None] | str | None
 
 
 class Drawn(NamedTuple):
-    sentences: list[str]
+    words: list[list[str]]  # of each sentence
     trees: list[Tree]  # empty unless they were asked for
 
 

@@ -2,10 +2,12 @@
 
 import heapq
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from random import Random
 from typing import Any
 
 from dyna_lite.generate.draws import LARGEST_TREE, Drawn, Event
+from dyna_lite.generate.heads import Heads
 from dyna_lite.grammar.features.rules import DEFAULT_ROOM, Category, FeatureRule, Guide, RuleSet
 from dyna_lite.grammar.tree import tree_from_events
 from dyna_lite.support.errors import DynaError, LimitError, NoSentence
@@ -16,7 +18,13 @@ _BIAS = 3  # a rule that was used n times is chosen in proportion to 1 / (n + 1)
 
 
 class NederhofSampler:
-    def __init__(self, grammar: RuleSet, max_depth: int | None) -> None:
+    """A tree that passes `max_nodes` is begun again, which never happens if the grammar's guide counts nodes too."""
+
+    def __init__(
+        self, grammar: RuleSet, max_depth: int | None, max_nodes: int | None = None, heads: Sequence[str] = ()
+    ) -> None:
+        self._heads = Heads(grammar, heads) if heads else None
+        self._most_nodes = max_nodes
         self._grammar = grammar = grammar.reachable()
         self._guide = grammar.guide(max_depth)
         least, name = self._guide.least_depth, grammar.start.name
@@ -33,7 +41,7 @@ class NederhofSampler:
         chooser = _Chooser(self._grammar, random)
         for _ in range(count):
             events = self._derivation(chooser, random)
-            drawn.sentences.append(" ".join(event for event in events if isinstance(event, str)))
+            drawn.words.append([event for event in events if isinstance(event, str)])
             if trees:
                 drawn.trees.append(tree_from_events(events))
         return drawn
@@ -44,18 +52,25 @@ class NederhofSampler:
             events: list[Event] = []
             if self._attempt(events, depth, chooser, random):
                 return events
-            if len(events) > _AMPLE:
+            if len(events) > _AMPLE or self._is_too_large(_nodes(events)):
                 depth = (depth + self._least) // 2
+        nodes = "" if self._most_nodes is None else f" and {self._most_nodes} nodes"
         raise DynaError(
-            f"{MOST_ATTEMPTS} attempts in a row failed: the arguments allow no sentence within depth {self.max_depth}, "
-            "or very few; try another --max-depth"
+            f"{MOST_ATTEMPTS} attempts in a row failed: the arguments allow no sentence within depth {self.max_depth}"
+            f"{nodes}, or very few; try another --max-depth{' or --max-nodes' * bool(nodes)}"
         )
+
+    def _is_too_large(self, nodes: int) -> bool:
+        return self._most_nodes is not None and nodes > self._most_nodes
 
     def _attempt(self, events: list[Event], max_depth: int, chooser: "_Chooser", random: Random) -> bool:
         guide, start = self._guide, self._grammar.start
         stack: list[tuple[Category, Any, int] | str | None] = [(start, guide.begin(max_depth, random), max_depth)]
+        nodes, labels = 0, [""]  # for each open node, the label that its members will come under
         while stack:
             top = stack.pop()
+            if top is None:
+                labels.pop()
             if top is None or isinstance(top, str):
                 events.append(top)
                 continue
@@ -68,19 +83,29 @@ class NederhofSampler:
                 return False
             rule, members = chosen
             events.append((rule.label,))
-            depths = _member_depths(rule, [need for _, need in members], top[2] - rule.height, len(events), random)
+            labels.append(labels[-1] if rule.label is None else rule.label)
+            if self._is_too_large(nodes := nodes + (rule.label is not None)):
+                return False
+            head = self._heads.place(rule, labels[-1]) if self._heads else None
+            needs = [need for _, need in members]
+            depths = needs if len(events) > _AMPLE else _member_depths(rule, needs, top[2] - rule.height, head, random)
             goals = [(goal, depth) for (goal, _), depth in zip(members, depths, strict=True)]
             stack.append(None)
             stack += [each if isinstance(each, str) else (each.category, *goals.pop()) for each in reversed(rule.body)]
         return True
 
 
-def _member_depths(rule: FeatureRule, needs: list[int], most: int, size: int, random: Random) -> list[int]:
-    """Members that lead to chosen rules get all the depth, and the rest the least. Otherwise one member gets all."""
-    if size > _AMPLE:
-        return needs
-    if rule.head.category.owes:
-        return [most if call.category.owes else need for call, need in zip(rule.calls, needs, strict=True)]
+def _nodes(events: list[Event]) -> int:
+    return sum(isinstance(event, tuple) and event[0] is not None for event in events)
+
+
+def _member_depths(rule: FeatureRule, needs: list[int], most: int, head: int | None, random: Random) -> list[int]:
+    """The head and the members that lead to chosen rules get all the depth, and the rest the least.
+
+    With neither, one member gets all of it and each other a part.
+    """
+    if rule.head.category.owes or head is not None:
+        return [most if k == head or rule.calls[k].category.owes else need for k, need in enumerate(needs)]
     head = int(random.random() * len(needs))
     return [most if k == head else need + int(random.random() * (most - need + 1)) for k, need in enumerate(needs)]
 

@@ -1,6 +1,7 @@
-"""Samples from a consistent PCFG in machine code, with one random number and one table look-up for each rule.
+"""Samples from a consistent PCFG, with one random number and one table look-up for each rule.
 
-The code is the same for every grammar. It works on one array of words:
+Machine code and a loop in Python take the same steps, so a seed gives the same sentences on either back end. The code
+is the same for every grammar. It works on one array of words:
 
 - a nonterminal is the address of a mask, which is followed by its alias table, three words to a column;
 - a rule is the address of its number and its length, which are followed by its right side, reversed;
@@ -9,7 +10,7 @@ The code is the same for every grammar. It works on one array of words:
 
 import functools
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -19,6 +20,8 @@ from dyna_lite.engine.native.llvm.ir import Function, Module, Value
 from dyna_lite.generate.draws import LARGEST_TREE, Drawn, report_oversized, tree_of
 from dyna_lite.grammar.model import Grammar, Production
 
+_STEP, _MIXING = 0x9E3779B97F4A7C15, ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))  # of SplitMix64
+_NUMBERS_AT_ONCE = 1024
 _COIN_BITS = 53
 _SHORT = 4  # a right side is copied this many symbols at a time, which spares most rules a loop
 
@@ -42,29 +45,53 @@ class _Slot(IntEnum):
 class PlainSampler:
     """A sentence of the wrong length is drawn again, so give bounds only if many sentences are within them."""
 
-    def __init__(self, distribution: Grammar, shortest: int = 0, longest: int | None = None) -> None:
+    def __init__(self, distribution: Grammar, compiles: bool, shortest: int = 0, longest: int | None = None) -> None:
         self._grammar = distribution
-        words = sorted(distribution.words)
-        # The last word of a sentence has a second spelling, and the empty sentence has the final one.
+        self._words = words = sorted(distribution.words)
+        # The last word of a sentence has a second number, and the empty sentence has the final one.
         self._spellings = np.array([*(w + " " for w in words), *(w + "\n" for w in words), "\n"], dtype=object)
-        tables = _tables(distribution, words)
-        room = LARGEST_TREE + max(len(each.rhs) for each in distribution.productions) + 2 * _SHORT
+        self._has_newlines = any("\n" in word for word in words)
+        self._tables = tables = _tables(distribution, words)
+        tables[_Slot.SHORTEST] = min(shortest, LARGEST_TREE + 1)
+        tables[_Slot.LONGEST] = LARGEST_TREE if longest is None else min(longest, LARGEST_TREE)
+        self._code = _MachineCode(tables, max(len(each.rhs) for each in distribution.productions)) if compiles else None
+
+    def draw(self, key: int, count: int, trees: bool) -> Drawn:
+        numbers = self._run(key, count, trees).tolist()
+        if trees:
+            rules = map(self._grammar.productions.__getitem__, numbers)
+            grown = [tree_of(self._grammar, rules) for _ in range(count)]
+            return Drawn([tree.leaves() for tree in grown], grown)
+        words, sentences = self._words, [list[str]()]
+        for number in numbers:
+            if number < 2 * len(words):
+                sentences[-1].append(words[number % len(words)])
+            if number >= len(words):
+                sentences.append([])
+        return Drawn(sentences[:-1], [])
+
+    def lines(self, key: int, count: int) -> list[str]:
+        """The sentences of `draw`, each with spaces between its words. This is many times quicker."""
+        if self._has_newlines:
+            return list(map(" ".join, self.draw(key, count, False).words))
+        return "".join(self._spellings[self._run(key, count, False)].tolist()).split("\n")[:-1]
+
+    def _run(self, key: int, count: int, tracing: bool) -> np.ndarray:
+        if self._code:
+            return self._code.run(key, count, tracing)
+        return np.array(_interpreted(self._tables, key, count, tracing), dtype=np.int64)
+
+
+class _MachineCode:
+    def __init__(self, tables: list[int], longest_rule: int) -> None:
+        room = LARGEST_TREE + longest_rule + 2 * _SHORT
         self._memory = np.empty(len(tables) + 3 * room, dtype=np.int64)
         self._memory[: len(tables)] = tables
         self._memory[[_Slot.STACK, _Slot.OUTPUT]] = len(tables), len(tables) + room
-        most = LARGEST_TREE if longest is None else min(longest, LARGEST_TREE)
-        self._memory[[_Slot.SHORTEST, _Slot.LONGEST]] = shortest, most
         self._code = jit.load(_kernel())
         self._lock = threading.Lock()
 
-    def draw(self, key: int, count: int, trees: bool) -> Drawn:
-        if trees:
-            rules = (self._grammar.productions[number] for number in self._run(key, count, True).tolist())
-            grown = [tree_of(self._grammar, rules) for _ in range(count)]
-            return Drawn([" ".join(tree.leaves()) for tree in grown], grown)
-        return Drawn("".join(self._spellings[self._run(key, count, False)].tolist()).split("\n")[:-1], [])
-
-    def _run(self, key: int, count: int, tracing: bool) -> np.ndarray:
+    def run(self, key: int, count: int, tracing: bool) -> np.ndarray:
         memory = self._memory
         parts: list[np.ndarray] = []
         with self._lock:
@@ -75,6 +102,42 @@ class PlainSampler:
                 if memory[_Slot.OVERSIZED]:
                     report_oversized(int(memory[_Slot.OVERSIZED]))
         return np.concatenate(parts)
+
+
+def _interpreted(memory: list[int], key: int, count: int, tracing: bool) -> list[int]:
+    """What `_kernel` writes, from the same random numbers."""
+    output: list[int] = []
+    numbers, oversized = _random_numbers(key), 0
+    shortest, longest, vocabulary = memory[_Slot.SHORTEST], memory[_Slot.LONGEST], memory[_Slot.VOCABULARY]
+    while count:
+        stack, size, words, rules = [memory[_Slot.START]], 1, list[int](), []
+        while stack and len(words) <= longest and size <= LARGEST_TREE:
+            if (symbol := stack.pop()) < 0:
+                words.append(~symbol)
+                continue
+            bits = next(numbers)
+            column = symbol + 1 + (bits & memory[symbol]) * 3
+            rule = memory[column + 1 if bits >> (64 - _COIN_BITS) < memory[column] else column + 2]
+            rules.append(memory[rule])
+            stack += memory[rule + 2 : rule + 2 + memory[rule + 1]]
+            size += memory[rule + 1]
+        if size > LARGEST_TREE:
+            report_oversized(oversized := oversized + 1)
+        elif shortest <= len(words) <= longest:
+            output += rules if tracing else [*words[:-1], vocabulary + (words[-1] if words else vocabulary)]
+            count, oversized = count - 1, 0
+    return output
+
+
+def _random_numbers(state: int) -> Iterator[int]:
+    """Those of `_random`. Each depends only on its place in the stream, so numpy can make many at once."""
+    steps = np.arange(1, _NUMBERS_AT_ONCE + 1, dtype=np.uint64) * np.uint64(_STEP)
+    while True:
+        bits = steps + np.uint64(state)
+        for shift, factor in _MIXING:
+            bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+        yield from bits.tolist()
+        state = (state + _NUMBERS_AT_ONCE * _STEP) % 2**64
 
 
 def _tables(grammar: Grammar, words: Sequence[str]) -> list[int]:
@@ -115,11 +178,11 @@ def _alias_table(probabilities: Sequence[float], columns: int) -> list[tuple[flo
 
 def _random(state: Value) -> Value:
     """SplitMix64."""
-    state.increase(0x9E3779B97F4A7C15)
+    state.increase(_STEP)
     bits = state.load()
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB
-    return bits ^ (bits >> 31)
+    for shift, factor in _MIXING:
+        bits = (bits ^ (bits >> shift)) * factor
+    return bits
 
 
 @functools.cache

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -18,11 +18,14 @@ from dyna_lite.generate.plain import PlainSampler
 from dyna_lite.grammar.features.depths import plain_rules, within_depth
 from dyna_lite.grammar.features.finite import FeatureGrammar, NotFinite, expanded
 from dyna_lite.grammar.features.formats import has_features, load_features
+from dyna_lite.grammar.features.values import Labeller
 from dyna_lite.grammar.formats import load_grammar
 from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, require_grammar, trimmed
 from dyna_lite.grammar.totals import as_distribution, infinite_total
+from dyna_lite.grammar.tree import Tree
 from dyna_lite.support.errors import DivergenceError, DynaError, DynaWarning, NoSentence, shorten
 from dyna_lite.support.files import StrPath
+from dyna_lite.support.settings import current_reading
 
 
 def source_of(grammar: Grammar | StrPath, normalize: bool = False) -> Grammar | FeatureGrammar:
@@ -46,15 +49,46 @@ class SamplingRequest:
     use: tuple[str, ...] = ()
     backend: Backend = "auto"
     limits: Limits = field(default_factory=Limits)
+    max_nodes: int | None = None
+    heads: tuple[str, ...] = ()
+    features: bool = False  # whether trees show the values of arguments
+    chars: bool = field(default_factory=lambda: current_reading().chars)  # kept, since sentences are drawn later
 
     def __post_init__(self) -> None:
-        for name in ("min_length", "max_length", "max_depth"):
+        for name in ("min_length", "max_length", "max_depth", "max_nodes"):
             if (value := getattr(self, name)) is not None and not (isinstance(value, int) and value >= 0):
                 raise DynaError(f"--{name.replace('_', '-')} must be a whole number, zero or more, not {value!r}")
         if self.max_length is not None and self.max_length < self.min_length:
             raise DynaError(f"--min-length {self.min_length} is above --max-length {self.max_length}")
-        if self.use and (self.min_length or self.prefix):
-            raise DynaError("--use goes with --max-depth and --max-length, but not with --min-length or --prefix")
+        if self.steering and (self.min_length or self.prefix):
+            raise DynaError(f"{self.steering} goes with --max-depth, but not with --min-length or --prefix")
+        if self.max_nodes is not None and self.max_length is not None:
+            raise DynaError("--max-nodes and --max-length are two bounds on a tree's size; give one of them")
+        if self.features and isinstance(self.source, Grammar):
+            raise DynaError("--features needs the file of a grammar with features: an AGFL, a DCG or an .fcfg")
+
+    @property
+    def steering(self) -> str | None:
+        """An option that was given, of those that only Nederhof's generator can obey."""
+        given = {"--use": self.use, "--head": self.heads, "--max-nodes": self.max_nodes is not None}
+        return next((flag for flag, value in given.items() if value), None)
+
+    def text(self, words: Iterable[str]) -> str:
+        return ("" if self.chars else " ").join(words)
+
+    def sentences(self, key: int, count: int) -> list[str]:
+        """Those of `sampler.draw`, as text."""
+        if isinstance(self.sampler, PlainSampler) and not self.chars:
+            return self.sampler.lines(key, count)
+        return list(map(self.text, self.sampler.draw(key, count, False).words))
+
+    def shown(self, tree: Tree) -> Tree:
+        return self._labeller.with_values(tree) if self.features else tree
+
+    @cached_property
+    def _labeller(self) -> Labeller:
+        assert isinstance(self.source, FeatureGrammar)
+        return Labeller(self.source)
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -66,7 +100,7 @@ class SamplingRequest:
         try:
             return expanded(self.source)
         except NotFinite as error:
-            advice = "only --max-depth, --use, --unique and --trees work with such a grammar"
+            advice = "only --max-depth, --max-nodes, --use, --head, --unique and --trees work with such a grammar"
             raise NotFinite(f"{error.message}; {advice}") from None
 
     @cached_property
@@ -84,7 +118,7 @@ class SamplingRequest:
     @cached_property
     def sampler(self) -> Sampler:
         is_exact = bool(self.min_length or self.prefix)
-        if not is_exact and (self.max_depth is not None or self.use):
+        if not is_exact and (self.max_depth is not None or self.steering):
             return self._nederhof(self.max_length)
         if is_exact or self.max_length is not None:
             return self._conditional()
@@ -95,7 +129,11 @@ class SamplingRequest:
             cause = f"{error.message.rpartition(';')[0]}; generating with --max-depth {sampler.max_depth}"
             warnings.warn(DynaWarning(cause), stacklevel=2)
             return sampler
-        return once_per_grammar(PlainSampler)(distribution)
+        return once_per_grammar(PlainSampler)(distribution, self._compiles)
+
+    @property
+    def _compiles(self) -> bool:
+        return self.backend != "python"
 
     def _conditional(self) -> Sampler:
         try:
@@ -116,7 +154,7 @@ class SamplingRequest:
         except DivergenceError as error:
             raise infinite_total(error) from None
         if sampler.is_common and not self.prefix:
-            return PlainSampler(grammar, self.min_length, self.max_length)
+            return PlainSampler(grammar, self._compiles, self.min_length, self.max_length)
         return sampler
 
     def _wanted(self) -> str:
@@ -127,28 +165,42 @@ class SamplingRequest:
             if low or high is not None
             else "",
             f"within depth {self.max_depth}" if self.max_depth is not None else "",
-            f"that begins with {shorten(' '.join(self.prefix))!r}" if self.prefix else "",
+            f"that begins with {shorten(self.text(self.prefix))!r}" if self.prefix else "",
         ]
         return " ".join(filter(None, parts))
 
     def _nederhof(self, max_length: int | None) -> NederhofSampler:
-        if isinstance(self.source, Grammar):
-            rules = self._chosen(plain_rules(self.source))
-        elif max_length is None and self.source.has_guide:
-            return NederhofSampler(self._chosen(self.source), self.max_depth)
+        source, size, depth = self.source, self.max_nodes if max_length is None else max_length, self.max_depth
+        if isinstance(source, Grammar):
+            rules = self._chosen(plain_rules(source))
+        elif size is None and source.has_guide:
+            return NederhofSampler(self._chosen(source), depth, None, self.heads)
         else:
-            rules = plain_rules(expanded(self._chosen(self.source)) if self.use else self.grammar)
-        limited = replace(rules, max_length=max_length, backend=self.backend, limits=self.limits)
-        return NederhofSampler(limited, self.max_depth)
+            try:
+                rules = plain_rules(expanded(self._chosen(source)) if self.use else self.grammar)
+            except NotFinite as error:
+                if not source.has_guide:
+                    cause = error.message.partition(";")[0]
+                    raise NotFinite(
+                        f"{cause}; such a grammar cannot also compare values with ==, \\== or \\="
+                    ) from None
+                if max_length is not None:
+                    raise
+                return NederhofSampler(self._chosen(source), depth, self.max_nodes, self.heads)
+        rules = replace(rules, backend=self.backend, limits=self.limits)
+        if depth is None and self.max_nodes is not None:  # enough that only the nodes bind
+            depth = self.max_nodes + (rules.guide(None).least_depth or 0)
+        limited = replace(rules, max_size=size, counts_nodes=max_length is None)
+        return NederhofSampler(limited, depth, None, self.heads)
 
     def _chosen(self, rules: Rules) -> Rules:
         return using(rules, [find_rules(rules, text) for text in self.use])
 
     @cached_property
     def language(self) -> Language:
-        if self.use:
-            raise DynaError("--use does not go with --all")
+        if self.steering:
+            raise DynaError(f"{self.steering} does not go with --all")
         return Language(self.bounded)
 
     def listed(self) -> Iterator[str]:
-        return map(" ".join, self.language.sentences(self.prefix, self.min_length, self.max_length))
+        return map(self.text, self.language.sentences(self.prefix, self.min_length, self.max_length))

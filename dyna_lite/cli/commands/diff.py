@@ -11,6 +11,7 @@ import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json
 from dyna_lite.generate import differences
+from dyna_lite.tasks.sentences import words_of
 
 _DIFFERENT = 3  # 1 is an error, and 2 a mistake in the command
 
@@ -29,7 +30,7 @@ def diff(
     grammars = map(dyna_lite.load_grammar, (old, new))
     result = differences.diff(*grammars, n=count, max_length=max_length, effort=effort, seed=seed)
     found = [(s, "old") for s in result.only_old.sentences] + [(s, "new") for s in result.only_new.sentences]
-    for sentence, side in sorted(found, key=lambda pair: len(pair[0].split())):
+    for sentence, side in sorted(found, key=lambda pair: len(words_of(pair[0]))):
         sign = "-" if side == "old" else "+"
         print(as_json({"sentence": sentence, "only_in": side}) if json else f"{sign} {sentence}", flush=True)
     for path, extra in ((old, result.only_old), (new, result.only_new)):

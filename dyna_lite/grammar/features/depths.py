@@ -1,4 +1,4 @@
-"""Computes the least depths and lengths of a context-free grammar, with `min-depth.dyna`."""
+"""Computes the least depths and sizes of a context-free grammar, with `min-depth.dyna`."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -20,19 +20,24 @@ _MOST_UNROLLED = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class PlainRules(RuleSet):
-    max_length: int | None = None
+    max_size: int | None = None
+    counts_nodes: bool = False  # whether a tree's size is its number of nonterminals, or of words
     backend: Backend = "auto"
     limits: Limits | None = None
 
     def guide(self, max_depth: int | None) -> Guide:
-        if self.max_length is None:
+        if self.max_size is None:
             return _Depths(self)
         if max_depth is None:
             max_depth = (_Depths(self).least_depth or 0) + DEFAULT_ROOM
-        return _DepthsAndLengths(self, max_depth, self.max_length)
+        return _DepthsAndSizes(self, max_depth, self.max_size)
+
+    def size(self, rule: FeatureRule) -> int:
+        """What a rule adds to the size of a tree."""
+        return int(rule.label is not None) if self.counts_nodes else len(rule.body) - len(rule.calls)
 
     def analysed(self, levels: int = -1) -> tuple[dict[Category, int], dict[Category, dict[int, int]]]:
-        """Each nonterminal's least depth, and its least length within each depth up to `levels`."""
+        """Each nonterminal's least depth, and its least size within each depth up to `levels`."""
         categories = [*self.by_head, *(call.category for rule in self.rules for call in rule.calls)]
         atoms = {category: Struct(f"x{number}") for number, category in enumerate(dict.fromkeys(categories))}
         rules = [(Struct(f"r{number}"), rule) for number, rule in enumerate(self._shapes())]
@@ -41,7 +46,7 @@ class PlainRules(RuleSet):
             Functor("member", 3): {
                 (r, place, atoms[call.category]): TRUE for r, rule in rules for place, call in enumerate(rule.calls)
             },
-            Functor("words", 1): {(r,): len(rule.body) - len(rule.calls) for r, rule in rules},
+            Functor("words", 1): {(r,): self.size(rule) for r, rule in rules},
             Functor("height", 1): {(r,): rule.height for r, rule in rules},
             Functor("level", 1): {(level,): TRUE for level in range(levels + 1)},
         }
@@ -117,13 +122,13 @@ class _Depths:
         return [(None, need) for need in needs] if max(needs, default=0) <= depth else None
 
 
-class _DepthsAndLengths:
-    """A goal is the number of words set aside for a nonterminal. Rules spend the spare ones from left to right."""
+class _DepthsAndSizes:
+    """A goal is the number of words or nodes set aside for a nonterminal. Rules spend the rest from left to right."""
 
     is_exact = True
 
-    def __init__(self, grammar: PlainRules, max_depth: int, max_length: int) -> None:
-        self._start, self._max_length, self._spare = grammar.start, max_length, 0
+    def __init__(self, grammar: PlainRules, max_depth: int, max_size: int) -> None:
+        self._start, self._size, self._max_size, self._spare = grammar.start, grammar.size, max_size, 0
         self._levels = min(_FIRST_LEVELS, max_depth)
         while True:
             depths, self._lengths = grammar.analysed(self._levels)
@@ -137,18 +142,22 @@ class _DepthsAndLengths:
             for level, length in sorted(own.items(), reverse=True)
         }
         self.least_depth = depths.get(grammar.start)
-        if (shortest := self._length(grammar.start, max_depth)) is not None and shortest > max_length:
-            raise NoSentence(f"within depth {max_depth} no such sentence has fewer than {shortest} words")
+        if (shortest := self._length(grammar.start, max_depth)) is not None and shortest > max_size:
+            if not grammar.counts_nodes:
+                raise NoSentence(f"within depth {max_depth} no such sentence has fewer than {shortest} words")
+            raise NoSentence(
+                f"{f'within depth {max_depth} ' * (not settled)}no such tree has fewer than {shortest} nodes"
+            )
 
     def _length(self, category: Category, depth: int) -> int | None:
         return self._lengths[category].get(min(depth, self._levels))
 
     def begin(self, depth: int, random: Random) -> int:
-        self._spare = self._max_length
+        self._spare = self._max_size
         return 0
 
     def apply(self, rule: FeatureRule, goal: int, depth: int, random: Random) -> list[tuple[Any, int]] | None:
-        members, spare = [], self._spare + goal - len(rule.body) + len(rule.calls)
+        members, spare = [], self._spare + goal - self._size(rule)
         for call in rule.calls:
             if (length := self._length(call.category, depth)) is None:
                 return None
