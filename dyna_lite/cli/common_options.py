@@ -20,7 +20,7 @@ _OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
     "format": (
         str | None,
         ("--format", "--grammar-format"),
-        "The grammar's format: nltk, gr, weight-first, earleyx, bitpar, dyna, slg... Default: told by its content.",
+        "The grammar's format: nltk, gr, bitpar, slg, ebnf, abnf, lark, jsgf... Default: told by its content.",
     ),
     "weights": (
         str | None,
@@ -29,7 +29,11 @@ _OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
     ),
     "chars": (bool, ("--chars",), "Each character is a token, white space included."),
     "start": (str | None, ("--start", "--start-symbol"), "The grammar's start symbol."),
-    "lexicon": (Path | None, ("--lexicon",), "The lexicon of a BitPar grammar. Default: the .lex file beside it."),
+    "lexicon": (
+        Path | None,
+        ("--lexicon",),
+        "The lexicon of a BitPar or Berkeley grammar. Default: the .lex file beside it.",
+    ),
     "encoding": (str | None, ("--encoding",), "Of files that are not Unicode. Default: Windows-1252."),
     "max_file_size": (float, ("--max-file-size",), "Megabytes in a file."),
     "max_nesting": (int, ("--max-nesting",), "Depth of a program's terms and expressions."),

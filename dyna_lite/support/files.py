@@ -81,8 +81,17 @@ def _encoding_of(data: bytes) -> str | None:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return asked
+        return asked or _declared_encoding(data)
     return "utf-8"
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    """A JSGF grammar may name its encoding in its first line."""
+    if header := re.match(rb"#JSGF [vV]\S+ +([-\w]{3,40})", data):
+        name = header[1].decode().replace("8859_", "8859-")
+        with suppress(LookupError, ValueError):
+            return name if data.decode(name).startswith("#JSGF") else None
+    return None
 
 
 def _decode_legacy(data: bytes, name: str) -> str:

@@ -52,11 +52,14 @@ class Builder:
         self.doubts: list[DynaWarning] = []
         self.has_bare_words = False
         self._symbols: dict[str, Nonterminal] = {}
-        self._first_rule: dict[bool, int] = {}  # with a weight, and without
+        self._first_rule: dict[bool, Position] = {}  # with a weight, and without
         self._repeats = 0
         self._declared: Start | None = None
         if self.remarks.start:
             self.declare_start(*self.remarks.start)
+
+    def _position(self, where: int | Position) -> Position:
+        return Position(self.source, where) if isinstance(where, int) else where
 
     def error(self, cause: str, offset: int) -> DynaError:
         return DynaError(cause, Position(self.source, offset))
@@ -84,10 +87,10 @@ class Builder:
     def word(self, text: str) -> str:
         return self.remarks.words.get(text, text)
 
-    def terminal(self, text: str, offset: int) -> list[str]:
+    def terminal(self, text: str, where: int | Position) -> list[str]:
         """The tokens that quoted text stands for: 'New York' is two words, and '' is none."""
         if text.isspace():
-            self.places.setdefault(text, Position(self.source, offset))
+            self.places.setdefault(text, self._position(where))
         return [self.remarks.words[text]] if text in self.remarks.words else terminal_words(text)
 
     def bare_word(self, text: str, offset: int) -> str:
@@ -120,11 +123,12 @@ class Builder:
             raise self.error("this weight is out of range", offset)
         return arithmetic.exp(exponent) if base == math.e else arithmetic.power(base, exponent)
 
-    def add(self, lhs: Nonterminal, rhs: tuple[Symbol, ...], weight: Number | None, offset: int) -> None:
+    def add(self, lhs: Nonterminal, rhs: tuple[Symbol, ...], weight: Number | None, where: int | Position) -> None:
         """The weights of a repeated rule add up."""
         if len(rhs) > self.longest:
-            raise rule_too_long(len(rhs), "symbols", Position(self.source, offset))
-        self._first_rule.setdefault(weight is not None, offset)
+            raise rule_too_long(len(rhs), "symbols", self._position(where))
+        if (weight is not None) not in self._first_rule:
+            self._first_rule[weight is not None] = self._position(where)
         sides = lhs, rhs
         if sides in self.rules:
             self._repeats += 1
@@ -136,25 +140,27 @@ class Builder:
         defined = set(map(itemgetter(0), self.rules))
         return [symbol for symbol in self.places if symbol not in defined and not isinstance(symbol, str)]
 
-    def finish(self, usual_starts: tuple[str, ...] = (), first_is_start: bool = False) -> Loaded:
-        """`usual_starts` and `first_is_start` are the format's own convention."""
+    def finish(
+        self, usual_starts: tuple[str, ...] = (), first_is_start: bool = False, is_often_sorted: bool = True
+    ) -> Loaded:
+        """The arguments are the format's own conventions about the start symbol."""
         if not self.rules:
             raise self.error("the grammar has no rules", 0)
         if len(self._first_rule) > 1:
-            line = Position(self.source, self._first_rule[True]).line
+            line = self._first_rule[True].line
             cause = f"this alternative has no weight, but one on line {line} has; give a weight to all, or to none"
-            raise self.error(cause, self._first_rule[False])
+            raise DynaError(cause, self._first_rule[False])
         weighted = True in self._first_rule
         if self._repeats:
             self.notes.append(f"repeated rules: {self._repeats:,}; {'weights add up' if weighted else 'ignored'}")
         make = tuple.__new__  # three times as fast as the class's own constructor
         productions = tuple([make(Production, (lhs, rhs, weight)) for (lhs, rhs), weight in self.rules.items()])
-        start = choose_start(productions, self._declared, usual_starts, first_is_start)
+        start = choose_start(productions, self._declared, usual_starts, first_is_start, is_often_sorted)
         undefined = self.undefined()
         if start.symbol in undefined:
             raise DynaError(f"the start symbol {start.symbol.name} has no rules", self.places[start.symbol])
         if start.doubt:
-            self.doubts.append(DynaWarning(start.doubt, self.places[start.symbol]))
+            self.doubts.insert(0, DynaWarning(start.doubt, self.places[start.symbol]))
         labels = {Nonterminal(self.remarks.symbols.get(name, name)): each for name, each in self.remarks.labels.items()}
         grammar = Grammar(start.symbol, productions, weighted, labels, remarks=self.remarks.data)
         return Loaded(grammar, start.reason, "", self.has_bare_words, self.places, self.notes, self.doubts, undefined)

@@ -9,7 +9,7 @@ from pathlib import Path
 from dyna_lite.grammar.formats.dyna import write_facts, write_list_facts
 from dyna_lite.grammar.formats.plugins import plugin, plugin_names
 from dyna_lite.grammar.formats.remarks import Spelling
-from dyna_lite.grammar.formats.rows import ARROWS
+from dyna_lite.grammar.formats.rows.lines import ARROWS
 from dyna_lite.grammar.model import Grammar, Symbol, normalized
 from dyna_lite.grammar.sums import NOTICEABLE, ROUNDING, improper_sums
 from dyna_lite.support.errors import DynaError, DynaWarning, shorten

@@ -48,9 +48,12 @@ def check_grammar(loaded: Loaded) -> GrammarReport:
     edges = [(lhs, _nonterminals(rhs)) for lhs, rhs, _ in grammar.productions]
     reached = reachable(grammar.start, grammar.productions)
     productive = derivable([edge for edge, rule in zip(edges, grammar.productions, strict=True) if rule.weight])
-    undefined = [symbol for symbol in grammar.nonterminals if symbol not in grammar.by_lhs]
-    unreachable = [symbol for symbol in grammar.by_lhs if symbol not in reached]
-    unproductive = [symbol for symbol in grammar.by_lhs if symbol not in productive]
+    # A symbol that a reader added has only the faults of the rule that it came from.
+    added = {symbol for symbol in grammar.labels if "~" in symbol.name and symbol != grammar.start}
+    own = [symbol for symbol in grammar.by_lhs if symbol not in added]
+    undefined = [symbol for symbol in grammar.nonterminals if symbol not in grammar.by_lhs and symbol not in added]
+    unreachable = [symbol for symbol in own if symbol not in reached]
+    unproductive = [symbol for symbol in own if symbol not in productive]
     typos = _typos(loaded, undefined, unreachable)
     sums = improper_sums(grammar, ROUNDING) if grammar.weighted else {}
     total, length, entropy = _figures(grammar) if grammar.start in productive else (0.0, None, None)

@@ -9,6 +9,7 @@ from dyna_lite.grammar.model import Symbol
 from dyna_lite.support.errors import Source, shorten
 from dyna_lite.terms import Number
 
+_ARROW = re.compile("--?>|\u2192")
 _TOKEN = re.compile(r"\S+")
 _QUOTED = re.compile(r"""'.+'|".+\"""")
 _CURLY = re.compile("[\u2018\u201c\u201e].+[\u2018\u2019\u201c\u201d]")
@@ -130,3 +131,19 @@ def _doubt_capitals(builder: Builder, bare: dict[str, RowToken], rows: Sequence[
         if len(words) == 1 and words[0].text[0].isupper() and words[0].text != "I":
             builder.doubt(f"taking {shorten(words[0].text, 40)} for a word, since it has no rules", words[0].offset)
             return
+
+
+def sides_of(builder: Builder, line: RowToken, example: str) -> tuple[list[RowToken], list[RowToken]]:
+    """The symbols before a rule's arrow, and those after it."""
+    tokens = tokens_of(*line)
+    for number, token in enumerate(tokens):
+        if token.text in ARROWS:
+            return tokens[:number], tokens[number + 1 :]
+        if number and token.text[0] == "#" and any(_ARROW.search(each.text) for each in tokens[:number]):
+            break
+    arrow = _ARROW.search(line.text)
+    if not arrow:
+        raise builder.error(f"expected a rule, such as {example}", tokens[0].offset if tokens else line.offset)
+    return tokens_of(line.text[: arrow.start()], line.offset), tokens_of(
+        line.text[arrow.end() :], line.offset + arrow.end()
+    )

@@ -3,7 +3,7 @@
 import re
 
 from dyna_lite.grammar.formats.builder import REAL, Builder, Loaded
-from dyna_lite.grammar.formats.rows import lines_of, tokens_of
+from dyna_lite.grammar.formats.rows.lines import lines_of, tokens_of
 from dyna_lite.support.errors import Source
 
 _RULE = re.compile(
