@@ -82,7 +82,9 @@ def read_grammar(
         name, doubts = _format_of(source, format, "")
         if name not in _READERS:
             raise DynaError(f"this is in the format {name}, which is read only from a file", Position(source, 0))
-        return _announced(_finished(_read(source, name), normalize, doubts))
+        loaded = _finished(_read(source, name), normalize, doubts)
+        # Weights that a program writes out are meant, unless the format leaves open whether they are counts.
+        return _announced(loaded, _doubts_of_weights(loaded) if name == "weight-first" else [])
 
 
 def load_grammar(
@@ -119,7 +121,8 @@ def load_grammar(
     """
     given = {"format": format, "encoding": encoding, "start": start, "lexicon": lexicon, "weights": weights}
     with reading(**{name: value for name, value in given.items() if value is not None}):
-        return _announced(load(path, normalize))
+        loaded = load(path, normalize)
+        return _announced(loaded, _doubts_of_weights(loaded))
 
 
 def load(path: StrPath, normalize: bool = False) -> Loaded:
@@ -237,8 +240,8 @@ def _doubts_of_weights(loaded: Loaded) -> list[DynaWarning]:
     return [DynaWarning(cause, loaded.places.get(lhs))]
 
 
-def _announced(loaded: Loaded) -> Grammar:
-    for doubt in [*loaded.doubts[:_MOST_DOUBTS], *_doubts_of_weights(loaded)]:
+def _announced(loaded: Loaded, of_weights: list[DynaWarning]) -> Grammar:
+    for doubt in [*loaded.doubts[:_MOST_DOUBTS], *of_weights]:
         warnings.warn(doubt, stacklevel=3)
     if more := loaded.doubts[_MOST_DOUBTS:]:
         warnings.warn(DynaWarning(f"and {len(more):,} more doubts; see `dyna check`"), stacklevel=3)
