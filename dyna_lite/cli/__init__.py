@@ -1,7 +1,8 @@
 """Implements the `dyna` command.
 
 `main` finds each command in `commands`. They share `options` and `common_options` for flags, `corpus` for input, and
-`console` and `progress` for output. `shell` is the prompt, and `reading_times` is `predict --table`.
+`console` and `progress` for output. `shell` is the prompt. For `predict`, `word_table` shows one sentence, and
+`reading_times` handles `--table`.
 """
 
 import gc

@@ -61,6 +61,8 @@ class Progress:
             bar = self._bar if is_message or sys.stdout.isatty() else None
             if bar:
                 bar.stop()
-            print(text, flush=True, file=sys.stderr if is_message else sys.stdout)
+            stream = sys.stderr if is_message else sys.stdout
+            stream.write(text + "\n")
+            stream.flush()
             if bar:
                 bar.start()

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dyna_lite.support.npz import npz_writer
 from tests.support import close, dyna, dyna_json
 
 GRAMMAR = """S -> 'a' S [0.25] | '"' [0.75]"""
@@ -34,6 +35,23 @@ def test_tsv_and_npz(tmp_path):
         assert saved["vocabulary"].tolist() == ['"', "a", "</s>"]
         assert saved["sentence_3"].tolist() == [close([0.75, 0.25, 0]), [0, 0, 1]]
         assert np.isnan(saved["sentence_2"][1:]).all()
+
+
+def test_a_sentence_that_comes_again_has_its_own_number(tmp_path):
+    done = dyna("predict", grammar_in(tmp_path), "--tsv", "--npz", tmp_path / "out.npz", stdin='"\na "\n"\n')
+    rows = [line.split("\t") for line in done.stdout.splitlines()[1:]]
+    assert [row[0] for row in rows] == [*"1122233"] and [row[1:] for row in rows[:2]] == [row[1:] for row in rows[5:]]
+    with np.load(tmp_path / "out.npz") as saved:
+        assert saved["sentence_3"].tolist() == saved["sentence_1"].tolist() != saved["sentence_2"].tolist()
+
+
+def test_an_archive_of_large_and_small_arrays_in_any_order_of_axes(tmp_path):
+    arrays = {"large": np.arange(6000.0).reshape(3, -1).T, "small": np.eye(2), "words": np.array(["é", "long"])}
+    with npz_writer(tmp_path / "out.npz") as save:
+        for name, array in arrays.items():
+            save(name, array)
+    with np.load(tmp_path / "out.npz") as saved:
+        assert {name: saved[name].tolist() for name in saved} == {name: a.tolist() for name, a in arrays.items()}
 
 
 def test_a_failed_run_leaves_the_old_archive(tmp_path):

@@ -1,19 +1,17 @@
 """`dyna predict`."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
-from rich.cells import cell_len
 from typer import Option
 
 import dyna_lite
-from dyna_lite import arithmetic
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, visible
 from dyna_lite.cli.corpus import (
@@ -25,18 +23,20 @@ from dyna_lite.cli.corpus import (
     text_error,
     warn_if_improper,
 )
+from dyna_lite.cli.word_table import WordTable
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.support.delimited import format_rows
 from dyna_lite.support.errors import DynaError
 from dyna_lite.support.lines import Line
 from dyna_lite.support.npz import npz_writer
 from dyna_lite.tasks.parsing.distributions import predictor_for
-from dyna_lite.tasks.prediction.predict import Prediction, likeliest_after_each
+from dyna_lite.tasks.prediction.predict import Prediction, likeliest
 from dyna_lite.tasks.prediction.predict import predict as predict_sentence
 
 _TABLES = "A table of words or regions"
 _PARTS = ("lexical", "syntactic", "entropy_reductions")
-_TSV_HEADER = ("sentence_id", "token_id", "token", "surprisal")
+_TSV_HEADER = "sentence_id\ttoken_id\ttoken\tsurprisal\n"
+_KEPT_BYTES, _ENTRY_BYTES = 2**25, 512
 
 
 def predict(
@@ -116,8 +116,13 @@ def predict(
     lines = corpus_for(grammar, texts, input_path, raw, keep_going)
     vocabulary = predictor_for(grammar, backend.literal, limits).vocabulary
     shown = len(vocabulary) if with_next else 0 if json else top
-    style: Style = "json" if json else "tsv" if tsv else "table"
-    answer = _Predicting(predicting, style, shown, parts, mark_unknown, npz is not None, plot is not None)
+    form: Callable[[Prediction], str] = WordTable(shown, parts)
+    error_row = text_error
+    if json:
+        form, error_row = partial(_as_json, shown, parts), json_error
+    elif tsv:
+        form, error_row = partial(_as_tsv, mark_unknown), _tsv_error
+    answer = _Predicting(predicting, form, tsv, npz is not None, plot is not None)
     plotted: list[Any] = []
     with ExitStack() as stack:
         save = stack.enter_context(npz_writer(npz)) if npz else None
@@ -127,11 +132,10 @@ def predict(
         def keep(payload: tuple[int, Any, list[Any]] | None) -> None:
             if payload:
                 number, matrix, rows = payload
-                plotted.extend(rows)
+                plotted.extend([row._replace(sentence=number) for row in rows])
                 if save:
                     save(f"sentence_{number}", matrix)
 
-        error_row = {"json": json_error, "tsv": _tsv_error, "table": text_error}[style]
         answer_each(lines, "predicting", answer, jobs, cluster, keep, keep_going=keep_going, error_row=error_row)
     if plot:
         from dyna_lite.tasks.prediction.plot import plot_surprisal
@@ -139,79 +143,56 @@ def predict(
         plot_surprisal(plotted, plot)
 
 
-Style = Literal["json", "tsv", "table"]
-
-
-@dataclass(frozen=True)
+@dataclass
 class _Predicting:
+    """Answers one line. The short sentences of an artificial language often recur, so their answers are kept."""
+
     predict: Callable[[str], Prediction]
-    style: Style
-    shown: int
-    with_parts: bool
-    marks_unknown: bool
+    form: Callable[[Prediction], str]
+    is_numbered: bool
     keeps_matrix: bool
     is_plotted: bool
+    _kept: dict[str, Answer] = field(default_factory=dict)
+    _room: int = _KEPT_BYTES
 
     def __call__(self, line: Line) -> Answer:
-        result = self.predict(line.text)
-        if self.style == "tsv":
-            words = result._request.tokens if self.marks_unknown else result._request.words
-            text = _as_tsv(line.number, [*words, result.vocabulary[-1]], result.surprisals)
-        else:
-            text = (_as_json if self.style == "json" else _as_table)(result, self.shown, self.with_parts)
-        rows = []
+        text, failure, (matrix, rows), _ = self._kept.get(line.text) or self._answer(line.text)
+        return Answer(_numbered(line.number, text) if self.is_numbered else text, failure, (line.number, matrix, rows))
+
+    def _answer(self, sentence: str) -> Answer:
+        result, rows = self.predict(sentence), []
         if self.is_plotted:
             from dyna_lite.tasks.prediction.regions import token_rows
 
-            rows = [row._replace(sentence=line.number) for row in token_rows(result)]
-        return Answer(
-            text, result.failure, (line.number, result.next_probabilities if self.keeps_matrix else None, rows)
-        )
+            rows = token_rows(result)
+        matrix = result.next_probabilities if self.keeps_matrix else None
+        answer = Answer(self.form(result), result.failure, (matrix, rows))
+        if (size := _ENTRY_BYTES + len(answer.text) + (0 if matrix is None else matrix.nbytes)) < self._room:
+            self._kept[sentence] = answer
+            self._room -= size
+        return answer
 
 
-def _as_json(result: Prediction, shown: int, with_parts: bool) -> str:
+def _as_json(shown: int, with_parts: bool, result: Prediction) -> str:
     names = ("sentence", "logprob", "prefix_logprobs", "surprisals", "entropies", *_PARTS * with_parts)
     fields = {name: getattr(result, name) for name in names}
     if with_parts or any(result.unknown):
         fields["unknown"] = result.unknown
     if shown:
-        fields["next"] = likeliest_after_each(result, shown)
+        fields["next"] = [likeliest(result, row, shown) for row in range(len(result.surprisals))]
     return as_json(fields | failure_field(result.failure))
 
 
-def _as_tsv(number: int, tokens: Sequence[str], surprisals: Sequence[float | str]) -> str:
-    rows = [
-        (number, n, visible(token), bits) for n, (token, bits) in enumerate(zip(tokens, surprisals, strict=True), 1)
-    ]
-    return format_rows([_TSV_HEADER, *rows] if number == 1 else rows).removesuffix("\n")
+def _as_tsv(marks_unknown: bool, result: Prediction) -> str:
+    """The rows without their first column, which `_numbered` adds."""
+    tokens = [*map(visible, result._request.tokens if marks_unknown else result._request.words), result.vocabulary[-1]]
+    return format_rows(zip(count(1), tokens, result.surprisals))
+
+
+def _numbered(number: int, rows: str) -> str:
+    return _TSV_HEADER * (number == 1) + "\n".join(f"{number}\t{row}" for row in rows.split("\n")[:-1])
 
 
 def _tsv_error(line: Line, error: str) -> Answer:
     """The columns are lm-zoo's, and have no room for the reason. The row shows that the sentence has no number."""
-    return Answer(_as_tsv(line.number, ["<error>"], [math.nan]))
-
-
-def _as_table(result: Prediction, shown: int, with_parts: bool) -> str:
-    words = [*map(visible, result._request.words), result.vocabulary[-1]]
-    if result._request.words != tuple(result._request.tokens):
-        for place, token in enumerate(result._request.tokens):
-            words[place] += f" (as {token})" * (result.unknown[place] and token != result._request.words[place])
-    widths = [len(word) if word.isascii() else cell_len(word) for word in words]
-    width = max(4, *widths)
-    heading = "  lexical (bits)  syntactic (bits)  entropy reduction (bits)" * with_parts + "  likeliest" * bool(shown)
-    lines = [f"{'word':{width}}  probability  surprisal (bits)  entropy (bits){heading}"]
-    choices = likeliest_after_each(result, shown) if shown else [{}] * len(words)
-    for row, (word, surprisal, entropy) in enumerate(zip(words, result.surprisals, result.entropies, strict=True)):
-        if math.isnan(surprisal):
-            lines.append(word)
-            continue
-        probability = 0.5**surprisal if surprisal < 1000 else arithmetic.power(0.5, surprisal)
-        line = f"{word}{' ' * (width - widths[row])}  {probability:11.4g}  {surprisal:16.3f}  {entropy:14.3f}"
-        if with_parts:
-            line += (
-                f"  {result.lexical[row]:14.3f}  {result.syntactic[row]:16.3f}  {result.entropy_reductions[row]:24.3f}"
-            )
-        if choices[row]:
-            line += "  " + visible(", ".join([f"{choice} {p:.3g}" for choice, p in choices[row].items()]))
-        lines.append(line)
-    return "\n".join(lines) + "\n"
+    return Answer(_numbered(line.number, "1\t<error>\tnan\n"))

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _LOG_2 = math.log(2)
 _TINY = 1e-300  # below this a double loses digits
-_SMALL_VOCABULARY = 64  # for which it is quicker to sort than to select
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,14 +115,15 @@ def predict(
     predictor = predictor_for(grammar, backend, limits)
     request = parse_request(grammar, sentence, unk, backend, limits)
     distributions = predictor.over(request.tokens)
-    taken = list(enumerate([*map(predictor.columns.get, request.tokens), -1]))
-    probability = distributions.probabilities.item
-    chances = [0.0 if column is None else probability(row, column) for row, column in taken]
+    columns = [*map(predictor.columns.get, request.tokens), -1]
+    chance = distributions.probabilities.item
+    chances = [0.0 if column is None else chance(row, column) for row, column in enumerate(columns)]
     failure = None
-    if all(chance > _TINY for chance in chances):
+    if min(chances) > _TINY:  # a NaN comes only after a zero, which min then keeps
         gains = list(map(math.log, chances))
         _, *prefix_logprobs, logprob = accumulate(gains, initial=distributions.log_total(0))
     else:
+        taken = list(enumerate(columns))
         gains = [distributions.log_probability(*cell) for cell in taken]
         *prefix_logprobs, logprob = (distributions.log_weight(*cell) for cell in taken)
         failure = first_failure(predictor, distributions, request.words, request.tokens)
@@ -137,12 +137,3 @@ def likeliest(prediction: Prediction, row: int, count: int) -> dict[str, float]:
     columns = prediction._distributions.likeliest(row, count)
     words = map(prediction.vocabulary.__getitem__, columns)
     return dict(zip(words, prediction.next_probabilities[row, columns].tolist(), strict=True))
-
-
-def likeliest_after_each(prediction: Prediction, count: int) -> list[dict[str, float]]:
-    vocabulary, rows = prediction.vocabulary, prediction.next_probabilities
-    if not count < len(vocabulary) <= _SMALL_VOCABULARY:
-        return [likeliest(prediction, row, count) for row in range(len(rows))]
-    orders = (-rows).argsort(axis=1, kind="stable")[:, :count].tolist()
-    pairs = zip(orders, rows.tolist(), strict=True)
-    return [{vocabulary[column]: row[column] for column in order if row[column] > 0} for order, row in pairs]
