@@ -11,6 +11,7 @@ from os.path import expanduser
 import dyna_lite
 from dyna_lite.analysis.lint import lint, suggest
 from dyna_lite.analysis.lower import is_internal
+from dyna_lite.cli.facts import FactSources
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_item, show_node, show_rule
@@ -18,9 +19,10 @@ from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.inspect.explain import matching
 from dyna_lite.tasks.inspect.explanation import show_value
-from dyna_lite.tasks.inspect.repl_state import ReplState
+from dyna_lite.tasks.inspect.repl_state import Inputs, OpenSignature, ReplState, with_facts
+from dyna_lite.tasks.programs.repeats import warn_of_repeats
 from dyna_lite.tasks.sentences import words_of
-from dyna_lite.terms import Item, Term
+from dyna_lite.terms import Functor, Item, Term
 
 HELP = """\
 RULE.              add a rule or a fact; it may take several lines
@@ -37,8 +39,11 @@ PATTERN            show the items that match, as in d(X); so does ? PATTERN
 :save FILE         write the rules
 :grammar FILE      give a grammar as facts
 :sentence WORDS    give a sentence as facts
+:facts NAME=FILE   give data, as --facts does
 :help, :quit"""
 
+_LEAVING = ("quit", "exit")  # unless the program defines them
+_FACT_FLAGS = ("--atoms", "--strings", "--header", "--no-header")
 _SHOWN = 12
 # The items that a change has moved are listed only for a chart up to this size.
 _SMALL_CHART = 20_000
@@ -53,6 +58,7 @@ class Shell:
             "agenda": self._agenda,
             "best": self._best,
             "explain": lambda text: print(space.explain(text or "goal", None, None, None, None, None)),
+            "facts": self._facts,
             "grammar": self._grammar,
             "help": lambda _: print(HELP),
             "load": lambda text: self._add(dyna_lite.load_program(_file(text))),
@@ -109,6 +115,12 @@ class Shell:
         except DynaError as error:
             if not error.message.endswith("found the end of the input"):
                 raise
+            if (
+                not begun
+                and line.strip() in _LEAVING
+                and Functor(line.strip(), 0) not in self._space.state.chart.defined
+            ):
+                return self._commands["quit"]("")
             if not begun and _is_pattern(line):
                 return self._query(line)
             self._pending = text
@@ -128,6 +140,22 @@ class Shell:
         self._space.add(program.rules)
         for warning in lint(program, self._space.state.chart.defined):
             warnings.warn(warning, stacklevel=1)
+        warn_of_repeats(program, self._space.state.chart)
+
+    def _facts(self, text: str) -> None:
+        """Takes what would follow --facts on the command line, and the options about it."""
+        entries: list[str] = []
+        options: dict[str, list[str]] = {flag: [] for flag in _FACT_FLAGS}
+        words = iter(re.findall(r"""(?:"[^"]*"|'[^']*'|\S)+""", text))
+        for word in words:
+            if word in options:
+                options[word].append(next(words, ""))
+            else:
+                name, equals, rest = word.partition("=")
+                entries.append(f"{name}={_file(rest)}" if equals else _file(word))
+        if not entries:
+            raise DynaError("this command needs NAME=FILE, or the name of an .npz or .json file")
+        self._space.change(with_sources(self._space.inputs, FactSources(entries, *options.values())))
 
     def _retract(self, text: str) -> None:
         if not text:
@@ -165,6 +193,12 @@ class Shell:
         waiting = self._space.stepper.agenda()
         lines = [f"{show_item(item)}  {'to recompute' if v is None else show_value(v)}" for item, v in waiting]
         _print_some(lines or ["% the agenda is empty"], 4 * _SHOWN)
+
+
+def with_sources(inputs: Inputs, sources: FactSources) -> Inputs:
+    program = Program((*inputs.rules, *dyna_lite.load_program(*sources.programs).rules))
+    facts = sources.load(program, signature_type=OpenSignature).shared
+    return with_facts(replace(inputs, rules=program.rules), facts or {})
 
 
 def _file(text: str) -> str:

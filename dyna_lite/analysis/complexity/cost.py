@@ -1,7 +1,9 @@
 """Estimates how often each rule can fire, and how many items it can build."""
 
 import heapq
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -19,8 +21,19 @@ from dyna_lite.analysis.clauses import (
     slots,
     solve_for,
 )
-from dyna_lite.analysis.complexity.sizes import MAX_DEPTH, ONE, Columns, Domain, NamedSizes, Size, Sizes, product
-from dyna_lite.analysis.static_analysis import StaticAnalysis, checked
+from dyna_lite.analysis.complexity.sizes import (
+    MAX_DEPTH,
+    ONE,
+    Columns,
+    DataSizes,
+    Domain,
+    NamedSizes,
+    Size,
+    Sizes,
+    product,
+)
+from dyna_lite.analysis.input_schema import LENGTH, START
+from dyna_lite.analysis.static_analysis import StaticAnalysis, Tables, checked
 from dyna_lite.syntax.tree import Program, Rule
 from dyna_lite.terms import Functor
 
@@ -234,6 +247,8 @@ class RuleCost:
     rule: Rule
     time: Polynomial  # firings
     space: Polynomial  # items
+    firings: int | None = None  # estimated from the facts
+    items: int | None = None
 
 
 @dataclass(frozen=True)
@@ -242,11 +257,14 @@ class Cost:
     space: Polynomial
     rules: tuple[RuleCost, ...]
     sizes: dict[str, str]  # what each name counts
+    values: dict[str, int | None]  # of the names, in the facts
+    firings: int | None
+    items: int | None
 
 
-def cost(program: Program) -> Cost:
-    """Upper bounds on the firings and the items of each rule, as polynomials in named sizes."""
-    analysis = StaticAnalysis(checked(program))
+def cost(program: Program, facts: Tables | None = None) -> Cost:
+    """Upper bounds on the firings and the items of each rule, as polynomials in named sizes, and with facts numbers."""
+    analysis = StaticAnalysis(checked(program), facts, () if facts is None else {START, LENGTH}.difference(facts))
     names = NamedSizes(analysis)
     estimator = Estimator(analysis, names)
     clauses = {
@@ -258,9 +276,39 @@ def cost(program: Program) -> Cost:
         if id(rule) in clauses
     ]
     used = {name for _, *sizes in found for size in sizes for name, _ in size.powers}
-    return Cost(
+    whole = Cost(
         Polynomial(time for _, time, _ in found),
         Polynomial(space for _, _, space in found),
         tuple(RuleCost(rule, Polynomial([time]), Polynomial([space])) for rule, time, space in found),
         {name: meaning for name, meaning in names.legend.items() if name in used},
+        {},
+        None,
+        None,
     )
+    return whole if facts is None else _with_numbers(whole, clauses, analysis, names)
+
+
+def _with_numbers(whole: Cost, clauses: Mapping[int, Clause], analysis: StaticAnalysis, names: NamedSizes) -> Cost:
+    """A sparse table counts for its rows, and not for all that its columns would allow."""
+    sizes = DataSizes(analysis, names.classes)
+    estimator = Estimator(analysis, sizes)
+    firings = [estimator.firings(clauses[id(each.rule)]).value for each in whole.rules]
+    items = [estimator.items(clauses[id(each.rule)]).value for each in whole.rules]
+    by_head: defaultdict[Functor, float] = defaultdict(float)
+    for each, size in zip(whole.rules, items, strict=True):
+        head = each.rule.head.functor
+        by_head[head] = min(by_head[head] + size, product(domain.size for domain in estimator.columns(head)).value)
+    return replace(
+        whole,
+        rules=tuple(
+            replace(each, firings=_known(time), items=_known(space))
+            for each, time, space in zip(whole.rules, firings, items, strict=True)
+        ),
+        values={name: sizes.counts.get(names.places.get(name)) for name in whole.sizes},
+        firings=_known(sum(firings)),
+        items=_known(sum(by_head.values())),
+    )
+
+
+def _known(size: float) -> int | None:
+    return round(size) if math.isfinite(size) else None

@@ -1,5 +1,6 @@
 """Describes the sizes of a program's inputs, either by names such as n and k or as measured on the facts."""
 
+import math
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, count
@@ -80,6 +81,51 @@ class Sizes(Protocol):
         """For an argument that a cycle computes, so that no input bounds it."""
 
 
+class ArgumentClasses:
+    """Groups the arguments that share a variable anywhere in the program. A place is a functor and a column."""
+
+    def __init__(self, analysis: StaticAnalysis) -> None:
+        self._supplied = analysis.supplied or {}
+        self._parent: dict[Hashable, Hashable] = {}
+        self.shapes: dict[Hashable, dict[Functor, list[Hashable]]] = {}  # the places of a class's compound terms
+        for clause in chain(*analysis.clauses.values()):
+            self._link(clause)
+
+    def is_linked(self, place: Hashable) -> bool:
+        return place in self._parent
+
+    def find(self, place: Hashable) -> Hashable:
+        while place in self._parent:
+            place = self._parent[place]
+        return place
+
+    def _unite(self, first: Hashable, second: Hashable) -> None:
+        first, second = self.find(first), self.find(second)
+        if first != second:
+            self._parent[first] = second
+            for functor, parts in self.shapes.pop(first, {}).items():
+                self._shape(second, functor, parts)
+
+    def _shape(self, place: Hashable, functor: Functor, parts: list[Hashable]) -> None:
+        for pair in zip(self.shapes.setdefault(self.find(place), {}).setdefault(functor, parts), parts, strict=True):
+            self._unite(*pair)
+
+    def _link(self, clause: Clause) -> None:
+        for functor, args in [(clause.head, clause.args), *((goal.functor, goal.args) for goal in clause.goals)]:
+            for column, arg in enumerate(args):
+                if isinstance(arg, Slot):
+                    self._unite((clause, arg), (functor, column))
+        for goal in clause.goals:
+            if goal.functor == LENGTH or (not goal.args and goal.functor in self._supplied):
+                self._unite((clause, goal.value), (goal.functor, "value"))
+        for constraint in clause.constraints:
+            match constraint:
+                case Structure(term, name, args) if name != CONS:
+                    self._shape((clause, term), Functor(name, len(args)), [(clause, arg) for arg in args])
+                case Equation(Slot() as target, source) if (form := offset_form(source)) and form[0].number >= 0:
+                    self._unite((clause, target), (clause, form[0]))
+
+
 class MeasuredSizes:
     # What is optimised once serves every sentence. Positions come in order, so a sentence of 40 words has as many
     # splits for each span as this many unordered positions would.
@@ -117,6 +163,33 @@ class MeasuredSizes:
         return self._UNBOUNDED
 
 
+class DataSizes(MeasuredSizes):
+    """Measures every input, with no guess at a typical one. A size that the facts do not settle is infinite."""
+
+    def __init__(self, analysis: StaticAnalysis, classes: ArgumentClasses) -> None:
+        super().__init__(analysis)
+        self._classes = classes
+        self.counts: dict[Hashable, int] = {}  # for a class of arguments, the most values that an input gives it
+        for functor, table in analysis.tables.items():
+            sizes: dict[object, int] = {c: self._count(functor, frozenset({c})) for c in range(functor.arity)}
+            if functor in analysis.derived and functor not in (analysis.supplied or ()):
+                continue  # its facts are only base cases
+            if isinstance(value := table.get(()), int):
+                sizes["value"] = max(value, 1)
+            for column, size in sizes.items():
+                place = classes.find((functor, column))
+                self.counts[place] = max(size, self.counts.get(place, 0))
+
+    def domain(self, functor: Functor, column: int) -> Domain:
+        return super().domain(functor, column) if functor in self._analysis.tables else Domain(Size(math.inf))
+
+    def fanout(self, functor: Functor, known: Columns, wanted: Columns) -> Size:
+        return super().fanout(functor, known, wanted) if functor in self._analysis.tables else Size(math.inf)
+
+    def unbounded(self, functor: Functor, column: int) -> Size:
+        return Size(self.counts.get(self._classes.find((functor, column)), math.inf))
+
+
 def _named(name: str, value: float) -> Size:
     return Size(value, ((name, 1),))
 
@@ -137,10 +210,8 @@ class NamedSizes:
             "v": "words in the vocabulary",
             "g": "symbols in the grammar's rules",
         }
-        self._parent: dict[Hashable, Hashable] = {}
-        self._shapes: dict[Hashable, dict[Functor, list[Hashable]]] = {}
-        for clause in chain(*analysis.clauses.values()):
-            self._link(clause)
+        self.classes = ArgumentClasses(analysis)
+        self._find = self.classes.find
         self._has_lists = analysis.schema.whole_lists or not analysis.schema.bare_words
         self._sizes: dict[Hashable, Size] = {self._find((WORD, 0)): _VOCABULARY}
         self._sizes |= {
@@ -153,36 +224,10 @@ class NamedSizes:
         first = "k" if analysis.schema.reads.isdisjoint(RULE_FUNCTORS) else ""
         self._names: Iterator[str] = chain(first + "mpqrstu", (f"m{number}" for number in count(2)))
 
-    def _find(self, place: Hashable) -> Hashable:
-        while place in self._parent:
-            place = self._parent[place]
-        return place
-
-    def _unite(self, first: Hashable, second: Hashable) -> None:
-        first, second = self._find(first), self._find(second)
-        if first != second:
-            self._parent[first] = second
-            for functor, parts in self._shapes.pop(first, {}).items():
-                self._shape(second, functor, parts)
-
-    def _shape(self, place: Hashable, functor: Functor, parts: list[Hashable]) -> None:
-        for pair in zip(self._shapes.setdefault(self._find(place), {}).setdefault(functor, parts), parts, strict=True):
-            self._unite(*pair)
-
-    def _link(self, clause: Clause) -> None:
-        for functor, args in [(clause.head, clause.args), *((goal.functor, goal.args) for goal in clause.goals)]:
-            for column, arg in enumerate(args):
-                if isinstance(arg, Slot):
-                    self._unite((clause, arg), (functor, column))
-        for goal in clause.goals:
-            if goal.functor == LENGTH:
-                self._unite((clause, goal.value), (LENGTH, "value"))
-        for constraint in clause.constraints:
-            match constraint:
-                case Structure(term, name, args) if name != CONS:
-                    self._shape((clause, term), Functor(name, len(args)), [(clause, arg) for arg in args])
-                case Equation(Slot() as target, source) if (form := offset_form(source)) and form[0].number >= 0:
-                    self._unite((clause, target), (clause, form[0]))
+    @property
+    def places(self) -> dict[str, Hashable]:
+        """The class of arguments that each letter counts."""
+        return {name: place for place, size in self._sizes.items() for name, _ in size.powers}
 
     def _size(self, place: Hashable, meaning: str) -> Size:
         place = self._find(place)
@@ -192,7 +237,7 @@ class NamedSizes:
         return self._sizes[place]
 
     def _domain(self, place: Hashable, meaning: str, depth: int = 0) -> Domain:
-        shapes = self._shapes.get(self._find(place))
+        shapes = self.classes.shapes.get(self._find(place))
         if not shapes or depth == MAX_DEPTH:
             return Domain(self._size(place, meaning))
         return Domain(
@@ -206,7 +251,7 @@ class NamedSizes:
     def domain(self, functor: Functor, column: int) -> Domain:
         if functor == WORD:
             return Domain(_WORDS)
-        if (functor, column) == (SHORT_RULE, 1) and (self._has_lists or (functor, column) not in self._parent):
+        if (functor, column) == (SHORT_RULE, 1) and (self._has_lists or not self.classes.is_linked((functor, column))):
             return Domain(_GRAMMAR if self._has_lists else _VOCABULARY)
         if functor in self._analysis.derived and len(self._analysis.tables.get(functor, ())) <= _BASE_CASES:
             return Domain(ONE)

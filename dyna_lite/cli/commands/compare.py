@@ -1,13 +1,13 @@
 """`dyna compare`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import dyna_lite
-from dyna_lite.cli import options
+from dyna_lite.cli import facts, options
 from dyna_lite.cli.commands.run import show_value
 from dyna_lite.cli.console import as_json
 from dyna_lite.cli.progress import Progress
@@ -17,7 +17,7 @@ from dyna_lite.support.lines import sentences
 from dyna_lite.tasks.programs import compare as task
 from dyna_lite.tasks.programs.comparison_plot import check_plot, save_plot
 from dyna_lite.tasks.programs.result import Value
-from dyna_lite.tasks.programs.run import wants_sentences
+from dyna_lite.tasks.sentences import Sentence
 
 _SHOWN = 5
 
@@ -27,7 +27,12 @@ def compare(
     grammar_path: Annotated[Path | None, Option("--grammar", "-g", help="A grammar to give as facts.")] = None,
     texts: options.Sentences = None,
     input_path: options.Input = None,
-    facts: Annotated[list[str] | None, Option("--facts", help="A file of facts or rules to add to each.")] = None,
+    entries: facts.Facts = None,
+    atoms: facts.Atoms = None,
+    strings: facts.Strings = None,
+    header: facts.Header = None,
+    no_header: facts.NoHeader = None,
+    each: facts.Each = None,
     queries: Annotated[list[str] | None, Option("--query", "-q", help="Items to compare. Default: goal.")] = None,
     optimize: Annotated[bool, Option(help="Optimise each variant, as `dyna run` does.")] = False,
     plot: Annotated[Path | None, Option("--plot", help="Also draw the growth, as .png, .svg or .pdf.")] = None,
@@ -39,19 +44,27 @@ def compare(
     """Run variants of a program on the same input: do they agree, and what does each cost?"""
     if plot:
         check_plot(plot)
+    sources = facts.FactSources(entries, atoms, strings, header, no_header)
     programs: dict[str, dyna_lite.Program] = {}
     for number, name in enumerate(names, 1):
-        programs[f"{name} ({number})" if name in programs else name] = dyna_lite.load_program(name, *facts or ())
+        programs[f"{name} ({number})" if name in programs else name] = dyna_lite.load_program(name, *sources.programs)
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
-    has_sentences = texts or input_path or any(map(wants_sentences, programs.values()))
-    if plot and not has_sentences:
-        raise DynaError("--plot shows growth with the length of the sentence, and these programs read none")
-    corpus = [line.text for line in sentences(texts, input_path)] if has_sentences else None
+    together = dyna_lite.Program(tuple(rule for program in programs.values() for rule in program.rules))
+    loaded = sources.load(together, queries or (), has_lines=each is not None)
+    data: dict[str, Any] | list[dict[str, Any]] | None = loaded.shared
+    corpus: list[Sentence] | None = None
+    if each:
+        data, corpus = _read_each(loaded, each, bool(texts or input_path))
+    elif texts or input_path or any(replace(loaded, program=one).wants_sentences() for one in programs.values()):
+        corpus = [line.text for line in sentences(texts, input_path)]
+    elif plot:
+        raise DynaError("--plot shows growth with the size of the input, and these programs read none; give --each")
     with Progress("comparing"):
         comparison = task.compare(
             programs,
             grammar=grammar,
             sentences=corpus,
+            facts=data,
             queries=queries or ["goal"],
             backend=backend.literal,
             limits=limits,
@@ -62,6 +75,23 @@ def compare(
         save_plot(comparison, plot)
     if not comparison.agree:
         raise DynaError(_complaint(comparison))
+
+
+def _read_each(
+    loaded: facts.LoadedFacts, path: Path, has_sentences: bool
+) -> tuple[list[dict[str, Any]], list[Sentence] | None]:
+    if has_sentences:
+        raise DynaError(facts.EACH_WITH_SENTENCES)
+    data, corpus = [], []
+    for number, line in enumerate(facts.lines_of(path), 1):
+        try:
+            given, sentence = loaded.with_line(line._replace(number=number))
+        except DynaError as error:
+            error.add_note(f"(in the facts from {line.place})")
+            raise
+        data.append(given)
+        corpus += [] if sentence is None else [sentence]
+    return data, corpus or None
 
 
 def _agrees(variant: task.Variant, comparison: task.Comparison) -> bool:
@@ -102,6 +132,7 @@ def _complaint(comparison: task.Comparison) -> str:
     lines = [
         f"  {each.item} is {show(each.expected)} in {first} but {show(each.found)} in {each.name}"
         + ("" if each.sentence is None else f', for "{each.sentence}"')
+        + (f", for input {each.number}" if each.sentence is None and comparison.variants[0].measurements[1:] else "")
         for each in found[:_SHOWN]
     ]
     more = [f"  and {len(found) - _SHOWN:,} more"] if len(found) > _SHOWN else []

@@ -10,8 +10,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import dyna_lite
-from dyna_lite.cli import options
-from dyna_lite.cli.shell import Shell
+from dyna_lite.cli import facts, options
+from dyna_lite.cli.shell import Shell, with_sources
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.support.lines import sentences
 from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState
@@ -22,6 +22,11 @@ def repl(
     programs: Annotated[list[str] | None, Argument(metavar="[PROGRAM...]", help="Rules to begin with.")] = None,
     grammar_path: Annotated[Path | None, Option("--grammar", "-g", help="A grammar to give as facts.")] = None,
     sentence: Annotated[str | None, Option("--sentence", "-s", help="A sentence to give as facts.")] = None,
+    entries: facts.Facts = None,
+    atoms: facts.Atoms = None,
+    strings: facts.Strings = None,
+    header: facts.Header = None,
+    no_header: facts.NoHeader = None,
     normalize: options.Normalize = False,
     backend: options.BackendOption = options.Backend.auto,
     limits: Limits = options.DEFAULTS,
@@ -30,7 +35,8 @@ def repl(
     rules = dyna_lite.load_program(*programs or ()).rules
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None
     inputs = Inputs(rules, grammar, None if sentence is None else words_of(sentence))
-    shell = Shell(ReplState(inputs, backend.literal, limits), normalize)
+    sources = facts.FactSources(entries, atoms, strings, header, no_header)
+    shell = Shell(ReplState(with_sources(inputs, sources), backend.literal, limits), normalize)
     if sys.stdin and sys.stdin.isatty():
         return _converse(shell)
     for line in sentences(None, None):
@@ -44,7 +50,7 @@ def repl(
 def _converse(shell: Shell) -> None:
     with suppress(ImportError):
         import_module("readline")  # gives `input` a history, and editing
-    print("Type a rule, or a pattern to see its items. :help lists the commands; Ctrl-D leaves.")
+    print("Type a rule, or a pattern to see its items. :help lists the commands; quit or Ctrl-D leaves.")
     for number in count(1):
         try:
             line = input("  ... " if shell.is_in_rule else "dyna> ")

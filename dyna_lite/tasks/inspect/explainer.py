@@ -18,6 +18,7 @@ from dyna_lite.engine.run.chart import Chart
 from dyna_lite.syntax.printer import show_item, show_node, show_rule
 from dyna_lite.syntax.tree import Call, Program, Rule
 from dyna_lite.tasks.inspect.explanation import Absent, Cited, Contribution, Node
+from dyna_lite.tasks.inspect.why_not import why_not
 from dyna_lite.terms import FALSE, TRUE, Functor, Item, Key, Term
 
 # Where no depth is asked for, items are opened until this many are shown.
@@ -46,7 +47,7 @@ class Explainer:
 
     def __init__(self, program: Program, lowered: Lowered, chart: Chart, depth: int | None, ways: int | None) -> None:
         self._rules, self._lowered, self._chart, self._depth, self._ways = program.rules, lowered, chart, depth, ways
-        self._forest, self._pointers = Forest(chart), BackPointers(chart)
+        self._program, self._forest, self._pointers = program, Forest(chart), BackPointers(chart)
         self._by_head: defaultdict[Functor, list[int]] = defaultdict(list)
         for number, rule in enumerate(program.rules, 1):
             self._by_head[rule.head.functor].append(number)
@@ -61,7 +62,12 @@ class Explainer:
         return self._add([_Subject(derivation.item, derivation.value, derivation)])[0]
 
     def absent(self, pattern: Call) -> Absent:
-        return Absent(show_node(pattern), tuple(self._reasons(pattern.functor)))
+        trail = (
+            why_not(self._program, self._chart, pattern, _ENOUGH_ITEMS)
+            if pattern.functor in self._chart.defined
+            else ()
+        )
+        return Absent(show_node(pattern), tuple(self._reasons(pattern.functor)), tuple(trail))
 
     def _reasons(self, functor: Functor) -> Iterator[str]:
         defined = self._lowered.defined

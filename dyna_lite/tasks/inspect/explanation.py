@@ -53,6 +53,7 @@ class Absent(NamedTuple):
 
     query: str
     reasons: tuple[str, ...]
+    trail: tuple[str, ...] = ()  # the closest rule, what that lacks, and so on down
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,8 +66,9 @@ class Explanation:
 
     def __str__(self) -> str:
         lines = list(_tree_lines(self._nodes, self._roots))
-        for query, reasons in self._absent:
+        for query, reasons, trail in self._absent:
             lines += [f"{query} has no value", *(f"  {reason}" for reason in reasons)]
+            lines += ["  what came closest:", *(f"    {step}" for step in trail)] if trail else []
         rules = sorted({way.rule for node in self._nodes for way in node.ways if way.rule and not way.rule.is_fact})
         lines += [""] * bool(rules)
         lines += [f"rule {rule.number}: {rule.text}{f'  % {rule.place}' if rule.place else ''}" for rule in rules]
@@ -76,14 +78,14 @@ class Explanation:
 
     def to_dict(self) -> dict[str, Any]:
         """A flat graph, since derivations share parts and can be cyclic. `roots` and `body` are places in `nodes`."""
-        absent = [{"query": query, "reasons": list(reasons)} for query, reasons in self._absent]
+        absent = [{"query": each.query, "reasons": [*each.reasons], "trail": [*each.trail]} for each in self._absent]
         return {"roots": list(self._roots), "nodes": list(map(_fields, self._nodes)), "absent": absent}
 
     def to_dot(self) -> str:
         lines = ["digraph explanation {", "rankdir=BT", 'node [shape=box, style=rounded, fontname="Helvetica"]']
         for number, node in enumerate(self._nodes):
             lines += _dot_lines(number, node)
-        for number, (query, _) in enumerate(self._absent):
+        for number, (query, *_) in enumerate(self._absent):
             lines.append(f"absent{number} [label={_quoted(f'{query} has no value')}, style=dashed]")
         return "\n  ".join(lines) + "\n}"
 

@@ -9,9 +9,10 @@ from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_item, show_rule
 from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Program, Rule
+from dyna_lite.tasks.data.signature import UserFacts
 from dyna_lite.tasks.inspect.explain import matching
 from dyna_lite.tasks.inspect.explanation import Explanation
-from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState
+from dyna_lite.tasks.inspect.repl_state import Inputs, ReplState, with_facts
 from dyna_lite.tasks.programs.result import Value, plain
 from dyna_lite.tasks.sentences import Sentence, words_of
 
@@ -24,7 +25,28 @@ class Step:
 
 
 class Repl:
-    """A program to change and question. Its values are always a fresh run's, and an error changes nothing."""
+    """Holds a program to change and question. Its values are always a fresh run's, and an error changes nothing.
+
+    Args:
+        program: The rules to begin with, as text or as a `Program`.
+        grammar: A grammar, whose rules the program gets as facts.
+        sentence: A sentence, if the program reads one.
+        facts: Data, as for `prepare`. A name that no rule reads yet is written as name/arity.
+        backend: "python", "native" or "auto", as for `prepare`.
+        limits: How many items, megabytes and seconds each run may take.
+
+    Raises:
+        DynaError: From here or from any change, if the program cannot be read or run.
+
+    >>> from dyna_lite import Repl
+    >>> repl = Repl("goal += size(_).", facts={"size": [3, 5]})
+    >>> repl.add("goal += 10.")
+    >>> repl.query()
+    {'goal': 18}
+    >>> repl.undo()
+    >>> repl.query()
+    {'goal': 8}
+    """
 
     def __init__(
         self,
@@ -32,16 +54,19 @@ class Repl:
         *,
         grammar: Grammar | None = None,
         sentence: Sentence | None = None,
+        facts: UserFacts | None = None,
         backend: Backend = "auto",
         limits: Limits | None = None,
     ) -> None:
-        self._space = ReplState(Inputs(_rules(program), _grammar(grammar), _words(sentence)), backend, limits)
+        inputs = Inputs(_rules(program), _grammar(grammar), _words(sentence))
+        self._space = ReplState(inputs if facts is None else with_facts(inputs, facts), backend, limits)
 
     def __repr__(self) -> str:
         return f"<Repl: {len(self._space.inputs.rules)} rules>"
 
     @property
     def program(self) -> Program:
+        """The rules as they now stand, without the data."""
         return self._space.state.program
 
     @property
@@ -50,6 +75,7 @@ class Repl:
         return list(map(show_rule, self._space.inputs.rules))
 
     def add(self, rules: Program | str) -> None:
+        """Add rules after those that there are."""
         self._space.add(_rules(rules))
 
     def retract(self, what: str | int) -> None:
@@ -57,15 +83,23 @@ class Repl:
         self._space.retract(what)
 
     def set_grammar(self, grammar: Grammar | None) -> None:
+        """Replace the grammar, or with None remove it."""
         self._space.change(replace(self._space.inputs, grammar=_grammar(grammar)))
 
     def set_sentence(self, sentence: Sentence | None) -> None:
+        """Replace the sentence, or with None remove it."""
         self._space.change(replace(self._space.inputs, words=_words(sentence)))
 
+    def set_facts(self, facts: UserFacts) -> None:
+        """Replace the data of these inputs, and keep that of the others."""
+        self._space.change(with_facts(self._space.inputs, facts))
+
     def undo(self) -> None:
+        """Take back the last change."""
         self._space.undo()
 
     def query(self, pattern: str = "goal") -> dict[str, Value]:
+        """Give the value of each item that matches, by the item's text."""
         found = matching(self._space.state.chart, read_pattern(pattern))
         return {show_item(item): plain(value) for item, value in found.items()}
 
@@ -79,6 +113,7 @@ class Repl:
         sample: int | None = None,
         seed: int | None = None,
     ) -> Explanation:
+        """Explain the items that match. The parameters are those of `explain`."""
         return self._space.explain(pattern, depth, ways, k, sample, seed)
 
     def step(self) -> Step | None:

@@ -4,8 +4,9 @@ Each change runs the new program afresh, and takes effect only if that succeeds.
 left over from an earlier program.
 """
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from dyna_lite.arithmetic import Aggregator
@@ -19,9 +20,10 @@ from dyna_lite.support.files import StrPath, replacing
 from dyna_lite.syntax.printer import show_node, show_program, show_rule
 from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Call, ListOf, Node, Operation, Program, Rule, Variable, children, walk
+from dyna_lite.tasks.data.signature import Signature, UserFacts
 from dyna_lite.tasks.inspect.explain import explain_chart
 from dyna_lite.tasks.inspect.explanation import Explanation
-from dyna_lite.tasks.prepared import PreparedProgram
+from dyna_lite.tasks.prepared import Given, PreparedProgram
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,25 @@ class Inputs:
     rules: tuple[Rule, ...]
     grammar: Grammar | None
     words: tuple[str, ...] | None
+    facts: Given = field(default_factory=dict)
+
+
+class OpenSignature(Signature):
+    """At the prompt, facts may come before the rules that read them, if their name is written as name/arity."""
+
+    def arities(self, name: str) -> set[int]:
+        if written := re.fullmatch(r".+/(\d+)", str(name)):
+            return {int(written[1])}
+        try:
+            return super().arities(name)
+        except DynaError as error:
+            raise DynaError(f"{error.message} (to give it before its rules, write {name}/ARITY)") from None
+
+
+def with_facts(inputs: Inputs, facts: UserFacts) -> Inputs:
+    """These replace any earlier facts of the same functors. Arrays are copied, since every change reads them again."""
+    relations = OpenSignature(Program(inputs.rules)).relations(facts)
+    return replace(inputs, facts={**inputs.facts, **{functor: each.detached() for functor, each in relations.items()}})
 
 
 class _State(NamedTuple):
@@ -51,8 +72,12 @@ class ReplState:
 
     def _evaluated(self, inputs: Inputs) -> _State:
         program = Program(inputs.rules)
-        prepared = PreparedProgram.of(program, inputs.grammar, inputs.words is not None, self._backend, self._limits)
-        return _State(inputs, program, prepared, prepared.run(inputs.words))
+        options = (inputs.words is not None, self._backend, self._limits, tuple(inputs.facts))
+        prepared = PreparedProgram.of(program, inputs.grammar, *options)
+        if twice := inputs.facts.keys() & {*prepared.encoder.fixed, *prepared.encoder.varying}:
+            raise DynaError(f"the input {min(twice)} is given twice: as facts, and by the grammar or the sentence")
+        given = {functor: each.detached() for functor, each in inputs.facts.items()}  # indexes belong to one engine
+        return _State(inputs, program, prepared, prepared.run(inputs.words, given))
 
     def change(self, inputs: Inputs) -> None:
         before, self.state, self._stepper = self.inputs, self._evaluated(inputs), None
@@ -89,7 +114,7 @@ class ReplState:
         places = {at for at, rule in enumerate(rules) if _matches(pattern, rule.head)}
         if not places:
             is_given = pattern.functor in self.state.prepared.engine.lowered.supplied_as
-            hint = "; facts that come from the grammar or the sentence change only with those" if is_given else ""
+            hint = "; facts that come from the grammar, the sentence or data change only with those" if is_given else ""
             raise DynaError(f"no rule has a head that matches {shorten(show_node(pattern))}{hint}")
         return places
 
@@ -124,7 +149,8 @@ class ReplState:
             inputs, program, prepared, _ = self.state
             encoder = prepared.encoder
             facts = None if inputs.words is None else encoder.sentence(inputs.words)
-            self._stepper = Stepper(program, encoder.fixed, encoder.varying, facts, self._limits)
+            given = {functor: dict(relation.select({})) for functor, relation in inputs.facts.items()}
+            self._stepper = Stepper(program, {**encoder.fixed, **given}, encoder.varying, facts, self._limits)
         return self._stepper
 
     def restart(self) -> None:

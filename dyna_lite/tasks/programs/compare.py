@@ -4,8 +4,10 @@ import math
 import statistics
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.static_analysis import checked
@@ -15,22 +17,28 @@ from dyna_lite.engine.run.chart import Chart, Evaluated
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar, require_grammar
 from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.support.gc_pause import gc_paused
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program
+from dyna_lite.tasks.data.signature import Signature, UserFacts
+from dyna_lite.tasks.prepared import Given, PreparedProgram
+from dyna_lite.tasks.programs.repeats import warn_of_repeats
 from dyna_lite.tasks.programs.result import Value, plain
 from dyna_lite.tasks.programs.run import wants_sentences
 from dyna_lite.tasks.programs.solver import prepare_and_lint
-from dyna_lite.tasks.sentences import Sentence, words_of
+from dyna_lite.tasks.sentences import Sentence, text_of, words_of
 from dyna_lite.terms import Functor
 
 _TOLERANCE = 1e-9
+_MOST_ROUNDS = 7
+_ENOUGH_SECONDS = 3.0  # after which a variant's timings are not repeated again
 
 
 @dataclass(frozen=True)
 class Measurement:
     sentence: str | None
-    length: int
+    length: int  # in words, or without a sentence in facts
     results: dict[str, Value]
     items: int
     firings: int
@@ -44,8 +52,8 @@ class Variant:
     items: int
     firings: int
     seconds: float
-    bytes: int  # the most for any sentence
-    exponent: float | None  # of the firings, in the length of the sentence
+    bytes: int  # the most for any input
+    exponent: float | None  # of the firings, in the length of the input
     time_exponent: float | None
     backend: str
     measurements: tuple[Measurement, ...]
@@ -60,6 +68,7 @@ class Disagreement:
     item: str
     expected: Value | None
     found: Value | None
+    number: int = 1  # of the input
 
 
 @dataclass(frozen=True)
@@ -71,18 +80,56 @@ class Comparison:
     def agree(self) -> bool:
         return not self.disagreements
 
+    @property
+    def unit(self) -> str:
+        """What the length of an input counts."""
+        return "facts" if self.variants[0].measurements[0].sentence is None else "words"
+
+
+class _Input(NamedTuple):
+    words: Sequence[str] | None
+    given: Given
+
 
 def compare(
     programs: Mapping[str, Program],
     *,
     grammar: Grammar | None = None,
     sentences: Iterable[Sentence] | None = None,
+    facts: UserFacts | Iterable[UserFacts] | None = None,
     queries: str | Sequence[str] = ("goal",),
     backend: Backend = "auto",
     limits: Limits | None = None,
     optimize: bool = False,
 ) -> Comparison:
-    """Run each named program on every sentence, or just once if there are none, and hold it against the first."""
+    """Run variants of a program on the same inputs, hold each against the first, and measure what it costs.
+
+    Args:
+        programs: A dict from names to programs.
+        grammar: A grammar, whose rules each program gets as facts.
+        sentences: The sentences, if the programs read any.
+        facts: Data, as for `prepare`; or a list of such dicts, one for each run or each sentence. A program gets the
+            inputs that it reads.
+        queries: Patterns of the items to compare. Integers must be equal, and reals agree to a relative 1e-9.
+        backend: "python", "native" or "auto", as for `prepare`.
+        limits: How many items, megabytes and seconds one run may take.
+        optimize: Whether to optimise each program first, as `run` does.
+
+    Returns:
+        An object with `agree`, `disagreements` and `variants`. A variant has its `name`, `items`, `firings`, `seconds`
+        and `bytes`; the `exponent` and `time_exponent` of its growth; its `backend`; and `measurements` for each input.
+        A time is the least of several runs, and leaves out compiling.
+
+    Raises:
+        DynaError: If a program does not define a query, lacks an input or fails, or none reads one of the facts.
+
+    >>> from dyna_lite import compare, read_program
+    >>> pairs = read_program("goal += x(_I) * x(_J).")
+    >>> square = read_program("total += x(_). goal += total * total.")
+    >>> found = compare({"pairs": pairs, "square": square}, facts={"x": [1, 2, 3, 4]})
+    >>> found.agree, [variant.firings for variant in found.variants]
+    (True, [16, 5])
+    """
     if not isinstance(programs, Mapping) or not programs:
         raise DynaError("expected a dict from names to programs")
     patterns = [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
@@ -91,14 +138,23 @@ def compare(
     )
     if corpus == []:
         raise DynaError("there are no sentences to compare on")
+    data = _data_for_each(facts, corpus)
+    functors = [pattern.functor for pattern in patterns]
+    together = Signature(Program(tuple(rule for each in programs.values() for rule in checked(each).rules)), functors)
+    relations = {id(each): together.relations(each) for each in data}
     variants = []
     for name, program in programs.items():
         try:
-            _check(checked(program), patterns, corpus is not None)
-            runner = _Runner(
-                program, grammar and require_grammar(grammar), corpus is not None, backend, limits, optimize
-            )
-            variants.append(runner.variant(name, corpus, patterns))
+            signature = Signature(program, functors)
+            inputs = [
+                _Input(corpus[number] if corpus else None, _read_by(signature, relations[id(each)]))
+                for number, each in enumerate(data)
+            ]
+            _check(program, patterns, corpus is not None or facts is not None)
+            for given in dict.fromkeys(tuple(each.given) for each in inputs) if facts is not None else ():
+                signature.require_inputs(given, grammar is not None, corpus is not None)
+            runner = _Runner(program, grammar and require_grammar(grammar), backend, limits, optimize)
+            variants.append(runner.variant(name, inputs, patterns))
         except DynaError as error:
             error.add_note(f"(in the program {name})")
             raise
@@ -108,13 +164,33 @@ def compare(
     first = next(iter(programs.values()))
     is_log = any(rule.aggregator in (Aggregator.MIN, Aggregator.LOG_SUM) for rule in first.rules)
     disagreements = [
-        Disagreement(variant.name, ours.sentence, item, theirs.results.get(item), ours.results.get(item))
+        Disagreement(variant.name, ours.sentence, item, theirs.results.get(item), ours.results.get(item), number)
         for variant in variants[1:]
-        for theirs, ours in zip(variants[0].measurements, variant.measurements, strict=True)
+        for number, (theirs, ours) in enumerate(zip(variants[0].measurements, variant.measurements, strict=True), 1)
         for item in theirs.results | ours.results
         if not _same(theirs.results.get(item), ours.results.get(item), is_log)
     ]
     return Comparison(tuple(variants), tuple(disagreements))
+
+
+def _data_for_each(facts: UserFacts | Iterable[UserFacts] | None, corpus: Sized | None) -> list[UserFacts]:
+    if facts is None or isinstance(facts, Mapping):
+        return [facts or {}] * (1 if corpus is None else len(corpus))
+    data = list(facts)
+    if not data:
+        raise DynaError("there are no facts to compare on")
+    if corpus is not None and len(corpus) != len(data):
+        raise DynaError(f"there are {len(data):,} sets of facts, but {len(corpus):,} sentences")
+    return data
+
+
+def _read_by(signature: Signature, given: Given) -> Given:
+    read = {}
+    for functor, relation in given.items():
+        with suppress(DynaError):
+            signature.arities(str(functor))
+            read[functor] = relation
+    return read
 
 
 def _check(program: Program, patterns: Sequence[Call], has_sentences: bool) -> None:
@@ -137,24 +213,24 @@ def _same(expected: Value | None, found: Value | None, is_log: bool) -> bool:
 
 class _Runner:
     def __init__(
-        self,
-        program: Program,
-        grammar: Grammar | None,
-        takes_sentences: bool,
-        backend: Backend,
-        limits: Limits | None,
-        optimize: bool,
+        self, program: Program, grammar: Grammar | None, backend: Backend, limits: Limits | None, optimize: bool
     ) -> None:
-        prepared = prepare_and_lint(program, grammar, takes_sentences, backend, limits)
-        self._run = prepared.run_optimized if optimize else prepared.run
-        self._varying = [prepared.engine.lowered.supplied_as[functor] for functor in prepared.encoder.varying]
-        self._backends: set[str] = set()
+        self._program, self._grammar, self._options, self._optimize = program, grammar, (backend, limits), optimize
+        self._prepared: dict[tuple[Functor, ...], PreparedProgram] = {}
 
-    def variant(self, name: str, corpus: Sequence[Sequence[str]] | None, patterns: Sequence[Call]) -> Variant:
-        if corpus:
-            self._run(max(corpus, key=len))  # does the work on the grammar, and lets `auto` settle on a back end
-        inputs: Sequence[Sequence[str] | None] = [None] if corpus is None else corpus
-        found = tuple(self._measure(words, patterns) for words in inputs)
+    def variant(self, name: str, inputs: Sequence[_Input], patterns: Sequence[Call]) -> Variant:
+        # This does the work on the grammar, and lets `auto` settle on a back end.
+        warn_of_repeats(self._program, self._run(max(inputs, key=_length))[1])
+        found = []
+        for each in inputs:
+            seconds, chart, strata = self._run(each)
+            results = {show_item(item): plain(value) for p in patterns for item, value in chart.query(p).items()}
+            work = [stratum.evaluator.work for stratum in strata]
+            counts = sum(part.items for part in work), sum(part.firings for part in work)
+            size = sum(stratum.evaluator.bytes for stratum in strata)
+            sentence = None if each.words is None else text_of(each.words)
+            found.append(Measurement(sentence, _length(each), results, *counts, seconds, size))
+        found, used = self._timed_again(found, inputs)
         return Variant(
             name,
             sum(each.items for each in found),
@@ -163,35 +239,61 @@ class _Runner:
             max(each.bytes for each in found),
             fitted_exponent([(each.length, each.firings) for each in found]),
             fitted_exponent([(each.length, each.seconds) for each in found]),
-            "mixed" if len(self._backends) > 1 else next(iter(self._backends), "python"),
-            found,
+            "mixed" if len(used) > 1 else next(iter(used), "python"),
+            tuple(found),
         )
 
-    def _timed(self, words: Sequence[str] | None) -> tuple[float, Chart]:
+    def _timed_again(
+        self, found: Sequence[Measurement], inputs: Sequence[_Input]
+    ) -> tuple[list[Measurement], set[str]]:
+        """Go round the inputs several times, so that a busy moment spoils no input's least time.
+
+        `auto` may turn to compiling on the way, so only the times on an input's last back ends count.
+        """
+        times: list[list[float]] = [[each.seconds] for each in found]
+        backends: list[tuple[str | None, ...] | None] = [None] * len(inputs)
         start = time.perf_counter()
-        chart = self._run(words)
-        return time.perf_counter() - start, chart
+        for _ in range(_MOST_ROUNDS):
+            for number, each in enumerate(inputs):
+                seconds, _, strata = self._run(each)
+                if backends[number] not in (None, _backends(strata)):
+                    times[number].clear()
+                times[number].append(seconds)
+                backends[number] = _backends(strata)
+            if time.perf_counter() - start > _ENOUGH_SECONDS and all(len(each) > 1 for each in times):
+                break
+        used = {backend for each in backends for backend in each or () if backend}
+        return [replace(each, seconds=min(own)) for each, own in zip(found, times, strict=True)], used
 
-    def _measure(self, words: Sequence[str] | None, patterns: Sequence[Call]) -> Measurement:
-        # Twice, since the first run may have compiled something.
-        first = self._timed(words)[0] if words is not None else math.inf
-        seconds, chart = self._timed(words)
-        results = {show_item(item): plain(value) for each in patterns for item, value in chart.query(each).items()}
-        strata = chart.strata if words is None else _reading(self._varying, chart.strata)
-        self._backends.update(each.backend for each in strata if each.backend)
-        return Measurement(
-            None if words is None else " ".join(words),
-            len(words or ()),
-            results,
-            sum(each.evaluator.work.items for each in strata),
-            sum(each.evaluator.work.firings for each in strata),
-            min(first, seconds),
-            sum(each.evaluator.bytes for each in strata),
-        )
+    def _run(self, each: _Input) -> tuple[float, Chart, Sequence[Evaluated]]:
+        """The time, the chart, and the strata whose work that time includes."""
+        # Indexes belong to one engine, and building them is part of the work.
+        words, given = each.words, {functor: relation.detached() for functor, relation in each.given.items()}
+        if tuple(given) not in self._prepared:
+            made = prepare_and_lint(self._program, self._grammar, words is not None, *self._options, given)
+            self._prepared[tuple(given)] = made
+        prepared = self._prepared[tuple(given)]
+        if words is None:  # an engine keeps what needs no input, and here that may be the whole program
+            for engine in (prepared.engine, prepared._optimized) if self._optimize else (prepared.engine,):
+                engine.replace_static_facts({})
+        with gc_paused():
+            start = time.perf_counter()
+            chart = prepared.run_optimized(words, given) if self._optimize else prepared.run(words, given)
+            seconds = time.perf_counter() - start
+        varying = [prepared.engine.lowered.supplied_as[functor] for functor in (*prepared.encoder.varying, *given)]
+        return seconds, chart, chart.strata if words is None else _reading(varying, chart.strata)
+
+
+def _length(each: _Input) -> int:
+    return sum(map(len, each.given.values())) if each.words is None else len(each.words)
+
+
+def _backends(strata: Iterable[Evaluated]) -> tuple[str | None, ...]:
+    return tuple(each.backend for each in strata)
 
 
 def _reading(inputs: Iterable[Functor], strata: Sequence[Evaluated]) -> list[Evaluated]:
-    """The strata that depend on the sentence. The work of the others is done once for the grammar."""
+    """The strata that depend on the input. The work of the others is done once for the grammar."""
     varying, found = set(inputs), []
     for each in strata:
         stratum = each.evaluator.plan.stratum

@@ -1,4 +1,4 @@
-"""Plots a comparison: firings and time against the length of the sentence, on log-log axes."""
+"""Plots a comparison: firings and time against the size of the input, on log-log axes."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -25,7 +25,7 @@ def save_plot(comparison: Comparison, path: Path) -> None:
 
     figure = Figure(figsize=(10, 4), layout="constrained")
     for number, measure in enumerate(("firings", "seconds"), 1):
-        axes = figure.add_subplot(1, 2, number, xscale="log", yscale="log", xlabel="words", ylabel=measure)
+        axes = figure.add_subplot(1, 2, number, xscale="log", yscale="log", xlabel=comparison.unit, ylabel=measure)
         marks, labels = [], []
         for index, variant in enumerate(comparison.variants):
             points = [(each.length, getattr(each, measure)) for each in variant.measurements]
@@ -35,7 +35,7 @@ def save_plot(comparison: Comparison, path: Path) -> None:
             slope = variant.exponent if measure == "firings" else variant.time_exponent
             labels.append(variant.name + ("" if slope is None else f" (slope {slope:.2f})"))
         if not any(len(mark.get_xydata()) for mark in marks):  # type: ignore[arg-type]
-            raise DynaError("there is nothing to plot: no rule fired on any sentence")
+            raise DynaError("there is nothing to plot: no rule fired on any input")
         axes.xaxis.set_major_formatter(LogFormatter())
         axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
         for text in axes.legend(marks, labels).get_texts():

@@ -119,8 +119,13 @@ def test_an_item_without_a_value():
         "goal has no value",
         "  rule 1 does not fire for it: goal += f(1).",
         "  rule 2 never fires, since no item of edge/1 has a value: goal += edge(1).",
+        "  what came closest:",
+        "    for goal, rule 1 (line 1) lacks f(1)",
+        "    no fact gives f(1)",
         "f(1) has no value",
         "  no fact of f/1 matches",
+        "  what came closest:",
+        "    no fact gives f(1)",
         "gaol has no value",
         "  nothing defines gaol/0; did you mean goal/0?",
     ]
