@@ -22,9 +22,9 @@ def plot_surprisal(rows: Sequence["Region"], path: StrPath | None) -> "Figure":
     check_plot(Path(path or "unsaved.png"))
     from matplotlib.figure import Figure
 
-    sentences: dict[int | None, list[Region]] = {}
+    sentences: dict[int, list[Region]] = {}
     for row in rows:
-        if math.isfinite(row.surprisal):
+        if row.sentence and math.isfinite(row.surprisal):
             sentences.setdefault(row.sentence, []).append(row)
     panels = [own[n : n + _BARS_A_PANEL] for own in sentences.values() for n in range(0, len(own), _BARS_A_PANEL)]
     if not panels:

@@ -142,8 +142,8 @@ def summed(
 
 
 def _sum(text: str, tokens: Sequence[Region]) -> Region:
-    if not tokens:
-        return Region(text)
+    if not tokens:  # the row is blank, or has only punctuation and the grammar has none
+        return Region(text, None, 0.0, 0.0, 0.0, 0.0, 0.0) if text.strip() else Region(text)
     if error := next((token.error for token in tokens if token.error), None):
         return Region(text, tokens[0].sentence, error=error)
     return tokens[0]._replace(

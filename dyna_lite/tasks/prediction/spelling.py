@@ -67,6 +67,14 @@ def is_mark(word: str) -> bool:
     return all(unicodedata.category(c)[0] in "PS" for c in word) or bool(_BRACKET_NAME.fullmatch(word))
 
 
+def _opens(before: list[str], after: list[str]) -> bool | None:
+    """Whether a quotation mark opens, by the tokens that it is written together with. None if they do not show it."""
+    for left, right in ((before[-1:], after[:1]), (before, after)):
+        if all(map(is_mark, left)) != all(map(is_mark, right)):
+            return all(map(is_mark, left))
+    return False if before and before[-1] in ".,?!" else None
+
+
 class Spelling:
     """Holds the conventions that one grammar's words show."""
 
@@ -98,10 +106,7 @@ class Spelling:
         cut = list(self._cut(written)) if written else []
         for number, text in enumerate(cut):
             if text in _DOUBLES or text in _SINGLES:
-                before, after = (any(not is_mark(each) for each in side) for side in (cut[:number], cut[number + 1 :]))
-                follows_stop = number > 0 and cut[number - 1] in ".,?!"
-                opens = False if follows_stop else after if before != after else None
-                yield self._quote(text, opens, open_quotes)
+                yield self._quote(text, _opens(cut[:number], cut[number + 1 :]), open_quotes)
             elif is_mark(text):
                 is_stop = set(text) <= set(".?!\u2026\u3002\uff01\uff1f\u0964")
                 role = Role.STOP if is_stop else Role.CLOSER if _CLOSING_BRACKET.fullmatch(text) else Role.MARK

@@ -44,6 +44,7 @@ def cut(grammar, text):
         ("It is No. 5. She said No.", "It is No. 5 . | She said No ."),
         ("Well\u2026 so-so, long-haired o'clock... Yes?!", "Well ... so-so , long-haired o'clock ... | Yes ? !"),
         ("A title\n\nOne line\nand the next.", "A title | One line and the next ."),
+        ("He said,\"go\" and\u2014'no'", "He said , `` go '' and -- ` no '"),
         ("it rains. it pours.", "it rains . | it pours ."),
         ("`` I ca n't -LRB- now -RRB- , '' he said .", "`` I ca n't -LRB- now -RRB- , '' he said ."),
         (" \n", ""),
@@ -91,6 +92,12 @@ def test_a_row_has_the_sum_of_its_tokens():
         assert [getattr(rows[n], column) for n in (0, 2, 3)] == close([sum(a[:4]), sum(a[4:8]) + b[0], sum(b[1:3])])
     assert [row.sentence for row in rows] == [1, None, 1, 2]
     assert rows[2].entropy == first.entropies[4] and math.isnan(rows[1].surprisal)
+
+
+def test_punctuation_that_the_grammar_does_without_costs_nothing():
+    with pytest.warns(DynaWarning, match="no punctuation"):
+        rows = surprisal_table(read_grammar("S -> 'a' [0.5] | 'b' [0.5]"), ["a", "."])
+    assert [row.surprisal for row in rows] == [1, 0]
 
 
 def test_a_sentence_that_fails_costs_no_other():
