@@ -20,7 +20,7 @@ UNREAD = {
     "treebank": "a treebank; make a grammar of it with `dyna train`",
     "yacc": "a grammar for Yacc, Bison or ANTLR, which is not read; write its rules in EBNF",
 }
-_SAMPLE = 100_000  # characters
+_SAMPLE, _WIDEST = 100_000, 1000  # characters
 _VOTES = 40
 _NUMBER = r"[-+\u2212]?[.,]?[0-9][-+0-9.,/eE]*+"
 _ARROW = r"(?:--?>|\u2192)"
@@ -79,7 +79,7 @@ def _by_content(text: str, extension: str) -> str | None:
     lines = [match[1].rstrip() for match in islice(_LINE.finditer(sample), _VOTES)]
     if lines and all(map(_is_plain_nltk, lines)):
         return "nltk"  # the common case, without compiling anything
-    sample = re.sub(_BLOCK_COMMENT, "", sample)
+    sample = re.sub(_BLOCK_COMMENT, "", "\n".join(line[:_WIDEST] for line in sample.split("\n")))
     if signature := re.search(_SIGNATURES, sample):
         return signature.lastgroup
     if re.search(r"(?m)^[ \t]*+(?:lexer\s++|parser\s++)?grammar\s++\w++\s*+;", sample):
@@ -90,6 +90,8 @@ def _by_content(text: str, extension: str) -> str | None:
     votes = Counter(shape for shape, _ in voters)
     lines = [line for _, line in voters]
     winner = next((shape for shape, _ in votes.most_common(1)), None)
+    if votes["lcfrs"] and winner in ("nltk", "weight_first"):  # its rules for words look like any others
+        return "lcfrs"
     if winner in ("nltk", "numbered", "weight_first"):
         return _with_arrows(winner, votes, lines, sample, extension)
     if winner in ("backus", "equals", "colon"):

@@ -30,6 +30,7 @@ _LINE = re.compile(
     rf"(({_PLAIN_NAME}) ->(?: ({_PLAIN_WORD})|((?: (?:{_PLAIN_NAME}|{_PLAIN_WORD}))*+)) \[([0-9.e-]++)\](?:\n|\Z)"
     r"|[^\n]*+\n|[^\n]++)"
 )
+_NUMBER_IN_A_COMMENT = r"(?m)^[^\S\n]*+[^\s#][^\n#]*+#[^\S\n]*+([0-9]*+\.[0-9]++)(?!\S)"
 _STRAY_WEIGHT = r"\(?[0-9]*[.,][0-9]+(?:[eE][+-]?[0-9]+)?\)?"
 
 
@@ -43,7 +44,11 @@ def read_nltk(source: Source) -> Loaded:
     reader = _Reader(source)
     reader.read()
     _settle_undefined(reader.builder)
-    return reader.builder.finish(first_is_start=True)
+    loaded = reader.builder.finish(first_is_start=True)
+    if not loaded.grammar.weighted and (number := re.search(_NUMBER_IN_A_COMMENT, source.text)):
+        cause = "taking this number for a comment; as a weight, it needs square brackets, or one like it on every rule"
+        reader.builder.doubt(cause, number.start(1))
+    return loaded
 
 
 class _Reader:

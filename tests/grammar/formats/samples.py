@@ -26,3 +26,37 @@ def rules(grammar):
 def saved(folder, text, name="g.txt"):
     (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return folder / name
+
+
+# The language of SAMPLES again, with weights where the format has them.
+MORE_SAMPLES = {
+    "weight-last": "S\nNP -> caf\u00e9 # 0.25\nNP -> ada # 0.75\nS -> NP VP # 1\n"
+    "VP -> sleeps # .5\nVP -> won't VP # .5\n",
+    "collins": "4 NONTERMINAL S\n4 BINARYRULE S NP VP\n1 UNARYRULE NP caf\u00e9\n3 UNARYRULE NP ada\n"
+    "4 UNARYRULE VP sleeps\n4 BINARYRULE VP Aux VP\n4 UNARYRULE Aux won't\n",
+    "bnf": '# toy\n<S> ::= <NP> <VP>\n<NP> ::= caf\u00e9 | "ada"\n<VP> ::= sleeps\n  | won\'t <VP>\n',
+    "iso-ebnf": '(* toy *)\nS = noun phrase, { "won\'t" }, 1 * "sleeps" ;\n'
+    'noun phrase = "caf\u00e9" | \'ada\' - "" ;\n',
+    "w3c-ebnf": "/* toy */\n[1] S ::= NP \"won't\"* 'sleeps'\n[2] NP ::= ('caf\u00e9' | 'ada' | #x41) - 'A'\n",
+    "gbnf": '# toy\nroot ::= np "won\'t"{0,} "sleeps"\nnp ::= (\n  "caf\\xe9" | "ada"\n)\n',
+    "abnf": '; toy\nS = np *%s"won\'t" 1%s"sleeps"\nNP = %x63.61.66.E9\nnp =/ %s"ada"\n',
+    "jsgf": '#JSGF V1.0;\ngrammar toy;\n<NP> = /1/ caf\u00e9 | /3/ ada {a};\npublic <S> = <NP> won\'t* "sleeps";\n',
+    "lark": '// toy\nstart: NP many{"won\'t"} /sle{2}ps/ -> s\nNP: "caf\u00e9"\n  | "ada"\nmany{x}: x*\n'
+    "%import common.WS\n%ignore WS\n",
+}
+# Formats that are named and not read, by a word of the message.
+UNREAD_SAMPLES = {
+    "ANTLR": "/* toy */\ngrammar Toy;\ns : NP 'sleeps' EOF ;\nNP : 'ada' ;\n",
+    "Yacc": "%token ADA\n%%\ns : ADA '!' | s s ;\n",
+    "CoNLL-U": "# text = Ada sleeps\n1\tAda\tAda\tPROPN\t_\t_\t2\tnsubj\t_\t_\n"
+    "2\tsleeps\tsleep\tVERB\t_\t_\t0\troot\t_\t_\n",
+    "LCFRS": "S\tVP_2\tNP\t010\t1/2\nVP_2\tV\tP\t0,1\t1\n",
+    "MCFG": "S --> VP NP [0,0;1,0;0,1]\nVP --> V P [0,0][1,0]\nNP --> ada\n",
+    "OpenFst": "0 1 ada ada\n1 1 3 3 0.5\n1 2 sleeps sleeps\n2\n",
+    "CCG": "# toy\n:- S, NP\nada => NP\nsleeps => S\\NP\n",
+    "PEG": "S <- NP 'sleeps'\nNP <- 'ada' / 'al'\n",
+    "SRGS": "#ABNF 1.0;\nroot $s;\n$s = ada sleeps;\n",
+    "dyna train": "(S (NP ada) (VP sleeps))\n",
+    "discontinuous": "(S (VP (V 0=wake) (P 2=up)) (NP 1=ada))\n",
+    "Markov": "3 WORDTAG N ada\n3 1-GRAM N\n",
+}

@@ -1,7 +1,7 @@
 """Reads BNF, whose nonterminals are in angle brackets: `<sum> ::= <term> | <term> "+" <sum>`.
 
 It has no standard. Where terminals are quoted, brackets, *, + and ? are the operators of EBNF. Where they are bare,
-every character but | is a terminal.
+every character but | is a terminal, except in `{<name>}*`, `{<name>}+` and `{<name>}?`.
 """
 
 import re
@@ -25,10 +25,11 @@ _QUOTED = rf"""{_COMMON}
     | (?P<stop> [;.](?=\s*+(?:{_HEAD}|\Z)) ) | (?P<remark> (?:[;\#]|//).* ) | (?P<comment> [/(]\*(?=[\s*]) )
     | (?P<class> {PLAIN_CLASS} ) | (?P<postfix> [?*+] | {COUNT} ) | (?P<open> [(\[{{] ) | (?P<close> [)\]}}] )
     | (?P<ellipsis> {ELLIPSIS} ) | (?P<word> \w[\w-]*+(?![(\[<]) ) | (?P<bare> . )"""
-_BARE = rf"""{_COMMON}
+_BARE = rf"""(?P<operator> (?<=[ ])\|[|=](?=\s) ) | {_COMMON}
+    | (?P<open> \{{(?={_NAME}\}}[*+?]) ) | (?P<close> (?<=>)\}}(?=[*+?]) ) | (?P<postfix> (?<=>\}})[*+?] )
     | (?P<comment> [/(]\*(?=[\s*]) ) | (?P<remark> (?<=\s)\#[ ][^|<\n]*+$ ) | (?P<numbers> GE_RANGE:\w++ )
     | (?P<ellipsis> (?:(?<=\|)|(?<=\|[ ]))(?:\.\.\.|\u2026)(?=[ ]*+\|) ) | (?P<bare> [^\s|](?:(?!{_NAME})[^\s|"])*+ )"""
-_SYMBOLS = ("name", "string", "bare")
+_SYMBOLS = ("name", "string", "bare", "operator")
 
 
 class _Bnf(StringParser):
@@ -65,7 +66,9 @@ class _Bnf(StringParser):
             self.note("the ; at the end of every rule is not a terminal")
             for number in lasts:
                 tokens[number] = tokens[number]._replace(text=tokens[number].text[:-1])
-        if marks := re.search(r"(?m)^[^#\n]*?(?<!\S)([\[{])[^\n|\[{]*>[^\n|\[{\]}]*[\]}]", self.source.text):
+        if marks := re.search(
+            r"(?m)^[^#\n]*?(?<!\S)([\[{])[^\n|\[{]{0,99}>[^\n|\[{\]}]{0,99}[\]}](?![*+?])", self.source.text
+        ):
             cause = "taking these brackets for terminals; for options and repeats, put the terminals in quotes"
             self.builder.doubt(cause, marks.start(1))
         return self._with_spaces(tokens) if current_reading().chars else tokens
@@ -91,7 +94,7 @@ class _Bnf(StringParser):
             if not re.fullmatch("[0-9]{1,4}", count := token.text.partition(":")[2]):
                 raise self.error("this range is known only when PonyGE runs; give a number below 10,000", token)
             return choice(Text(str(number)) for number in range(int(count)))
-        return Text(token.text) if token.kind in ("bare", "word") else super().terminal(token)
+        return Text(token.text) if token.kind in ("bare", "word", "operator") else super().terminal(token)
 
 
 def read_bnf(source: Source) -> Loaded:

@@ -47,8 +47,14 @@ def resolve(syntax: Syntax) -> Syntax:
         return regular(expression) if isinstance(expression, Except) else with_parts(expression, resolved)
 
     asked = current_reading().start
-    names = [name for name in known if name == asked or (name in syntax.rules and name not in syntax.terminals)]
-    names = names or list(syntax.rules)
+    for each in walk(rule.body for name, rule in syntax.rules.items() if name not in syntax.terminals):
+        if isinstance(each, Except):
+            regular(each)
+    # A rule that is spelled out elsewhere is kept only if it is also used by name, or could be the start.
+    starts = {asked, *syntax.usual_starts, next((name for name in syntax.rules if name not in syntax.terminals), None)}
+    own = {name for name in syntax.rules if name not in syntax.terminals and name not in bodies}
+    names = [name for name in (*syntax.rules, *syntax.library) if name in starts or name in own] or list(syntax.rules)
+    names = list(dict.fromkeys(names))
     rules = {name: known[name] for name in names}
     for name in names:
         body, place = rules[name]

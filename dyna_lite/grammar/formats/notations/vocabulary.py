@@ -126,4 +126,4 @@ def _rank(character: str) -> int:
     is_stable = unicodedata.normalize("NFC", "a" + character) == "a" + character
     merits = [*(character == each for each in _PLAINEST[:3]), character.isascii() and character.isalnum()]
     merits += [character == _PLAINEST[3], is_stable and character.isalnum(), is_stable and character.isprintable()]
-    return [*merits, True].index(True)
+    return [*merits, character != "\0", True].index(True)

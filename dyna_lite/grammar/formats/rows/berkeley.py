@@ -21,12 +21,12 @@ def read_berkeley(source: Source) -> Loaded:
     is_split = all(_SUBSTATE.fullmatch(row.lhs.text) for row in rows)
     loops = []
     for weight, lhs, rhs in rows:
-        if is_split and len(rhs) == 1 and rhs[0].text.rpartition("_")[0] == lhs.text.rpartition("_")[0]:
+        if is_split and len(rhs) == 1 and rhs[0].text == lhs.text and weight == 1:
             loops.append(lhs)
         else:
             builder.add(builder.nonterminal(*lhs), tuple(builder.nonterminal(*s) for s in rhs), weight, lhs.offset)
     if loops:
-        cause = f"ignoring the {len(loops):,} rules that rewrite a category as itself, as the Berkeley parser does"
+        cause = "ignoring the rules that rewrite a symbol as itself with probability 1, as the Berkeley parser does"
         builder.doubt(cause, loops[0].offset)
     turn_to_lexicon(builder, "Berkeley")
     for line in lines_of(builder.source):

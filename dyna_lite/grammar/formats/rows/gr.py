@@ -38,6 +38,9 @@ def from_counts(loaded: Loaded) -> Loaded:
         lhs, total = next(iter(sums.items()))
         cause = f"the weights of {lhs.name} sum to {total:.6g}; this format holds counts, so they are rescaled to 1"
         loaded.doubts.append(DynaWarning(cause, loaded.places[lhs]))
+    if lhs_of_zeros := next((lhs for lhs, total in sums.items() if not total), None):
+        cause = f"all the rules of {lhs_of_zeros.name} have the count 0; if these are logs or costs, give --weights"
+        loaded.doubts.append(DynaWarning(cause, loaded.places[lhs_of_zeros]))
     loaded.grammar = normalized(loaded.grammar)
     return loaded
 

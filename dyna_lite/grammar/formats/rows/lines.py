@@ -1,7 +1,7 @@
 """Serves the notations with one rule a line and no quotes: it skips comments, and tells words from nonterminals."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from dyna_lite.grammar.formats.builder import REAL, Builder
@@ -65,8 +65,8 @@ def without_comments(builder: Builder, rows: Sequence[Row]) -> list[Row]:
     return kept
 
 
-def add_rows(builder: Builder, rows: Sequence[Row]) -> None:
-    """A symbol without rules is a word."""
+def add_rows(builder: Builder, rows: Sequence[Row], known_words: Collection[RowToken] = ()) -> None:
+    """A symbol without rules is a word, and so is each of `known_words`."""
     defined = {row.lhs.text for row in rows}
     bare = {token.text: token for row in reversed(rows) for token in reversed(row.rhs) if token.text not in defined}
     # Our own writer always declares the start, and leaves nothing to guess.
@@ -80,6 +80,8 @@ def add_rows(builder: Builder, rows: Sequence[Row]) -> None:
         _doubt_capitals(builder, bare, rows)
 
     def symbol(token: RowToken) -> Symbol:
+        if known_words and token in known_words:
+            return token.text
         if token.text in defined or (is_quoted and not _QUOTED.fullmatch(token.text)):
             return builder.nonterminal(*token)
         return token.text[1:-1] if is_quoted else builder.bare_word(*token)

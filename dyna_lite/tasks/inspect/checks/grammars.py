@@ -52,7 +52,8 @@ def check_grammar(loaded: Loaded) -> GrammarReport:
     added = {symbol for symbol in grammar.labels if "~" in symbol.name and symbol != grammar.start}
     own = [symbol for symbol in grammar.by_lhs if symbol not in added]
     undefined = [symbol for symbol in grammar.nonterminals if symbol not in grammar.by_lhs and symbol not in added]
-    unreachable = [symbol for symbol in own if symbol not in reached]
+    copied = {grammar.label(symbol) for symbol in added if symbol in reached}
+    unreachable = [symbol for symbol in own if symbol not in reached and symbol.name not in copied]
     unproductive = [symbol for symbol in own if symbol not in productive]
     typos = _typos(loaded, undefined, unreachable)
     sums = improper_sums(grammar, ROUNDING) if grammar.weighted else {}
