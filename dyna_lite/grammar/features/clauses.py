@@ -71,7 +71,7 @@ class ClauseGrammar(FeatureGrammar):
         """The cost of one unification, which grows with the size of the rules."""
         calls = [(rule.head, *rule.calls) for rule in self.rules if rule.calls]
         size = sum(1 for own in calls for call in own for _ in subterms(_packed(call))) // max(len(calls), 1)
-        return max(1, (size - _SMALL_RULE) // 2)
+        return max(1, (size - _SMALL_RULE) // 8)
 
     @cached_property
     def _largest_state(self) -> int:
@@ -119,7 +119,7 @@ class ClauseGrammar(FeatureGrammar):
                 bindings: list[Any] = [("", *map(_packed, (rule.head, *rule.calls)))]
                 for place, call in enumerate(rule.calls):
                     states = table[call.category]
-                    if (work := work + len(bindings) * len(states) * (1 + self._heft // 20)) > _MOST_UNIFICATIONS:
+                    if (work := work + len(bindings) * len(states) * (1 + self._heft // 5)) > _MOST_UNIFICATIONS:
                         return None
                     advanced = (ClauseGrammar.advance(self, rule, place, b, s) for b in bindings for s in states)
                     bindings = [each for each in dict.fromkeys(advanced) if each is not None]

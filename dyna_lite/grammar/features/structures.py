@@ -5,7 +5,7 @@ to the variables. Rules that can do so are rivals. Each carries a signature, its
 a way of completing it is dropped if a rival has reached the same signature from the same members.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -58,13 +58,27 @@ def _deciding(terms: Mapping[FeatureRule, Term]) -> dict[FeatureRule, set[int]]:
     for pair in combinations(terms, 2):
         bindings: Bindings = {}
         if unify(terms[pair[0]], shifted(terms[pair[1]], APART), bindings):
-            for rule, offset in zip(pair, (0, APART), strict=True):
-                by_value = defaultdict(list)
-                for variable in own[rule]:
-                    by_value[walk(variable + offset, bindings)].append(variable)
-                alike = (same for value, same in by_value.items() if same[1:] or not isinstance(value, int))
-                found[rule].update(*alike)
+            numbers: dict[int, int] = {}
+            values = [
+                {variable: canonical(variable + offset, bindings, numbers) for variable in own[rule]}
+                for rule, offset in zip(pair, (0, APART), strict=True)
+            ]
+            inner = {
+                v for side in values for value in side.values() if isinstance(value, tuple) for v in variables(value)
+            }
+            for rule, side in zip(pair, values, strict=True):
+                uses = Counter(side.values())
+                found[rule].update(
+                    v for v, to in side.items() if not isinstance(to, int) or uses[to] > 1 or to in inner
+                )
     return found
+
+
+def _without_open_places(term: Term) -> Term:
+    """A variable in a nested structure stands for a feature that it lacks, so it matters not which variable."""
+    if isinstance(term, tuple) and not term[0]:
+        return ("", *[("open",) if isinstance(each, int) else _without_open_places(each) for each in term[1:]])
+    return term
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +105,11 @@ class StructureGrammar(ClauseGrammar):
         return super().cost(rule, binding[0] if rule.notes else binding, state)
 
     def identity(self, rule: FeatureRule, binding: Any) -> Hashable | None:
-        return (_shape(rule), canonical(binding[0][-2], {}), binding[1]) if rule.notes else None
+        if not rule.notes:
+            return None
+        group, (_, *categories) = binding[0][-2]
+        args = [_without_open_places(each) for category in categories for each in category[1:]]
+        return _shape(rule), canonical((group, *args), {}), binding[1]
 
     def inspected(self, rule: FeatureRule) -> Iterable[Term]:
         return rule.notes[1:]

@@ -133,6 +133,15 @@ def test_a_meaning_that_rules_match_gets_a_stronger_warning(rules, written):
         load_grammar(written("fcfg", f"S -> A[F=?x] A[F=?x]\n{rules}\nB[F=q] -> 'b'"))
 
 
+def test_a_structure_that_is_handed_on_is_the_same_as_one_that_is_built(written):
+    text = """S -> A
+        A[G=?g] -> B[F=?x, G=?g]
+        A[G=[N=?x]] -> B[F=?x, G=?g]
+        B[F=q, G=[N=q]] -> 'a'
+        B[F=q, G=[N=q, P=1]] -> 'b'"""
+    assert counts_agree(text, ["a", "b"], written) == [1, 2]
+
+
 def test_reentrance(written):
     text = "S -> A[L=[N=x], R=[N=y]] | A[L=[N=x], R=[N=x]] 'b'\nA[L=(1)[P=3], R->(1)] -> 'a'"
     assert counts_agree(text, ["a", "a b"], written) == [0, 1]

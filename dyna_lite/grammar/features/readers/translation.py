@@ -236,19 +236,24 @@ class Translator:
         if isinstance(value, str):
             return value
         if isinstance(value, Structure):
-            self._size += len(self._nested)
-            if self._size > _MOST_PLACES:
-                raise self._tokens.error("the feature structures of this rule are too large", self._offset)
+            self._spend(len(self._nested))
             return ("", *[self._term(value, (name,), as_written) for name in self._nested])
         if isinstance(value, Computed) and (term := self._written_out(value) if as_written else _spelled(value)):
             return term
         return self._numbers.setdefault((key,) if as_written and value is _OPEN else key, len(self._numbers))
 
+    def _spend(self, places: int) -> None:
+        """Shared structures can stand for exponentially many places."""
+        self._size += places
+        if self._size > _MOST_PLACES:
+            raise self._tokens.error("the feature structures of this rule are too large", self._offset)
+
     def _written_out(self, value: Value) -> Term:
         if isinstance(value, Variable):
             paths = self._below.get(self._holders.get(value, ""), [()])
-            return ("", *[self._numbers.setdefault((value, path), len(self._numbers)) for path in paths])
+            return ("?", *[self._numbers.setdefault((value, path), len(self._numbers)) for path in paths])
         if isinstance(value, Structure):
+            self._spend(len(value.features))
             return ("[", *[(name, self._written_out(each)) for name, each in sorted(value.features.items())])
         if isinstance(value, Computed):
             return _spelled(value) or (value.opener + "+" * value.is_joined, *map(self._written_out, value.parts))
