@@ -6,6 +6,7 @@ import pytest
 
 from dyna_lite import DynaError, DynaWarning, load_grammar, parse, reading, score
 from dyna_lite.generate import all_sentences, generate
+from dyna_lite.grammar.features import finite
 from dyna_lite.grammar.features.formats import load_features
 from tests.support import EXAMPLES, fuzz_seeds
 
@@ -177,3 +178,15 @@ def test_a_terminal_that_is_a_space(written):
         assert score(load_grammar(path), "a b").parses == 0
     with reading(chars=True):
         assert score(load_grammar(path), "a b").parses == score(load_grammar(path), "ab").parses == 1
+
+
+def test_large_structures_use_up_the_effort_of_an_expansion_sooner(written, monkeypatch):
+    def grammar(width):
+        shared = ", ".join(f"F{k}=?v{k}" for k in range(width))
+        lexicon = "".join(f"\nA[F0=w{k}] -> 'w{k}'\nB[F1=w{k}] -> 'w{k}'" for k in range(20))
+        return written("fcfg", f"% start S\nS -> A[{shared}] B[{shared}]{lexicon}")
+
+    monkeypatch.setattr(finite, "_MOST_TRIES", 1000)
+    assert len(load_grammar(grammar(2)).words) == 20
+    with pytest.raises(DynaError, match="combine in too many ways"):
+        load_grammar(grammar(60))
