@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.input_schema import RULE_FUNCTORS
+from dyna_lite.analysis.input_schema import RULE_FUNCTORS, WORD
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
@@ -25,6 +25,7 @@ from dyna_lite.transform.pruning import pruned
 
 # Rounding can give a grammar whose trees have no finite mean size a huge entropy in place of an infinite one.
 _ENDLESS_BITS = 1e6
+_MOST_BITS = 1000  # a larger power of 2 may be no double
 
 
 class Measures(NamedTuple):
@@ -35,8 +36,14 @@ class Measures(NamedTuple):
     entropy_reductions: list[float]
 
 
-def measures_of(grammar: Grammar, tokens: Sequence[str], backend: Backend, limits: Limits | None) -> Measures:
-    chart = _prepared(grammar, backend, limits).run(tokens)
+def measures_of(
+    grammar: Grammar, tokens: Sequence[str], surprisals: Sequence[float], backend: Backend, limits: Limits | None
+) -> Measures:
+    prepared = _prepared(grammar, backend, limits)
+    # Weighing each word by its surprise keeps the chart's numbers near 1, where doubles suffice.
+    weights = [2.0 ** round(bits) if bits < _MOST_BITS else 1.0 for bits in surprisals]
+    words = {(token, start, start + 1): weights[start] for start, token in enumerate(tokens)}
+    chart = prepared.engine.run({**prepared.encoder.sentence(tokens), WORD: words})
     return Measures(*(_by_word(chart, name, len(tokens)) for name in ("lexical", "syntactic", "entropy_reduction")))
 
 
@@ -59,7 +66,7 @@ def _prepared(grammar: Grammar, backend: Backend, limits: Limits | None) -> Prep
 
     with suppress(DivergenceError):
         prepared = prepare("lexical", "syntactic", "entropy_reduction")
-        entropy = prepared.run(()).value(Item(Functor("tree_entropy", 1), (0,)))
+        entropy = prepared.run(()).value(Item(Functor("mean_bits", 1), (0,)))
         if entropy is not None and arithmetic.number(entropy) < _ENDLESS_BITS:
             return prepared
     cause = "the grammar's trees have no finite mean size, so their entropy is infinite and its reduction undefined"

@@ -80,7 +80,7 @@ class Prediction:
         from dyna_lite.tasks.prediction.measures import measures_of  # slow to import
 
         grammar, _, tokens, backend, limits = self._request
-        return measures_of(grammar, tokens, backend, limits)
+        return measures_of(grammar, tokens, self.surprisals, backend, limits)
 
 
 def predict(
