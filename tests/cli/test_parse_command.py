@@ -6,7 +6,7 @@ import pytest
 from dyna_lite import DynaError
 from dyna_lite.cli.commands.parse import parse
 from tests.enumeration import TIME_FLIES
-from tests.support import close, dyna, dyna_json
+from tests.support import EXAMPLES, close, dyna, dyna_json
 
 FLIES = "time flies like an arrow"
 
@@ -49,3 +49,8 @@ def test_html_goes_to_a_file(grammar, tmp_path, capsys):
 def test_flags_that_do_not_go_together(grammar, flags):
     with pytest.raises(DynaError, match=f"--{next(iter(flags))}"):
         parse(grammar, [FLIES], **flags)
+
+
+def test_features_show_what_the_verb_says_of_its_subject():
+    found = dyna_json("parse", EXAMPLES / "agreement.fcfg", "--features", stdin="the sheep hear\nthe sheep hears")
+    assert "(N[NUM=pl] sheep)" in found[0]["tree"] and "(N[NUM=sg] sheep)" in found[1]["tree"]

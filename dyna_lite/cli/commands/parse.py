@@ -1,7 +1,7 @@
 """`dyna parse`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -44,6 +44,9 @@ def parse(
     tolerance: Annotated[
         int | None, Option("--tolerance", min=0, metavar="N", help="Let up to N words take a type that they lack.")
     ] = None,
+    features: Annotated[
+        bool, Option("--features", "--affixes", help="Show the values of a feature grammar's arguments in the trees.")
+    ] = False,
     beam: options.Beam = None,
     early_stop: options.EarlyStop = False,
     unk: options.Unk = None,
@@ -64,6 +67,10 @@ def parse(
             tolerance is not None and (k or sample or html or unk or beam is not None),
             "--tolerance goes with none of --k, --sample, --html, --unk and --beam",
         ),
+        (
+            features and (html or unk or tolerance is not None),
+            "--features goes with none of --html, --unk and --tolerance",
+        ),
         (seed is not None and not sample, "--seed is for --sample"),
         (output and not (svg or html), "--output is for --svg and --html; send other output to a file with >"),
     ):
@@ -71,7 +78,10 @@ def parse(
             raise DynaError(cause)
     grammar = dyna_lite.load_grammar(path, normalize=normalize)
     form: Form = "json" if json else "svg" if svg else "html" if html else "text"
-    parsing = _Parsing(grammar, unk, backend.literal, limits, form, k, sample, seed, tolerance, beam, early_stop)
+    labelled = _labelling(path) if features else None
+    parsing = _Parsing(
+        grammar, unk, backend.literal, limits, form, k, sample, seed, tolerance, beam, early_stop, labelled
+    )
     parts: list[Any] = []
     answer_each(
         corpus_for(grammar, texts, input_path, raw, keep_going),
@@ -88,6 +98,15 @@ def parse(
         _write(_document(form, [part for part in parts if part is not None]), output)
 
 
+def _labelling(path: Path) -> Callable[[Tree], Tree]:
+    from dyna_lite.grammar.features.formats import has_features, load_features
+    from dyna_lite.grammar.features.values import Labeller
+
+    if not has_features(path):
+        raise DynaError("--features is for a grammar with features: an AGFL, a DCG or an .fcfg file")
+    return Labeller(load_features(path)).with_values
+
+
 @dataclass(frozen=True)
 class _Parsing:
     grammar: dyna_lite.Grammar
@@ -101,6 +120,7 @@ class _Parsing:
     tolerance: int | None
     beam: float | None
     early_stop: bool
+    labelled: Callable[[Tree], Tree] | None
 
     def __call__(self, line: Line) -> Answer:
         common: dict[str, Any] = {"unk": self.unk, "backend": self.backend, "limits": self.limits}
@@ -117,6 +137,9 @@ class _Parsing:
         trees: Sequence[ScoredTree] = result.kbest
         if self.sample:
             trees = dyna_lite.sample_parses(self.grammar, line.text, self.sample, seed=self.seed, **common)
+        if self.labelled and result.tree:
+            result = replace(result, tree=self.labelled(result.tree))
+            trees = [ScoredTree(each.logprob, self.labelled(each.tree)) for each in trees]
         if self.form == "html":
             return Answer("", result.failure, result.chart())
         changes = ", ".join(f"word {each.position}, {each.word!r}, as {each.type}" for each in retyped)

@@ -19,7 +19,7 @@ from dyna_lite.support.errors import DivergenceError, DynaWarning
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call, Program, Rule, Variable, walk
 from dyna_lite.tasks.prepared import PreparedProgram
-from dyna_lite.terms import TRUE, Functor, Item
+from dyna_lite.terms import TRUE, Functor, Item, Key, Term
 from dyna_lite.transform.bodies import factors_of, multiplied
 from dyna_lite.transform.pruning import pruned
 
@@ -42,7 +42,7 @@ def measures_of(
     prepared = _prepared(grammar, backend, limits)
     # Weighing each word by its surprise keeps the chart's numbers near 1, where doubles suffice.
     weights = [2.0 ** round(bits) if bits < _MOST_BITS else 1.0 for bits in surprisals]
-    words = {(token, start, start + 1): weights[start] for start, token in enumerate(tokens)}
+    words: dict[Key, Term] = {(token, start, start + 1): weights[start] for start, token in enumerate(tokens)}
     chart = prepared.engine.run({**prepared.encoder.sentence(tokens), WORD: words})
     return Measures(*(_by_word(chart, name, len(tokens)) for name in ("lexical", "syntactic", "entropy_reduction")))
 

@@ -12,6 +12,8 @@ from dyna_lite import DynaWarning, predict, read_grammar
 from dyna_lite.grammar.model import Grammar, Nonterminal, Production
 from tests.brute_force import language, prefix_weight, random_grammar_text
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*the start symbol is")
+
 
 def near(expected, error=1e-9):
     return pytest.approx(expected, abs=error)
