@@ -8,6 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import dyna_lite
 from dyna_lite.cli.console import as_json, visible
 from dyna_lite.cli.progress import Progress
 from dyna_lite.grammar.model import Grammar
@@ -17,6 +18,8 @@ from dyna_lite.support.console import fail_at_end
 from dyna_lite.support.errors import DynaError, DynaWarning, LimitError, shorten
 from dyna_lite.support.lines import Line, every_line, is_standard_input, sentences
 from dyna_lite.tasks.parsing.failure import Failure
+
+_AS_WRITTEN = "are used as written"
 
 
 class Answer(NamedTuple):
@@ -59,16 +62,31 @@ def corpus_for(
     return chain(given, read) if is_standard_input(path) else [*given, *read]
 
 
-def warn_if_improper(grammar: Grammar) -> None:
-    """Warn that `score` and `predict` may give one sentence two numbers."""
+def load_for_probabilities(path: Path, normalize: bool, is_counting: bool = False) -> Grammar:
+    """Load a grammar, and warn once if `score` and `predict` will give one sentence two numbers.
+
+    Who counts the parses of a grammar without weights is not thinking of probabilities, and is not warned.
+    """
+    caught: list[warnings.WarningMessage] = []
+    effect = "score (the trees' weight) and predict (probabilities) differ"
+    is_told = False
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            grammar = dyna_lite.load_grammar(path, normalize=normalize)
+    finally:
+        for warning in (each.message for each in caught):
+            if isinstance(warning, DynaWarning) and _AS_WRITTEN in warning.message:  # the reader has seen it too
+                cause = warning.message.replace(_AS_WRITTEN, f"{_AS_WRITTEN}, so {effect}")
+                warning, is_told = DynaWarning(cause, warning.position), True
+            warnings.warn(warning, stacklevel=2)
     if grammar.weighted:
-        sums = improper_sums(grammar, ROUNDING)
+        sums = {} if is_told else improper_sums(grammar, ROUNDING)
         causes = [f"the weights of {lhs.name} sum to {total:.6g}, not 1" for lhs, total in list(sums.items())[:1]]
     else:
-        causes = ["the grammar has no weights"] * (len(grammar.productions) > len(grammar.by_lhs))
+        causes = ["the grammar has no weights"] * (len(grammar.productions) > len(grammar.by_lhs) and not is_counting)
     for cause in causes:
-        effect = "so score (the trees' weight) and predict (probabilities) differ; with --normalize they agree"
-        warnings.warn(DynaWarning(f"{cause}, {effect}"), stacklevel=2)
+        warnings.warn(DynaWarning(f"{cause}, so {effect}; with --normalize they agree"), stacklevel=2)
+    return grammar
 
 
 def json_error(line: Line, error: str) -> Answer:

@@ -86,10 +86,10 @@ def test_unknown_words_are_marked_as_lm_zoo_does_only_on_request(grammar):
     assert tokens("--mark-unknown") == ["<unk>", "rains", ".", "</s>"]
 
 
-@pytest.mark.parametrize("command", ["score", "predict"])
-def test_one_warning_if_score_and_predict_will_differ(written, command):
-    done = dyna(command, written("pcfg", "S -> 'a' [2] | 'b' [6]"), stdin="a\nb\n")
-    assert done.stderr.count("the weights of S sum to 8, not 1") == 1 and "--normalize" in done.stderr
+@pytest.mark.parametrize(("command", "weight"), [("score", "[6]"), ("predict", "[0.501]"), ("predict", "")])
+def test_one_warning_if_score_and_predict_will_differ(written, command, weight):
+    done = dyna(command, written("cfg", f"S -> 'a' {weight} | 'b' {weight}"), stdin="a\nb\n")
+    assert done.stderr.count("warning: ") == 1 and "differ" in done.stderr and "--normalize" in done.stderr
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a terminal")

@@ -11,7 +11,6 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-import dyna_lite
 from dyna_lite.cli import options
 from dyna_lite.cli.console import as_json, visible
 from dyna_lite.cli.corpus import (
@@ -20,8 +19,8 @@ from dyna_lite.cli.corpus import (
     corpus_for,
     failure_field,
     json_error,
+    load_for_probabilities,
     text_error,
-    warn_if_improper,
 )
 from dyna_lite.cli.word_table import WordTable
 from dyna_lite.engine.backend.limits import Limits
@@ -100,8 +99,7 @@ def predict(
         from dyna_lite.tasks.programs.comparison_plot import check_plot
 
         check_plot(plot)
-    grammar = dyna_lite.load_grammar(path, normalize=normalize)
-    warn_if_improper(grammar)
+    grammar = load_for_probabilities(path, normalize)
     predicting = partial(predict_sentence, grammar, unk=unk, backend=backend.literal, limits=limits)
     if table and column is not None:
         from dyna_lite.cli import reading_times

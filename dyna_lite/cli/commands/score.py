@@ -15,8 +15,8 @@ from dyna_lite.cli.corpus import (
     corpus_for,
     failure_field,
     json_error,
+    load_for_probabilities,
     text_error,
-    warn_if_improper,
 )
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
@@ -44,10 +44,8 @@ def score(
     limits: Limits = options.DEFAULTS,
 ) -> None:
     """Give the log-probability of each sentence in nats (natural logs), summed over its trees."""
-    grammar = dyna_lite.load_grammar(path, normalize=normalize)
+    grammar = load_for_probabilities(path, normalize, count)
     answer = _Scoring(grammar, unk, backend.literal, limits, json, count, entropy, beam)
-    if grammar.weighted or not count:  # parses are mostly counted with no thought of probabilities
-        warn_if_improper(grammar)
     lines = corpus_for(grammar, texts, input_path, raw, keep_going)
     columns = ("log-probability (nats)", *["parses"] * count, *["entropy (nats)"] * entropy, "sentence")
     heading, error_row = ("", json_error) if json else ("\t".join(columns), text_error)
