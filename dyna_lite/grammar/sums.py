@@ -18,7 +18,7 @@ def weight_sums(grammar: Grammar) -> dict[Nonterminal, Number]:
 
 def _sum(weights: list[Number]) -> Number:
     """Every grammar is summed as it is loaded, so the common case, all floats, is kept quick."""
-    with suppress(TypeError):
+    with suppress(TypeError, ArithmeticError):
         if isinstance(total := sum(weights), float) and total < math.inf:
             return total
     return reduce(arithmetic.add, weights)

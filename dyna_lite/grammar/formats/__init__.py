@@ -26,20 +26,20 @@ from dyna_lite.support.settings import current_reading, reading
 _GROUP = "dyna_lite.formats"
 # Each is imported when it is needed, to start quickly.
 _READERS = {
-    "abnf": ("notations.abnf", "read_abnf"),
+    "abnf": ("notations.readers.abnf", "read_abnf"),
     "berkeley": ("rows.berkeley", "read_berkeley"),
     "bitpar": ("rows.bitpar", "read_bitpar"),
-    "bnf": ("notations.bnf", "read_bnf"),
+    "bnf": ("notations.readers.bnf", "read_bnf"),
     "collins": ("rows.collins", "read_collins"),
     "dyna": ("dyna", "read_facts"),
     "earleyx": ("rows.earleyx", "read_earleyx"),
-    "gbnf": ("notations.ebnf", "read_gbnf"),
+    "gbnf": ("notations.readers.ebnf", "read_gbnf"),
     "gr": ("rows.gr", "read_gr"),
-    "iso-ebnf": ("notations.ebnf", "read_iso"),
-    "jsgf": ("notations.jsgf", "read_jsgf"),
-    "lark": ("notations.lark", "read_lark"),
+    "iso-ebnf": ("notations.readers.ebnf", "read_iso"),
+    "jsgf": ("notations.readers.jsgf", "read_jsgf"),
+    "lark": ("notations.readers.lark", "read_lark"),
     "nltk": ("nltk", "read_nltk"),
-    "w3c-ebnf": ("notations.ebnf", "read_w3c"),
+    "w3c-ebnf": ("notations.readers.ebnf", "read_w3c"),
     "weight-first": ("rows.weight_first", "read_weight_first"),
     "weight-last": ("rows.weight_last", "read_weight_last"),
 }

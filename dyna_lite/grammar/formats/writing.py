@@ -62,6 +62,10 @@ def _warn(message: str) -> None:
     warnings.warn(DynaWarning(message), stacklevel=4)
 
 
+def _shown(word: str) -> str:
+    return shorten(repr(word) if word.isspace() else word, 40)
+
+
 def _without_exponent(weight: Number) -> str:
     exact = Decimal(show_number(weight))
     if abs(exact.adjusted()) > _MOST_PLAIN_DIGITS:
@@ -73,7 +77,7 @@ def _without_exponent(weight: Number) -> str:
 def _write_nltk(grammar: Grammar) -> str:
     spell = Spelling(grammar, _NLTK_NAME.fullmatch, _fits_nltk)
     for word, stand_in in list(spell.words.items())[:1]:
-        _warn(f"NLTK's notation cannot spell the word {shorten(word, 40)}, so NLTK will see it as {stand_in}")
+        _warn(f"NLTK's notation cannot spell the word {_shown(word)}, so NLTK will see it as {stand_in}")
     if grammar.weighted:
         above_one = {lhs: weight for lhs, _, weight in grammar.productions if weight > 1}
         for lhs, total in list((above_one | improper_sums(grammar, NOTICEABLE)).items())[:1]:
@@ -126,7 +130,7 @@ def _write_gr(grammar: Grammar) -> str:
     words = grammar.words
     spell = Spelling(grammar, lambda name: _fits_gr(name) and name not in words, _fits_gr)
     for word, stand_in in list(spell.words.items())[:1]:
-        _warn(f".gr cannot spell the word {shorten(word, 40)}, so other tools will see it as {stand_in}")
+        _warn(f".gr cannot spell the word {_shown(word)}, so other tools will see it as {stand_in}")
     lines = [f"#: start {spell(grammar.start)}", *spell.remarks()]
     for lhs, rhs, weight in sorted(grammar.productions, key=lambda production: production.lhs != grammar.start):
         lines.append(f"{show_number(weight).removesuffix('.0')}\t{spell(lhs)}\t{' '.join(map(spell, rhs))}")

@@ -57,6 +57,10 @@ def test_weights_that_are_no_probabilities_are_warned_of_once(shape, tmp_path):
     assert rules(load_grammar(path, normalize=True)) == {"S 'a": 1}
 
 
+def test_sums_beyond_a_float(tmp_path):
+    assert rules(load_grammar(saved(tmp_path, "1e9999999 S a\n3e9999999 S b"))) == {"S 'a": 0.25, "S 'b": 0.75}
+
+
 def test_counts_of_zero_suggest_costs():
     with pytest.warns(DynaWarning, match="all the rules of A have the count 0.*--weights"):
         read_grammar("1 S A\n0 A a")

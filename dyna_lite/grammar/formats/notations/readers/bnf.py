@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from dyna_lite.grammar.formats.builder import Loaded
-from dyna_lite.grammar.formats.notations.ebnf import COUNT, ELLIPSIS, EPSILON, PLAIN_CLASS, StringParser
 from dyna_lite.grammar.formats.notations.expressions import Expression, Text, choice
 from dyna_lite.grammar.formats.notations.lowering import lowered
 from dyna_lite.grammar.formats.notations.parser import Token
+from dyna_lite.grammar.formats.notations.readers.ebnf import COUNT, ELLIPSIS, EPSILON, PLAIN_CLASS, StringParser
 from dyna_lite.support.errors import Source
 from dyna_lite.support.settings import current_reading
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from dyna_lite.grammar.formats.builder import Loaded
 from dyna_lite.grammar.formats.notations.expressions import EMPTY, Choice, Expression, Ref, Text
-from dyna_lite.grammar.formats.notations.imports import imported
 from dyna_lite.grammar.formats.notations.lowering import lowered
 from dyna_lite.grammar.formats.notations.parser import Parser, Rule, Syntax, Token
+from dyna_lite.grammar.formats.notations.readers.imports import imported
 from dyna_lite.support.errors import Source
 from dyna_lite.support.settings import current_reading
 

@@ -16,10 +16,10 @@ from dyna_lite.grammar.formats.notations.expressions import (
     walk,
     with_parts,
 )
-from dyna_lite.grammar.formats.notations.imports import imported
 from dyna_lite.grammar.formats.notations.lowering import lowered
 from dyna_lite.grammar.formats.notations.parser import ESCAPE, Parser, Rule, Syntax, Token
-from dyna_lite.grammar.formats.notations.regex import from_regex
+from dyna_lite.grammar.formats.notations.readers.imports import imported
+from dyna_lite.grammar.formats.notations.readers.regex import from_regex
 from dyna_lite.support.errors import DynaError, LimitError, Source, shorten
 from dyna_lite.support.settings import current_reading
 
