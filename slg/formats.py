@@ -14,12 +14,30 @@ from slg.symbol_files import read_symbols
 
 
 def read_slg(text: str, *, sensitivity: int = REFUSE) -> Grammar:
-    """Resolve a grammar in a string. A conflict is an error at `sensitivity` 2, a warning at 1, and silent at 0."""
+    """Read an SLG grammar from a string, and resolve its constraints.
+
+    Args:
+        text: The grammar, as in a .slg file.
+        sensitivity: A conflict between constraints is an error at 2, a warning at 1, and silent at 0.
+
+    Returns:
+        A plain grammar, whose trees show the symbols of the text.
+
+    Raises:
+        DynaError: The text is not an SLG grammar, or its constraints conflict.
+
+    >>> read_slg("S : a (0.25) | b;")
+    <Grammar for S: 2 rules>
+    """
     return in_tokens(resolve(Source("<grammar>", normalize(text)), sensitivity).grammar)
 
 
 def load_slg(path: StrPath, *, sensitivity: int = REFUSE) -> Grammar:
-    """Resolve a .slg file, with `sensitivity` as in `read_slg`."""
+    """Read a .slg file. `sensitivity`, the result and the errors are those of `read_slg`.
+
+    >>> load_slg("examples/pets.slg").start.name
+    'S'
+    """
     return in_tokens(resolve(read_source(path), sensitivity).grammar)
 
 

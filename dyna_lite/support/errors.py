@@ -49,19 +49,32 @@ class _Located(Exception):
 
 
 class DynaError(_Located):
-    """Bad input, or a program that has no answer. Its text gives the file, line, column and cause."""
+    """Bad input, or a program that has no answer. Its text gives the file, line, column and cause.
+
+    `message` is the cause alone. `position` is None, or has a `line` and a `column`, which count from 1.
+
+    >>> import dyna_lite
+    >>> try:
+    ...     dyna_lite.read_grammar("S -> 'a")
+    ... except DynaError as error:
+    ...     print(error.position.column, error.message)
+    6 this quote is not closed on its line
+    """
 
 
 class DivergenceError(DynaError):
-    """A cycle has no finite value."""
+    """A cycle has no finite value, as when a rule rewrites a symbol as itself with weight 1 or more."""
 
 
 class LimitError(DynaError):
-    """An evaluation passed its limit on items, memory or time."""
+    """An evaluation or an input passed a limit, which the message names. See `Limits` and `reading`."""
 
 
 class DynaWarning(_Located, UserWarning):
-    """Input that is legal but probably a mistake."""
+    """Input that is legal but probably a mistake. It has a `message` and a `position`, as `DynaError` does.
+
+    To make such input an error, use `warnings.simplefilter("error", DynaWarning)`.
+    """
 
 
 def shorten(text: str, width: int = 120) -> str:

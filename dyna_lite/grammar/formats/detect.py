@@ -59,6 +59,7 @@ _LINE = re.compile(r"^[^\S\n]*+(?!\#|//|;|%(?!\s*start\b))(\S.{0,400})", re.MULT
 _BLOCK_COMMENT = r"(?ms)^[^\S\n]*+(?:/\*.*?(?:\*/|\Z)|\(\*\s.*?(?:\*\)|\Z))"
 _NOT_CODE = r"""(?x) "\\"(?=\s) | "(?:\\.|[^"\\\n])*+" | "\\" | '[^'\n]*+'
     | /\*[\s\S]*?(?:\*/|\Z) | \(\*\s[\s\S]*?(?:\*\)|\Z) | (?<!\S)//.* """
+_OPTION = r"""(?:"[^"]++"|'[^']++')(?:\s|$)|[^\W\d]\w++\s++\S"""  # how the inside of an option begins
 _OWN_EXTENSIONS = ("abnf", "gbnf", "jsgf", "lark")
 _LOOKALIKES = (None, "slg", "yacc", "iso-ebnf", "w3c-ebnf")  # what a file of those formats can be taken for
 
@@ -94,9 +95,11 @@ def _by_content(text: str, extension: str) -> str | None:
         return "lcfrs"
     if winner in ("nltk", "numbered", "weight_first"):
         return _with_arrows(winner, votes, lines, sample, extension)
-    if winner in ("backus", "equals", "colon"):
+    if winner == "backus":
+        return _backus(sample)
+    if winner in ("equals", "colon"):
         code = re.sub(_NOT_CODE, lambda match: match[0][0] * 2 if match[0][0] in "'\"" else " ", sample)
-        return _backus(sample, code) if winner == "backus" else _equals(code) if winner == "equals" else _colon(code)
+        return _equals(code) if winner == "equals" else _colon(code)
     if winner == "gr":
         return _with_numbers(text, lines, extension)
     if winner == "weight_last" and _count_up([re.split("[#;:]", line)[-1].strip() for line in lines], least=3):
@@ -131,24 +134,21 @@ def _with_numbers(text: str, lines: list[str], extension: str) -> str | None:
     are_arcs = all(len(each) <= 5 and each[0].isdigit() and (each[1].isdigit() or len(each) == 2) for each in fields)
     if are_arcs and re.search(rf"(?m)^[0-9]++(?:[ \t]++{_NUMBER})?[ \t]*+$", text):  # a final state
         return "openfst"
-    return None if extension != "gr" and _count_up([each[0] for each in fields], least=4) else "gr"  # numbered lines
+    has_start = extension == "gr" or any(each[1:2] in (["S"], ["ROOT"], ["TOP"]) for each in fields)
+    return "gr" if has_start or not _count_up([each[0] for each in fields], least=4) else None  # or numbered lines
 
 
-def _backus(sample: str, code: str) -> str:
-    if re.search(r"(?m)^[ \t]*+root\s*+::=", sample) and not re.search(r"#x[0-9a-fA-F]", code):
-        outside = re.sub(r"\[(?:\\.|[^\]\\\n])*+\]|#.*", "", code)
-        if "''" not in outside and not re.search(r"\{\s*+[^\d\s,]", outside):
-            return "gbnf"
-    # Square brackets hold a class in the W3C's notation, and an option where braces hold a repeat.
-    outside = re.sub(r"\[[^\]\n]*+\]|#.*", "", code)
-    names = set(re.findall(r"(?<![\w-])([\w-]++)\s*+::=", code))
-    options = (inside for inside in re.findall(r"\[([^\[\]\n]*+)\]", code) if not re.match(r"\s*+\w++:|\^", inside))
-    has_options = any(
-        (len(inside) > 1 and inside.strip() in names) or re.fullmatch(r"""\s*(?:""|''|\w\w++)(?:\s.*)?""", inside)
-        for inside in options
-        if inside.strip() in names or " " in inside or inside == '""'
-    )
-    return "iso-ebnf" if has_options or re.search(r"\{\s*+[^\d\s,]|,\s", outside) else "w3c-ebnf"
+def _backus(sample: str) -> str:
+    """Square brackets hold a class in GBNF and the W3C's notation, and an option where braces hold a repeat."""
+    parts = re.compile(rf"{_NOT_CODE} | \#(?!x).* | \[ (?P<inside> (?:\\.|[^\]\\\n])*+ (?=\]) | [^\]\n]*+ ) \]")
+    outside = parts.sub(lambda part: "'" if part[0][0] == "'" else " ", sample)
+    has_braces = re.search(r"\{(?! ?,? ?\d)", outside)
+    if re.search(r"(?m)^[ \t]*+root\s*+::=", outside) and not (has_braces or "'" in outside or "#x" in outside):
+        return "gbnf"
+    names = set(re.findall(r"(?<![\w-])([\w-]{2,}+)\s*+::=", outside))
+    insides = (part["inside"].strip() for part in parts.finditer(sample) if part["inside"])
+    has_options = any(inside in names or re.match(_OPTION, inside) for inside in insides)
+    return "iso-ebnf" if has_options or has_braces or re.search(r"(?<![\d{]),", outside) else "w3c-ebnf"
 
 
 def _equals(code: str) -> str | None:

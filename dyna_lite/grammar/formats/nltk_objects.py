@@ -14,7 +14,21 @@ _CLOSE = object()
 
 
 def from_nltk(thing: Any) -> Grammar | Tree:
-    """An `nltk.CFG` or `nltk.PCFG` as a Grammar, or an `nltk.Tree` as a Tree."""
+    """Convert one of NLTK's grammars or trees.
+
+    Args:
+        thing: An `nltk.CFG`, an `nltk.PCFG` or an `nltk.Tree`.
+
+    Returns:
+        A `Grammar` or a `Tree`.
+
+    Raises:
+        DynaError: It is something else, or has symbols that are not strings.
+
+    >>> import nltk
+    >>> from_nltk(nltk.CFG.fromstring("S -> 'a' S | 'b'"))
+    <Grammar for S: 2 rules>
+    """
     if hasattr(thing, "productions") and hasattr(thing, "start"):
         return _grammar_from(thing)
     if isinstance(thing, list) and hasattr(thing, "label"):
@@ -23,7 +37,20 @@ def from_nltk(thing: Any) -> Grammar | Tree:
 
 
 def to_nltk(thing: Grammar | Tree) -> Any:
-    """A Grammar as an `nltk.PCFG` (an `nltk.CFG` if it has no weights), or a Tree as an `nltk.Tree`."""
+    """Convert a grammar or a tree for NLTK, which must be installed.
+
+    Args:
+        thing: A `Grammar` or a `Tree`.
+
+    Returns:
+        An `nltk.PCFG`, an `nltk.CFG` for a grammar without weights, or an `nltk.Tree`.
+
+    Raises:
+        DynaError: NLTK is missing, or would refuse the weights because they do not sum to 1.
+
+    >>> to_nltk(Tree("S", ["a"]))
+    Tree('S', ['a'])
+    """
     if not isinstance(thing, Grammar | Tree):
         raise DynaError(f"expected a Grammar or a Tree, not {'None' if thing is None else type(thing).__name__}")
     try:

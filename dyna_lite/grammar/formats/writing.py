@@ -26,7 +26,25 @@ _MOST_PLAIN_DIGITS = 2000
 
 
 def save_grammar(grammar: Grammar, path: StrPath, *, format: str | None = None) -> None:
-    """Write the whole file or nothing, in the format that its extension names unless `format` is given."""
+    """Write a grammar to a file: the whole of it, or nothing.
+
+    Whatever the format cannot hold is issued as a `DynaWarning`.
+
+    Args:
+        grammar: What to write.
+        path: The file. Its extension names the format, unless `format` is given.
+        format: "nltk", "pcfg", "cfg", "gr", "slg", "dyna" or "dyna-lists".
+
+    Raises:
+        DynaError: There is no such format, the start symbol has no rules, or the file cannot be written.
+
+    >>> import dyna_lite, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_grammar(dyna_lite.read_grammar("1 S a\\n3 S b"), path := pathlib.Path(folder, "toy.pcfg"))
+    ...     print(path.read_text(), end="")
+    S -> 'a' [0.25]
+    S -> 'b' [0.75]
+    """
     if not isinstance(grammar, Grammar):
         raise DynaError(f"save_grammar takes a Grammar and then a path, not a {type(grammar).__name__} first")
     data = writer_for(path, format)(grammar).encode()

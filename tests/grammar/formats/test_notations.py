@@ -156,6 +156,8 @@ def test_where_tokens_are_words_a_pattern_matches_a_whole_word():
         ('<s> ::= "a" <t>; <t> ::= "\n" | \'"\' ; a remark\n', "a\n", "a;"),
         ('s = "\\", (/ "a" /), (: \'b\' :) (* (* nested *) *) .', "\\abb", "\\aa"),
         ('s = "\\n" t {"," t} .\nt = "a" \u2026 "c" .', "\na,c", "\\na"),
+        ("s ::= '\"' [^\"]* '\"' ',' [-'{}, ]", '"a",{', '"a",a'),
+        ('s ::= ["-"] "a"', "a", '"a'),
         ('s ::= "a" [t] {t}+\nt ::= "b"', "ab", "at"),
         ("s ::= [^a\\] [#x41-#x43-] [ WFC: none ]", "b-", "\\A"),
         ("s ::= T T\n@terminals\nT ::= [a-z]+\n@pass ::= #x20", "ab c", "abc"),
@@ -266,3 +268,12 @@ def test_characters_in_other_formats(by_chars):
     grammar = read_grammar("S -> 'a b' [0.25] | 'a' ' ' 'b' [0.25] | 'ab' [0.5]")
     assert [score(grammar, each).logprob for each in ("a b", "ab")] == close([math.log(0.5)] * 2)
     assert score(read_grammar("1 S ab\n3 S a b"), "ab").logprob == 0
+
+
+def test_classes_that_were_saved_in_version_1():
+    remark = '#: data token-classes {"version":1,"states":[[null,[48,58],[1,null]],["0",[48,58],[1,null]]]}'
+    grammar = read_grammar(f"{remark}\nS -> '0'")
+    assert [class_word(grammar, token) for token in ("1984", "1a", "/")] == ["0", None, None]
+    for old, new, cause in (('n":1', 'n":2', "later version"), ("[1,null]]]", "[7,null]]]", "damaged")):
+        with pytest.raises(DynaError, match=cause):
+            class_word(read_grammar(f"{remark.replace(old, new)}\nS -> '0'"), "1984")
