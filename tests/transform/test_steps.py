@@ -170,7 +170,7 @@ def test_numbers_can_be_left_as_written():
         ("a += x(_). b max= a.", r"1:12: .* both \+= and max="),
         ("a min= x + y. a min= x * y.", r"both \+ and \*"),
         ("f(1) += 1. f(N) += f(N-1) + f(N-2).", "not as a factor"),
-        ("a += x(_). b = 1 / a.", "not as a factor"),
+        ("a += x(_). a += 1 / a.", "not as a factor"),
         ("a = 1.", "no semiring"),
         ("w = -1. a += w * w.", "not a weight"),
     ],

@@ -42,6 +42,7 @@ def read_fact_table(path: StrPath, name: str, arities: Collection[int], reader: 
         return rows
     table = table_of(source)
     if not table.rows:
+        warnings.warn(DynaWarning(f"{table.name} is empty, so {name} has no facts"), stacklevel=2)
         return ColumnRelation([np.zeros(0, np.int64)] * min(arities), np.zeros(0, np.int64))
     table = _without_row_names(table, arities)
     functor = _functor(table, name, arities)

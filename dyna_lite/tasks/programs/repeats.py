@@ -1,18 +1,20 @@
-"""Warns where a `_` in a condition makes a sum count one term several times, which only the data can show."""
+"""Warns of the traps in conditions that only the data can show: a `_` that repeats a term, and an ignored weight."""
 
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from dyna_lite.arithmetic import Aggregator
+from dyna_lite.analysis.input_schema import BINARY_RULE, SHORT_RULE
+from dyna_lite.analysis.lint import comma_warning, items_before_commas, product_in
+from dyna_lite.arithmetic import NUMBER_TYPES, Aggregator
 from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.support.errors import DynaWarning, shorten
 from dyna_lite.syntax.printer import show_item, show_node
 from dyna_lite.syntax.tree import Call, Node, Operation, Program, Rule, Variable, walk
 from dyna_lite.tasks.programs.body_search import BodySearch, Lookups
-from dyna_lite.terms import Item, Key, Term
+from dyna_lite.terms import Functor, Item, Key, Term
 
 _STEPS = 20_000
 _TESTS = ("==", "!=", "<", "<=", ">", ">=")
@@ -22,6 +24,9 @@ def warn_of_repeats(program: Program, chart: Chart) -> None:
     """This costs nothing unless a sum has such a condition, and little unless its item has several matches."""
     lookups = Lookups(chart, _STEPS)
     for rule in program.rules:
+        for item in items_before_commas(rule):
+            if _is_given_with_weights(item.functor, rule, program, chart):
+                warnings.warn(comma_warning(rule, item), stacklevel=3)
         if rule.conditions and (rule.aggregator.is_sum or rule.aggregator is Aggregator.PRODUCT):
             for item in _tested_items(rule.conditions):
                 if item.functor in chart.relations and (pair := _two_matches(rule, item, lookups)):
@@ -31,6 +36,14 @@ def warn_of_repeats(program: Program, chart: Chart) -> None:
                         f"write exists {show_node(item)} to count it once, or name the _, as in _Each, if that is meant"
                     )
                     warnings.warn(DynaWarning(cause, item.position), stacklevel=3)
+
+
+def _is_given_with_weights(functor: Functor, reader: Rule, program: Program, chart: Chart) -> bool:
+    """A grammar's rules and the program's own are judged before it runs."""
+    if functor in (SHORT_RULE, BINARY_RULE) or any(rule.head.functor == functor for rule in program.rules):
+        return False
+    neutral = 0 if product_in(reader) == "+" else 1
+    return any(isinstance(value, NUMBER_TYPES) and value != neutral for _, value in chart.items(functor))
 
 
 def _tested_items(conditions: Sequence[Node]) -> Iterator[Call]:

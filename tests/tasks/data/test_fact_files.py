@@ -56,7 +56,6 @@ def test_the_types_of_cells(read):
     assert read("a\tb\t1\n", atoms=["edge:1"]) == {(atom("a"), "b"): 1}
     assert read("7\t007\t1\n", strings=["edge"]) == {("7", "007"): 1}
     assert read("0\t1984\t1\n", "emission", program=load_program("hmm")) == {(0, "1984"): 1}
-    assert read("") == {}
 
 
 @pytest.mark.parametrize(
@@ -64,6 +63,7 @@ def test_the_types_of_cells(read):
     [
         ("7\t1\t1\n007\t1\t2\n", {(7, 1): 1, ("007", 1): 2}, "'007' is read as text, but 7 as an integer"),
         ("start\t1\t5\n1\t2\t6\n", {("start", 1): 5, (1, 2): 6}, "--strings edge:1"),
+        ("\n", {}, "is empty"),
         ("from\tto\na\tb\n", {("a", "b"): TRUE}, "reading it as one"),
         ("ann\tbob\nbob\tcy\n", {("ann", "bob"): TRUE, ("bob", "cy"): TRUE}, "reading it as a fact"),
         ("scale\tb\t1\nother\tb\t1\n", {("scale", "b"): 1, ("other", "b"): 1}, "--atoms edge:1"),

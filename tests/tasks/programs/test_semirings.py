@@ -1,5 +1,6 @@
 import math
 import operator
+from itertools import product
 
 import pytest
 
@@ -122,3 +123,65 @@ def test_a_query_outside_the_semiring_is_pointed_out():
     with pytest.warns(DynaWarning, match="goal/0 is outside the semiring"):
         result = run(read_program("n(2). n(X+1) :- n(X), X < 4. goal *= X for n(X)."), semiring="counting")
     assert result.results["goal"] == 24
+
+
+# A walk of up to three steps, each of two kinds, that may stop after any of them.
+WALK = """
+stop = 0.25. count(a) += 1. count(b) += 3. total += count(_). step(X) = count(X) / total.
+at(0) += 1. at(T+1) += at(T) * (1 - stop) * step(_) for T < 3. z += at(_) * stop. goal = log(z).
+"""
+WALKS = [0.25 * 0.75 ** len(steps) * math.prod(steps) for n in range(4) for steps in product((0.25, 0.75), repeat=n)]
+
+
+@pytest.mark.parametrize(
+    ("semiring", "z", "goal"),
+    [
+        ("max-times", max(WALKS), math.log(max(WALKS))),
+        ("log", math.log(sum(WALKS)), math.log(sum(WALKS))),
+        ("min-plus", -math.log(max(WALKS)), math.log(max(WALKS))),
+        ("counting", 15, math.log(15)),
+        ("boolean", True, True),
+        ("k-best", sorted(WALKS)[:-6:-1], sorted(WALKS)[:-6:-1]),
+        ("entropy", *[{"weight": sum(WALKS), "entropy": entropy(WALKS)}] * 2),
+    ],
+)
+def test_constants_and_a_last_step_are_left(semiring, z, goal, backend):
+    with pytest.warns(DynaWarning) as caught:
+        found = run(read_program(WALK), queries=["z", "goal"], semiring=semiring, backend=backend).results
+    assert found == {"z": close(z), "goal": close(goal)}
+    said = " ".join(str(each.message) for each in caught)
+    assert "only for at/1, " in said and "stop/0" in said and "last step" in said
+
+
+def test_a_last_step_without_recursion_and_one_that_reads_twice():
+    text = "w(a) = 2. w(b) = 6. z += w(_). goal = log(z). share(X) = w(X) / z."
+    assert results(text, "goal", "share(a)", semiring="max-times") == close({"goal": math.log(6), "share(a)": 1 / 3})
+    assert results(text, "goal", "share(a)", semiring="k-best") == {"goal": [6, 2]}
+
+
+@pytest.mark.parametrize(
+    ("semiring", "expected"),
+    [("counting", 1), ("boolean", True), ("k-best", [0.5]), ("entropy", {"weight": 0.5, "entropy": 0})],
+)
+@pytest.mark.parametrize("defined", ["=", "+="])
+def test_a_derivation_of_weight_zero_is_none(semiring, expected, defined):
+    text = f"w(a) {defined} 0. w(b) {defined} 0.5. p(X) += w(X). p(c) += 0. p(d) += 0 * w(b). goal += p(_)."
+    assert results(text, "p(X)", "goal", semiring=semiring) == {"p(b)": expected, "goal": expected}
+
+
+@pytest.mark.parametrize(("semiring", "expected"), [("counting", 1), ("k-best", [0.5])])
+def test_a_grammar_rule_of_weight_zero_is_none(semiring, expected):
+    grammar = read_grammar("S -> A [0] | 'a' [0.5] | 'b' [0]\nA -> 'a' [1]")
+    found = [run(load_program("inside"), grammar=grammar, sentence=word, semiring=semiring).results for word in "ab"]
+    assert found == [{"goal": expected}, {}]
+
+
+def test_a_cost_of_zero_is_a_derivation_and_an_infinite_one_is_none():
+    text = "e(a) = 0. e(b) = inf. goal min= e(_) + 0."
+    assert [results(text, semiring=name)["goal"] for name in ("counting", "k-best")] == [1, [0]]
+
+
+@pytest.mark.parametrize("start", ["2", "2.0"])
+def test_k_best_that_grows_without_bound(start):
+    with pytest.raises(DivergenceError, match="goal diverges"):
+        results(f"goal max= {start}. goal max= goal * goal.", semiring="k-best")

@@ -13,12 +13,27 @@ from dyna_lite.support.errors import DynaError, shorten
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Semiring:
-    """`weight(name, args, value)` gives a fact's element; a number written in a rule comes with a name of None."""
+    """Describes a semiring over any Python values, to give to `run` or `prepare` as `semiring=`.
+
+    Args:
+        zero: The sum of no terms.
+        one: The product of no factors.
+        plus: Adds two values.
+        times: Multiplies two values. It gets a body's factors in the order written, so it need not commute.
+        weight: Gives the value of a fact from its functor's name, its arguments and its number. For a number that is
+            written in a rule, the name is None. By default the value is the number.
+
+    >>> from dyna_lite import Semiring, read_program, run
+    >>> widest = Semiring(zero=0, one=float("inf"), plus=max, times=min)
+    >>> widest.check([1, 5])
+    >>> run(read_program("goal += pipe(0,V) * pipe(V,0)."), facts={"pipe": [[1, 4], [3, 9]]}, semiring=widest).results
+    {'goal': 3}
+    """
 
     zero: Any
     one: Any
     plus: Callable[[Any, Any], Any]
-    times: Callable[[Any, Any], Any]  # takes a body's factors in the order written, so it need not commute
+    times: Callable[[Any, Any], Any]
     weight: Callable[[str | None, tuple[Any, ...], Any], Any] = lambda _name, _args, value: value
 
     def check(self, samples: Iterable[Any]) -> None:
@@ -62,6 +77,8 @@ def best_of(k: int, multiplies: bool, is_cost: bool) -> Semiring:
     combine = arithmetic.multiply if multiplies else arithmetic.add
 
     def weight(_name: str | None, _args: tuple[Any, ...], value: Any) -> list[Any]:
+        if not isinstance(value, arithmetic.NUMBER_TYPES):
+            raise DynaError(f"the k best are kept of numbers, and the factor {shorten(str(value))} is none")
         if multiplies and value < 0:
             raise DynaError(f"the k best cannot be kept through a negative factor, such as {value}")
         return [value]

@@ -21,6 +21,7 @@ from dyna_lite.tasks.programs.semirings.products import Product, SumsOfProducts
 from dyna_lite.terms import Item, Term
 from dyna_lite.transform.bodies import multiplied
 from dyna_lite.transform.gradient import with_named_wildcards
+from dyna_lite.transform.semirings import for_any_values
 
 Words = Sequence[str] | None
 Results = tuple[Chart, dict[Item, Any]]
@@ -40,9 +41,14 @@ def evaluator(
     limits: Limits | None,
 ) -> Evaluator:
     """A queried item that is not one of the program's sums keeps its own value."""
-    sums = SumsOfProducts(program, grammar, has_sentence, as_weights=semiring in ("entropy", "expectation"))
-    if semiring == "counting":
-        return _Counting(sums, backend, limits)
+    as_weights, drops_zeros = semiring in ("entropy", "expectation"), isinstance(semiring, str)
+
+    def sums_of(rules: Program) -> SumsOfProducts:
+        return SumsOfProducts(rules, grammar, has_sentence, as_weights, drops_zeros)
+
+    if semiring == "counting":  # whose values are numbers, unless they are infinite
+        return _Counting(sums_of(program), lambda: sums_of(for_any_values(program)), backend, limits)
+    sums = sums_of(for_any_values(program))
     if semiring in ("entropy", "expectation"):
         return _Moments(sums, semiring == "entropy", list(map(read_pattern, features)), backend, limits)
     if not isinstance(semiring, Semiring):
@@ -58,20 +64,22 @@ def _matches(chart: Chart, patterns: Sequence[Call]) -> dict[Item, Any]:
 
 class _OverForest:
     def __init__(self, sums: SumsOfProducts, semiring: Semiring, backend: Backend, limits: Limits | None) -> None:
-        self._summed, self._forest = sums.summed, SemiringEvaluator(sums, semiring, backend, limits)
+        self.summed, self._forest = sums.summed, SemiringEvaluator(sums, semiring, backend, limits)
 
     def __call__(self, words: Words, patterns: Sequence[Call]) -> Results:
         chart = self._forest.run(words)
         found = _matches(chart, patterns)
-        values = self._forest.values(chart, [item for item in found if item.functor in self._summed])
+        values = self._forest.values(chart, [item for item in found if item.functor in self.summed])
         return chart, {item: values.get(item, value) for item, value in found.items()}
 
 
 class _Counting:
     """Integer sums on the engine; the forest is needed only to tell which items a cycle makes infinite."""
 
-    def __init__(self, sums: SumsOfProducts, backend: Backend, limits: Limits | None) -> None:
-        self._sums, self._options = sums, (backend, limits)
+    def __init__(
+        self, sums: SumsOfProducts, plain_sums: Callable[[], SumsOfProducts], backend: Backend, limits: Limits | None
+    ) -> None:
+        self._sums, self._plain_sums, self._options = sums, plain_sums, (backend, limits)
         self._run = sums.runner(map(self._counting, sums.products), backend, limits)
 
     def _counting(self, product: Product) -> Rule:
@@ -81,7 +89,7 @@ class _Counting:
 
     @cached_property
     def _over_forest(self) -> _OverForest:
-        return _OverForest(self._sums, COUNTING, *self._options)
+        return _OverForest(self._plain_sums(), COUNTING, *self._options)
 
     def __call__(self, words: Words, patterns: Sequence[Call]) -> Results:
         try:
@@ -89,7 +97,7 @@ class _Counting:
             return chart, _matches(chart, patterns)
         except DivergenceError:
             chart, found = self._over_forest(words, patterns)
-        summed = self._sums.summed
+        summed = self._over_forest.summed
         return chart, {i: "infinite" if i.functor in summed and v == math.inf else v for i, v in found.items()}
 
 

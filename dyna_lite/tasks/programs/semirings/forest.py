@@ -8,15 +8,15 @@ from typing import Any
 
 from dyna_lite.analysis.clauses import Slot
 from dyna_lite.analysis.flatten import Flattener
-from dyna_lite.arithmetic import Aggregator
+from dyna_lite.arithmetic import Aggregator, TooLarge, Undefined
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.forest.budget import DerivationBudget
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
-from dyna_lite.support.errors import DivergenceError, shorten
+from dyna_lite.support.errors import DivergenceError, DynaError, shorten
 from dyna_lite.support.graphs import components
-from dyna_lite.syntax.printer import show_item, show_term
+from dyna_lite.syntax.printer import show_failure, show_item, show_term
 from dyna_lite.syntax.tree import Operation, Rule, Variable
 from dyna_lite.tasks.programs.semirings.algebra import COUNTING, Semiring
 from dyna_lite.tasks.programs.semirings.products import Product, SumsOfProducts
@@ -94,12 +94,19 @@ class SemiringEvaluator:
             return reduce(semiring.plus, terms, semiring.zero)
 
         for part in components(needs):
-            if not part[1:] and part[0] not in needs[part[0]]:
-                values[part[0]] = total(part[0])
-            elif semiring is COUNTING:
-                values |= dict.fromkeys(part, math.inf)
-            else:
-                _iterate(part, values, total)
+            is_cycle = bool(part[1:]) or part[0] in needs[part[0]]
+            try:
+                if not is_cycle:
+                    values[part[0]] = total(part[0])
+                elif semiring is COUNTING:
+                    values |= dict.fromkeys(part, math.inf)
+                else:
+                    _iterate(part, values, total)
+            except Undefined as error:
+                if is_cycle and isinstance(error, TooLarge):
+                    cause = "diverges in this semiring: it grows without bound"
+                    raise DivergenceError(f"{shorten(show_item(part[0]))} {cause}") from None
+                raise DynaError(show_failure(error, part[0])) from None
         return values
 
 

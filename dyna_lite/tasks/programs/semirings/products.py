@@ -14,6 +14,7 @@ from dyna_lite.analysis.input_schema import (
     input_schema_of,
 )
 from dyna_lite.analysis.lower import lower
+from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
@@ -21,15 +22,22 @@ from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
-from dyna_lite.syntax.library import library_program
-from dyna_lite.syntax.reader import read_program
+from dyna_lite.syntax.library import library_program, own_program
 from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable
 from dyna_lite.tasks.prepared import PreparedProgram
-from dyna_lite.terms import Functor
+from dyna_lite.terms import Functor, Number
 from dyna_lite.transform.bodies import factors_of
 from dyna_lite.transform.gradient import with_named_wildcards
 from dyna_lite.transform.inputs import separate_facts
-from dyna_lite.transform.semirings import BOOLEAN, SEMIRINGS, semiring_of, with_semiring
+from dyna_lite.transform.semirings import (
+    BOOLEAN,
+    SEMIRINGS,
+    may_be_zero,
+    semiring_of,
+    unsummed_functors,
+    with_semiring,
+    zero_of,
+)
 
 
 class Product(NamedTuple):
@@ -41,17 +49,22 @@ class SumsOfProducts:
     """With `as_weights` the leaves are plain weights; otherwise they stay in the program's own scale.
 
     A grammar's unary and empty rules are absorbed by rules of the program, not beforehand, so that each of its
-    trees is one derivation.
+    trees is one derivation. With `drops_zeros`, a derivation with a leaf of weight zero is none.
     """
 
-    def __init__(self, program: Program, grammar: Grammar | None, has_sentence: bool, as_weights: bool) -> None:
+    def __init__(
+        self, program: Program, grammar: Grammar | None, has_sentence: bool, as_weights: bool, drops_zeros: bool
+    ) -> None:
         self.source = semiring_of(program)
         summing = with_semiring(program, SEMIRINGS["inside"], convert=as_weights)
         schema = input_schema_of(summing if as_weights or self.source == BOOLEAN else program)
         self._encoder = FactEncoder(_with_every_rule(schema), grammar)
         if not has_sentence:
             self._encoder.without_sentences()
-        fixed, rules = dict(self._encoder.fixed), tuple(_with_repeats_apart(summing.rules))
+        zero = (0 if as_weights or self.source == BOOLEAN else zero_of(program)) if drops_zeros else None
+        outside = unsummed_functors(program)
+        fixed = {f: {key: v for key, v in table.items() if v != zero} for f, table in self._encoder.fixed.items()}
+        rules = tuple(_with_repeats_apart(summing.rules))
         self.shown_as: dict[Functor, Functor] = {}
         self._absorbs_empty_rules = False
         if grammar and not schema.whole_lists:
@@ -60,14 +73,27 @@ class SumsOfProducts:
             fixed = {_hidden(f) if f in RULE_FUNCTORS else f: table for f, table in fixed.items()}
             rules = (*_conversion(schema), *rules)
         self.defined = lower(Program(rules), [*fixed, *self._encoder.varying]).defined
-        summed = {rule.head.functor for rule in rules if rule.aggregator is Aggregator.SUM}
+        summed = {rule.head.functor for rule in rules if rule.aggregator is Aggregator.SUM} - outside
         rest, tables, origins = separate_facts(Program(rules), fixed, summed, self.defined)
         self.shown_as |= origins
+        tables = {f: {key: v for key, v in table.items() if v != zero} for f, table in tables.items()}
         self._fixed = {**{f: table for f, table in fixed.items() if f not in origins.values()}, **tables}
-        self.others = [rule for rule in rest.rules if rule.aggregator is not Aggregator.SUM]
-        sums = [with_named_wildcards(rule) for rule in rest.rules if rule.aggregator is Aggregator.SUM]
+        self.others = [rule for rule in rest.rules if rule.head.functor not in summed]
+        sums = [with_named_wildcards(rule) for rule in rest.rules if rule.head.functor in summed]
         self.products = [Product(rule, factors_of(rule.value, "*", self.defined)) for rule in sums if rule.value]
         self.summed = {rule.head.functor for rule in sums}
+        if zero is not None:
+            analysis = StaticAnalysis(rest)
+            self.products = [self._without_zeros(product, zero, analysis) for product in self.products]
+
+    def _without_zeros(self, product: Product, zero: Number, analysis: StaticAnalysis) -> Product:
+        tests = [
+            Operation("!=", (factor, Literal(zero)))
+            for factor in product.factors
+            if not (self.is_sum(factor) or (isinstance(factor, Call) and factor.functor in self._fixed))
+            and may_be_zero(factor, zero, analysis)
+        ]
+        return product._replace(rule=replace(product.rule, conditions=(*product.rule.conditions, *tests)))
 
     def is_item(self, factor: Node) -> bool:
         return isinstance(factor, Call) and (factor.functor in self.defined or not is_built_in(factor))
@@ -139,5 +165,5 @@ def _conversion(schema: InputSchema) -> list[Rule]:
         if rule.head.name in ("null", "step", lexical, binary)
     ]
     return rules + [
-        Rule(r.head, Aggregator.SUM, r.value and hide(r.value)) for r in read_program(" ".join(copies)).rules
+        Rule(r.head, Aggregator.SUM, r.value and hide(r.value)) for r in own_program(" ".join(copies)).rules
     ]
