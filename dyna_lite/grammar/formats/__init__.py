@@ -120,7 +120,7 @@ def load_grammar(
     <Grammar for S: 16 rules>
     """
     given = {"format": format, "encoding": encoding, "start": start, "lexicon": lexicon, "weights": weights}
-    with reading(**{name: value for name, value in given.items() if value is not None}):
+    with reading(**{name: value for name, value in given.items() if value is not None}), gc_paused():
         loaded = load(path, normalize)
         return _announced(loaded, _doubts_of_weights(loaded))
 

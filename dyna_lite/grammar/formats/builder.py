@@ -168,6 +168,8 @@ class Builder:
 
 def in_tokens(grammar: Grammar) -> Grammar:
     """The grammar with each terminal cut into tokens, as sentences are."""
+    if not current_reading().chars and (joined := "".join(grammar.words)).split() == [joined]:
+        return grammar
     cut: dict[Symbol, list[str]] = {w: parts for w in grammar.words if (parts := terminal_words(w)) != [w]}
     if not cut:
         return grammar
