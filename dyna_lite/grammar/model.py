@@ -25,7 +25,17 @@ class Production(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grammar:
-    """A weighted context-free grammar. Get one from `load_grammar` or `read_grammar`."""
+    """A weighted context-free grammar. Get one from `load_grammar`, `read_grammar` or a treebank.
+
+    It never changes. It has a `start` symbol, `productions` (each with `lhs`, `rhs` and `weight`), the same `by_lhs`,
+    and its `nonterminals` and `words`. A nonterminal has a `name`, and a word is a string. `label(symbol)` says how a
+    nonterminal appears in trees.
+
+    >>> import dyna_lite
+    >>> grammar = dyna_lite.read_grammar("S -> 'a' S [0.25] | 'b' [0.75]")
+    >>> grammar.start.name, sorted(grammar.words), [rule.weight for rule in grammar.productions]
+    ('S', ['a', 'b'], [0.25, 0.75])
+    """
 
     start: Nonterminal
     productions: tuple[Production, ...]  # no two with the same sides

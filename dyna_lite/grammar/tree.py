@@ -17,7 +17,12 @@ def printable(word: str) -> str:
 
 
 class Tree:
-    """A labelled node whose children are trees and words. `str` gives it in brackets."""
+    """A node with a `label`, whose `children` are trees and words. `str` gives it in brackets, and `svg` draws it.
+
+    >>> tree = Tree("S", [Tree("N", ["bells"]), "ring"])
+    >>> str(tree), tree.leaves()
+    ('(S (N bells) ring)', ['bells', 'ring'])
+    """
 
     __slots__ = ("children", "label")
 

@@ -9,7 +9,7 @@ from dyna_lite.grammar.treebank import word_classes
 from dyna_lite.grammar.treebank.annotation import Symbols, annotated
 from dyna_lite.grammar.treebank.lexicon import smoothed_lexicon
 
-Counts = dict[str, dict[tuple[Symbol, ...], float]]  # by the name on a rule's left side, then by its right side
+RuleCounts = dict[str, dict[tuple[Symbol, ...], float]]  # by the name on a rule's left side, then by its right side
 
 _FREQUENT = 5  # a word seen this often has its own counts under each annotated tag
 _TAG_PRIOR = 1.0  # those are smoothed with this many of the plain tag's
@@ -18,7 +18,7 @@ _FRAGMENTS = 1e-6  # the probability that a sentence is any row of phrases and t
 
 def markov_grammar(trees: Sequence[Tree], vertical: int, horizontal: int) -> Grammar:
     trees, symbols = annotated(trees, vertical, horizontal)
-    counts: Counts = defaultdict(lambda: defaultdict(float))
+    counts: RuleCounts = defaultdict(lambda: defaultdict(float))
     tagged: list[tuple[str, str]] = []
     for tree in trees:
         for node in nodes_of(tree):
@@ -31,7 +31,7 @@ def markov_grammar(trees: Sequence[Tree], vertical: int, horizontal: int) -> Gra
     return finished_grammar(trees[0].label, counts, sizes, symbols)
 
 
-def _count_words(tagged: Sequence[tuple[str, str]], symbols: Symbols, counts: Counts) -> None:
+def _count_words(tagged: Sequence[tuple[str, str]], symbols: Symbols, counts: RuleCounts) -> None:
     """The annotated forms of a tag share one hidden symbol for its rare words, which keeps the grammar small."""
     lexicon = smoothed_lexicon((symbols.plain[name], word) for name, word in tagged)
     frequencies = Counter(word for _, word in tagged)
@@ -51,21 +51,23 @@ def _count_words(tagged: Sequence[tuple[str, str]], symbols: Symbols, counts: Co
             _share(sum(own.values()), (Nonterminal(rare),), observed[tag, None], forms[tag], counts)
 
 
-def _share(count: float, rhs: tuple[Symbol, ...], observed: Counter[str], forms: Counter[str], counts: Counts) -> None:
+def _share(
+    count: float, rhs: tuple[Symbol, ...], observed: Counter[str], forms: Counter[str], counts: RuleCounts
+) -> None:
     """Divide a plain tag's count among its annotated forms."""
     scale, size = count / (observed.total() + _TAG_PRIOR), forms.total()
     for name, frequency in forms.items():
         counts[name][rhs] += scale * (observed[name] + _TAG_PRIOR * frequency / size)
 
 
-def finished_grammar(start: str, counts: Counts, sizes: Mapping[str, float], symbols: Symbols) -> Grammar:
+def finished_grammar(start: str, counts: RuleCounts, sizes: Mapping[str, float], symbols: Symbols) -> Grammar:
     """The relative frequencies, and rules by which any row of phrases and tags is a very unlikely sentence.
 
     So every sentence has a parse, and every word a finite surprisal. `sizes` says how often each symbol occurs.
     """
     pieces = [name for name in sizes if name != start and (symbols.label(name) or name in symbols.tags)]
     piece, row = symbols.name("FRAGMENT", "", None), symbols.name("FRAGMENTS", "", None)
-    rules: Counts = {start: {**counts[start], (Nonterminal(row),): _FRAGMENTS * sum(counts[start].values())}}
+    rules: RuleCounts = {start: {**counts[start], (Nonterminal(row),): _FRAGMENTS * sum(counts[start].values())}}
     rules |= {name: own for name, own in counts.items() if name != start}
     rules[row] = {(Nonterminal(row), Nonterminal(piece)): 1, (Nonterminal(piece),): 1}
     rules[piece] = {(Nonterminal(name),): sizes[name] for name in pieces}

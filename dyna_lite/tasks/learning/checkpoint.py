@@ -26,7 +26,7 @@ class Checkpoint:
         self._run = hashlib.sha256(json.dumps([grammar.start.name, rules, corpus, method]).encode()).hexdigest()
 
     def save(self, step: TrainingStep) -> None:
-        weights = [production.weight for production in step.grammar.productions]
+        weights = [float(production.weight) for production in step.grammar.productions]
         state = {"format": _FORMAT, "version": _VERSION, "run": self._run, "iteration": step.iteration}
         with replacing(self.path) as stream:
             stream.write(json.dumps({**state, "weights": weights}).encode())

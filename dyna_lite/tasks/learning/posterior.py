@@ -40,6 +40,7 @@ class InsideOutside:
         numbers = {production: number for number, production in enumerate(grammar.productions)}
         self._rules = np.array([numbers[production] for production in useful.productions], int)
         self._facts = np.array([places[rule_fact(each)] for each in binary.productions[: len(self._rules)]], int)
+        self._keys = {functor: list(table) for functor, table in tables.items()}
         self._size = len(grammar.productions)
         mantissas, exponents = np.reshape([split_wide(w) for t in tables.values() for w in t.values()], (-1, 2)).T
         self._weights = Scaled(mantissas, exponents.astype(np.int64))
@@ -51,7 +52,11 @@ class InsideOutside:
         """One for each of the grammar's rules. A rule that began at zero stays there."""
         values = np.ones(len(self._weights.mantissas))
         values[self._facts] = weights[self._rules]
-        self._adjoints.set_weights(values)
+        # A rule of weight zero must be no fact, or a sentence that needs it would have a parse, and a log of zero.
+        each = iter(values.tolist())
+        weighed = {functor: zip(keys, each, strict=False) for functor, keys in self._keys.items()}
+        facts = {f: {key: w for key, w in pairs if w >= arithmetic.SMALLEST} for f, pairs in weighed.items()}
+        self._adjoints.engine.replace_static_facts(facts)
         mantissas, exponents = np.frexp(values)
         self._weights = Scaled(mantissas, exponents.astype(np.int64))
 
@@ -118,7 +123,18 @@ def posterior(
     backend: Backend = "auto",
     limits: Limits | None = None,
 ) -> Posterior:
-    """Expectations over a sentence's parses, by the inside-outside algorithm."""
+    """Compute expectations over a sentence's parses, by the inside-outside algorithm.
+
+    The parameters and errors are those of `score`.
+
+    Returns a result with `logprob`, `entropy` (in nats), `rule_counts` (an array over `rules`), and `span_marginals`
+    (`[label, start, end]`, over `labels`).
+
+    >>> import dyna_lite
+    >>> found = posterior(dyna_lite.read_grammar("S -> S S [0.5] | 'a' [0.5]"), "a a a")
+    >>> found.rule_counts.round(9).tolist(), float(found.span_marginals[0, 0, 2].round(9))
+    ([2.0, 3.0], 0.5)
+    """
     request, prepared = (
         parse_request(grammar, sentence, unk, backend, limits),
         _inside_outside_for(grammar, backend, limits),

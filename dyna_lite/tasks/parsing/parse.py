@@ -13,12 +13,13 @@ from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.grammar.tree import Tree
 from dyna_lite.support.errors import DynaError
-from dyna_lite.syntax.tree import Call
+from dyna_lite.tasks.parsing.latent import LATENT_STATES
 from dyna_lite.tasks.parsing.request import (
     ParseRequest,
     SentenceResult,
+    check_beam,
+    exact_chart,
     parse_request,
-    prepared_library_program,
     pruned_chart,
 )
 from dyna_lite.tasks.parsing.trees import ScoredTree, scored_tree, tree_signature
@@ -41,7 +42,10 @@ class Parse(SentenceResult):
 
         found = _search(self._request, max(len(self.kbest), 1))
         cells = fill_cells(found.grammar, found.chart, found.derivations)
-        return ChartPage(tuple(self._request.words), self.kbest, cells, self.failure.message if self.failure else "")
+        kbest = self.kbest
+        if LATENT_STATES in found.grammar.remarks:  # the chart is of derivations, so those are the trees to show
+            kbest = tuple([scored_tree(found.grammar, each, self._request.words) for each in found.derivations])
+        return ChartPage(tuple(self._request.words), kbest, cells, self.failure.message if self.failure else "")
 
     def _repr_svg_(self) -> str | None:
         return self.tree.svg() if self.tree else None
@@ -65,27 +69,54 @@ def parse(
     backend: Backend = "auto",
     limits: Limits | None = None,
 ) -> Parse:
-    """The tree of greatest weight, in the grammar's own symbols. `kbest` has the best `k`, or all there are."""
+    """Find a sentence's tree of greatest weight, in the grammar's own symbols.
+
+    With a latent model, a tree has many derivations. The one chosen is then that whose rules are likeliest given the
+    sentence, and its `logprob` is the sum over its derivations.
+
+    Parameters:
+        grammar, sentence, unk, backend, limits: as for `score`.
+        k: how many of the best trees to find.
+        beam: drop items below this ratio, such as 1e-4, to the best on their span; the tree may then not be the best.
+            With a latent model it is the least probability that the coarse pass keeps, and 1e-4 by default.
+        early_stop: go best first, and stop at the answer, which is still exact. A latent model has no use for it.
+
+    Returns a result with the `tree` (None if there is no parse), its natural `logprob`, `kbest`, `failure`, and
+    `chart()`. Raises `DivergenceError` if a cycle of rules improves a parse without end, and `LimitError` past a limit.
+
+    >>> import dyna_lite
+    >>> print(parse(dyna_lite.read_grammar("S -> 'a' S [0.5] | 'b' [0.5]"), "a b").tree)
+    (S a (S b))
+    """
     if not isinstance(k, int) or k < 1:
         raise DynaError(f"k must be a whole number, 1 or more, not {k!r}")
     if early_stop and (k > 1 or beam is not None):
         raise DynaError("an early stop finds just the best tree, exactly; it goes with neither k nor a beam")
     request = parse_request(grammar, sentence, unk, backend, limits)
+    if kbest := _latent_trees(request, k, beam):
+        return Parse(request.sentence, kbest[0].logprob, kbest[0].tree, kbest, _request=request, approximate=bool(beam))
     found = _search(request, k, beam, early_stop)
     kbest = tuple([scored_tree(found.grammar, each, request.words) for each in found.derivations])
     tree = kbest[0].tree if kbest else None
     return Parse(request.sentence, log_of_goal(found.chart), tree, kbest, _request=request, approximate=found.is_pruned)
 
 
+def _latent_trees(request: ParseRequest, k: int, beam: float | None) -> tuple[ScoredTree, ...]:
+    """None unless the grammar is a latent model, and pruning leaves a tree."""
+    if LATENT_STATES not in request.grammar.remarks:
+        return ()
+    from dyna_lite.tasks.parsing.latent.decoding import latent_parser  # needs numpy
+
+    check_beam(beam)
+    parser = latent_parser(request.grammar, request.backend, request.limits)
+    return parser.best_trees(request.tokens, request.words, k, beam) if parser else ()
+
+
 def _search(request: ParseRequest, k: int, beam: float | None = None, early_stop: bool = False) -> _Search:
     if pruned := beam is not None and pruned_chart(request, beam, Aggregator.MAX):
-        prepared, chart = pruned
+        grammar, chart = pruned[0].encoder.grammar, pruned[1]
     else:
-        prepared = prepared_library_program(request.grammar, "viterbi-general", request.backend, request.limits)
-        chart = (
-            prepared.run_until(Call(GOAL.functor.name), request.tokens) if early_stop else prepared.run(request.tokens)
-        )
-    grammar = prepared.encoder.grammar
+        grammar, chart = exact_chart(request, "viterbi-general", early_stop)
     assert grammar
     if log_of_goal(chart) == -math.inf:
         return _Search(grammar, chart, [])

@@ -11,14 +11,16 @@ from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
+from dyna_lite.engine.solve.convergence import ItemDiverges
 from dyna_lite.grammar.formats.token_classes import class_word
-from dyna_lite.grammar.model import Grammar, once_per_grammar, require_grammar, trimmed
+from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar, require_grammar, trimmed
 from dyna_lite.grammar.treebank.word_classes import has_word_classes, word_class
 from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.support.files import normalize
 from dyna_lite.support.gc_pause import gc_paused
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Call, Literal, Program, Rule
+from dyna_lite.tasks.parsing.count import Exclusion
 from dyna_lite.tasks.parsing.failure import Failure, diagnose
 from dyna_lite.tasks.prepared import GOAL, PreparedProgram
 from dyna_lite.tasks.sentences import Sentence, text_of, words_of
@@ -85,6 +87,31 @@ def prepared_library_program(grammar: Grammar, name: str, backend: Backend, limi
         return PreparedProgram.of(library_program(name), trimmed(grammar), True, backend, limits)
 
 
+_excluding = once_per_grammar(Exclusion)
+
+
+def exact_chart(request: ParseRequest, name: str, stops_early: bool = False) -> tuple[Grammar, Chart]:
+    """A library program's chart, with the grammar as that program reads it.
+
+    A cycle of unbounded weight is an error only if a parse of the whole sentence goes through it.
+    """
+    grammar, _, tokens, backend, limits = request
+    while True:
+        prepared = prepared_library_program(grammar, name, backend, limits)
+        converted = prepared.encoder.grammar
+        assert converted
+        try:
+            return converted, prepared.run_until(Call(GOAL.functor.name), tokens) if stops_early else prepared.run(
+                tokens
+            )
+        except ItemDiverges as error:
+            symbol = error.item.key[0]
+            assert isinstance(symbol, Nonterminal)
+            if (excluded := _excluding(converted, (symbol,), backend, limits)).are_used(tokens):
+                raise
+        grammar = excluded.rest
+
+
 @once_per_grammar
 def _prepared_beam(
     grammar: Grammar, beam: float, aggregator: Aggregator, backend: Backend, limits: Limits | None
@@ -98,10 +125,14 @@ def _prepared_beam(
     return PreparedProgram.of(program, trimmed(grammar), True, backend, limits)
 
 
+def check_beam(beam: float | None) -> None:
+    if beam is not None and not 0 < beam <= 1:
+        raise DynaError(f"--beam is a ratio above 0 and at most 1, such as 1e-4, not {beam}")
+
+
 def pruned_chart(request: ParseRequest, beam: float, aggregator: Aggregator) -> tuple[PreparedProgram, Chart] | None:
     """None if no parse is within the beam."""
-    if not 0 < beam <= 1:
-        raise DynaError(f"--beam is a ratio above 0 and at most 1, such as 1e-4, not {beam}")
+    check_beam(beam)
     prepared = _prepared_beam(request.grammar, beam, aggregator, request.backend, request.limits)
     with suppress(DivergenceError):  # the exact program tells whether it matters
         chart = prepared.run(request.tokens)

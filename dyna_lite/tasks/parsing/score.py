@@ -8,20 +8,18 @@ from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.engine.solve.convergence import ItemDiverges
-from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar
+from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DivergenceError
-from dyna_lite.tasks.parsing.count import Exclusion, count_parses
+from dyna_lite.tasks.parsing.count import count_parses
 from dyna_lite.tasks.parsing.request import (
     ParseRequest,
     SentenceResult,
+    exact_chart,
     parse_request,
-    prepared_library_program,
     pruned_chart,
 )
 from dyna_lite.tasks.prepared import log_of_goal
 from dyna_lite.tasks.sentences import Sentence
-
-_excluding = once_per_grammar(Exclusion)
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,24 @@ def score(
     backend: Backend = "auto",
     limits: Limits | None = None,
 ) -> Score:
-    """The total weight of the sentence's parses. Raises DivergenceError if that is infinite."""
+    """Compute a sentence's probability: the total weight of its parses.
+
+    Parameters:
+        grammar: from `load_grammar` or `read_grammar`.
+        sentence: a string, which is cut at spaces, or a list of words.
+        unk: a word of the grammar that stands for any word it lacks. A trained model has its own classes for those.
+        beam: drop items below this ratio, such as 1e-4, to the best on their span. The result is then a lower bound.
+        backend, limits: as for `run`.
+
+    Returns a result with `logprob` (natural, and `-inf` if there is no parse), the number of `parses`, and a `failure`
+    that says where a sentence with no parse goes wrong. Raises `DivergenceError` if the total is infinite, and
+    `LimitError` past a limit.
+
+    >>> import dyna_lite
+    >>> found = score(dyna_lite.read_grammar("S -> S S [0.5] | 'a' [0.5]"), "a a a")
+    >>> round(math.exp(found.logprob), 9), found.parses
+    (0.0625, 2)
+    """
     request = parse_request(grammar, sentence, unk, backend, limits)
     if pruned := beam is not None and pruned_chart(request, beam, Aggregator.SUM):
         return Score(request.sentence, log_of_goal(pruned[1]), _request=request, approximate=True)
@@ -50,19 +65,10 @@ def score(
 
 
 def _logprob(request: ParseRequest) -> float:
-    grammar, _, tokens, backend, limits = request
-    while True:
-        prepared = prepared_library_program(grammar, "inside-general", backend, limits)
-        try:
-            return log_of_goal(prepared.run(tokens))
-        except ItemDiverges as error:
-            cause, symbol = error.message, error.item.key[0]
-        # A cycle of unbounded weight matters only if a parse of the whole sentence goes through it.
-        assert prepared.encoder.grammar and isinstance(symbol, Nonterminal)
-        excluded = _excluding(prepared.encoder.grammar, (symbol,), backend, limits)
-        if excluded.are_used(tokens):
-            raise DivergenceError(
-                f"the sentence's weight is infinite, through a cycle of unary or empty rules ({cause}); "
-                "--normalize makes each nonterminal's weights sum to 1"
-            )
-        grammar = excluded.rest
+    try:
+        return log_of_goal(exact_chart(request, "inside-general")[1])
+    except ItemDiverges as error:
+        raise DivergenceError(
+            f"the sentence's weight is infinite, through a cycle of unary or empty rules ({error.message}); "
+            "--normalize makes each nonterminal's weights sum to 1"
+        ) from None

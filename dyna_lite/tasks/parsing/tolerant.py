@@ -15,6 +15,7 @@ from dyna_lite.grammar.tree import Tree, tree_from_events
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.tasks.parsing.parse import parse
+from dyna_lite.tasks.parsing.request import known_words
 from dyna_lite.tasks.prepared import GOAL, PreparedProgram
 from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import TRUE, Functor, Item
@@ -44,10 +45,11 @@ def parse_tolerantly(
         raise DynaError(f"the tolerance is a number of words, so it cannot be {tolerance}")
     words = words_of(sentence)
     strict = parse(grammar, words, backend=backend, limits=limits)
-    if strict.tree is not None or sum(word not in grammar.words for word in words) > tolerance or not tolerance:
+    tokens = known_words(grammar, words, None)
+    if strict.tree is not None or sum(token not in grammar.words for token in tokens) > tolerance or not tolerance:
         return TolerantParse(strict.sentence, strict.logprob, strict.tree)
     prepared = _prepared(grammar, backend, limits)
-    chart = prepared.run(words)
+    chart = prepared.run(tokens)
     fewest = chart.value(GOAL)
     if fewest is None or arithmetic.number(fewest) > tolerance:
         return TolerantParse(strict.sentence, -math.inf, None)

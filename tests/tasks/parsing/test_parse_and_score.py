@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dyna_lite import load_grammar, load_program, parse, read_grammar, run, score
+from dyna_lite import DivergenceError, load_grammar, load_program, parse, read_grammar, run, sample_parses, score
 from tests.brute_force import all_sentences, language, random_grammar_text, tree_logprob
 from tests.support import cases, close, shared
 
@@ -68,3 +68,14 @@ def test_the_treebank(name):
         assert best.tree.leaves() == sentence.split()
         assert total.stats.backend == "native"
         assert total.stats.pops == total.stats.items
+
+
+def test_a_cycle_that_no_parse_uses_is_no_divergence(backend):
+    grammar = read_grammar("S -> S [2] | 'b' [1] | [1]")
+    assert parse(grammar, "b b", backend=backend).tree is None
+    assert sample_parses(grammar, "b b", backend=backend) == []
+    with pytest.raises(DivergenceError):
+        parse(grammar, "b", backend=backend)
+    grammar = read_grammar("S -> A 'c' [1] | 'b' 'b' [0.5]\nA -> A [2] | 'b' [1]")
+    assert str(parse(grammar, "b b", k=2, backend=backend).tree) == "(S b b)"
+    assert str(parse(grammar, "b b", early_stop=True, backend=backend).tree) == "(S b b)"
