@@ -53,7 +53,7 @@ def generate(
     max_length: Annotated[int | None, _which("--max-length", help="The most words.")] = None,
     prefix: Annotated[str, _which("--prefix", help="The words that each begins with.")] = "",
     max_depth: Annotated[int | None, _which("--max-depth", help="Use Nederhof's generator, to this depth.")] = None,
-    max_nodes: Annotated[int | None, _which("--max-nodes", help="Use it with this many nonterminals at most.")] = None,
+    max_nodes: Annotated[int | None, _which("--max-nodes", help="Use it, to this many nonterminals.")] = None,
     heads: Annotated[
         list[str] | None, _which("--head", help="Grow deep toward the first member, the last, or as 'VP -> V VP' says.")
     ] = None,
