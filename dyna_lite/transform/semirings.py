@@ -108,8 +108,8 @@ def with_semiring(program: Program, target: OperatorPair, convert: bool = True) 
         raise DynaError(f"{target.aggregator} with {target.product} is not a semiring that a program can be put in")
     reading = _Reading(for_any_values(program) if target == BOOLEAN else program)
     analysis = reading.analysis
-    if reading.constants or reading.last_steps:
-        warnings.warn(DynaWarning(reading.description()), stacklevel=2)
+    if description := reading.description():
+        warnings.warn(DynaWarning(description), stacklevel=2)
     if reading.semiring == target:
         return analysis.program
     if reading.semiring.product.isalpha() and convert and target != BOOLEAN:
@@ -192,14 +192,19 @@ class _Reading:
         multiplies = aggregator is Aggregator.MAX and any(self.body(rule).product == "*" for rule in rules)
         return 0 if aggregator is Aggregator.SUM or multiplies else None
 
-    def description(self) -> str:
+    def description(self) -> str | None:
+        """What is left out of the change. Constants that only conditions read are filters, and need no mention."""
+
         def names(functors: Collection[Functor]) -> str:
             return shorten(", ".join(map(str, sorted(functors))))
 
-        said = [f"the semiring is changed only for {names(self.summed & self.analysis.derived)}"]
-        said += [f"the values of {names(self.constants)} stay as they are"] * bool(self.constants)
+        rules = (rule for functor in self.weights & self.analysis.derived for rule in self.analysis.rules[functor])
+        read = {item.functor for rule in rules if rule.value for item in outer_items([rule.value], self.analysis)}
+        constants = self.constants & read
+        said = [f"the values of {names(constants)} stay as they are"] * bool(constants)
         said += [f"the last step to {names(self.last_steps)} is then taken as written"] * bool(self.last_steps)
-        return "; ".join(said)
+        changed = f"the semiring is changed only for {names(self.summed & self.analysis.derived)}"
+        return "; ".join([changed, *said]) if said else None
 
     def _agreed(self, rules: list[Rule]) -> OperatorPair:
         aggregator, product = rules[0].aggregator, None

@@ -304,7 +304,9 @@ def _with_numbers(whole: Cost, clauses: Mapping[int, Clause], analysis: StaticAn
             replace(each, firings=_known(time), items=_known(space))
             for each, time, space in zip(whole.rules, firings, items, strict=True)
         ),
-        values={name: sizes.counts.get(names.places.get(name)) for name in whole.sizes},
+        values={
+            name: max(filter(None, map(sizes.counts.get, names.places(name))), default=None) for name in whole.sizes
+        },
         firings=_known(sum(firings)),
         items=_known(sum(by_head.values())),
     )

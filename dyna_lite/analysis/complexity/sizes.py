@@ -224,10 +224,9 @@ class NamedSizes:
         first = "k" if analysis.schema.reads.isdisjoint(RULE_FUNCTORS) else ""
         self._names: Iterator[str] = chain(first + "mpqrstu", (f"m{number}" for number in count(2)))
 
-    @property
-    def places(self) -> dict[str, Hashable]:
-        """The class of arguments that each letter counts."""
-        return {name: place for place, size in self._sizes.items() for name, _ in size.powers}
+    def places(self, name: str) -> list[Hashable]:
+        """The classes of arguments that a letter counts."""
+        return [place for place, size in self._sizes.items() if size.powers == ((name, 1),)]
 
     def _size(self, place: Hashable, meaning: str) -> Size:
         place = self._find(place)

@@ -72,6 +72,8 @@ def run(
     """Run a Dyna program: once, or once for each sentence or line of facts."""
     if each and (texts or input_path):
         raise DynaError(facts.EACH_WITH_SENTENCES)
+    if output and semiring in ("counting", "k-best", "entropy", "expectation"):
+        raise DynaError(f"-o cannot save the values of the {semiring} semiring; write them with --json")
     sources = facts.FactSources(entries, atoms, strings, header, no_header)
     program = dyna_lite.load_program(*programs, *sources.programs)
     grammar = dyna_lite.load_grammar(grammar_path, normalize=normalize) if grammar_path else None

@@ -1,4 +1,5 @@
 """Runs a user's own rules.
 
 Read `run`, then `gradient`, `compare` and `semirings`.
+`repeats` warns of traps that only the data show, and searches the chart with `body_search`.
 """

@@ -118,10 +118,16 @@ class BodySearch:
         return {column: as_key(term) for column, term in known if term is not None}
 
     def _readiness(self, goal: Goal, bindings: Bindings) -> tuple[bool, bool, int, bool]:
-        """Facts before derived items, so that what is reported missing is an item that could have been derived."""
-        known, is_given = len(self.fixed(goal, bindings)), self._lookups.chart.plan_of(goal.functor) is None
-        is_certain = known == len(goal.args)
-        return is_given and (is_certain or known > 0), is_certain, known, is_given
+        """Facts come first, so that what is reported missing could have been derived; of those, the most selective.
+
+        A known fact that is absent comes last, since the rest of the body shows how close the rule came.
+        """
+        fixed, is_given = self.fixed(goal, bindings), self._lookups.chart.plan_of(goal.functor) is None
+        is_certain = len(fixed) == len(goal.args)
+        if is_given and (is_certain or fixed):
+            size = len(self._lookups.rows(goal.functor, fixed))
+            return (False, False, -1, True) if is_certain and not size else (True, is_certain, -size, True)
+        return False, is_certain, len(fixed), is_given
 
     def _propagate(self, bindings: Bindings) -> int | None:
         """Bind what the constraints determine. Gives the place of one that fails."""

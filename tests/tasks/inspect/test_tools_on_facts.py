@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dyna_lite import DynaError, Repl, Table, compare, explain, load_program, read_program, run
+from dyna_lite import DynaError, Repl, Table, compare, explain, load_program, read_grammar, read_program, run
 from dyna_lite.tasks.inspect.cost import cost
 from tests.support import EXAMPLES, dyna
 
@@ -35,6 +35,11 @@ def test_why_not(text, ending, backend, monkeypatch):
     (absent,) = explain(read_program(text), backend=backend).to_dict()["absent"]
     ending = [each or "the search stops here, at c(s/[b,b])" for each in ending]
     assert [step[-len(end) :] for step, end in zip(absent["trail"][-len(ending) :], ending, strict=True)] == ending
+
+
+def test_why_not_finds_the_word_that_no_state_emits():
+    found = explain(load_program("hmm", EXAMPLES / "weather.dyna"), sentence="coat hat coat").to_dict()
+    assert found["absent"][0]["trail"][-1] == 'no fact gives emission(cold,"hat")'
 
 
 def test_run_follows_a_long_trail_to_its_end(tmp_path):
@@ -94,6 +99,17 @@ def test_cost_from_the_sizes_of_the_data():
         assert sorted(found.values.values()) == [5, 100]
         assert (found.firings, found.items) == pytest.approx((stats.firings, stats.items), rel=0.02)
     assert cost(program, facts={"n": 3}).firings is None
+
+
+def test_cost_on_a_grammar():
+    grammar = read_grammar("S -> A A | 'a'\nA -> S A | 'a'")
+    assert cost(load_program("inside"), grammar=grammar, sentence="a a a").values == {"n": 3, "k": 2}
+
+
+@pytest.mark.filterwarnings("error")
+def test_alignments_are_counted_without_a_word_about_the_filters():
+    facts = {"first": list("ab"), "second": list("cd")}
+    assert run(load_program("edit-distance"), facts=facts, semiring="counting").results == {"goal": 13}  # Delannoy
 
 
 def test_edit_distance_on_arrays(backend):
