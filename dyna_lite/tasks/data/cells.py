@@ -15,7 +15,7 @@ import numpy as np
 from dyna_lite.analysis.complexity.sizes import ArgumentClasses
 from dyna_lite.analysis.input_schema import WORD
 from dyna_lite.analysis.static_analysis import StaticAnalysis
-from dyna_lite.engine.backend.columns import Coded, Column, column_of, taken
+from dyna_lite.engine.backend.columns import Array, Coded, Column, column_of, taken
 from dyna_lite.support.delimited import is_number
 from dyna_lite.support.errors import DynaError, DynaWarning, shorten
 from dyna_lite.syntax.tree import Call, Program, walk
@@ -93,7 +93,11 @@ class CellReader:
         """A column of names or ids. Each distinct cell is looked at once."""
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
         codes = np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
-        terms = self.terms([cell.strip() for cell in places], functor, number, origin)
+        return self.coded_column(codes, list(places), functor, number, origin)
+
+    def coded_column(self, codes: Array, cells: Sequence[str], functor: Functor, number: int, origin: str) -> Column:
+        """The same, from the distinct cells and each row's place among them."""
+        terms = self.terms([cell.strip() for cell in cells], functor, number, origin)
         if all(type(term) is int for term in terms):
             return taken(column_of(terms), codes)
         if len(set(terms)) == len(terms):

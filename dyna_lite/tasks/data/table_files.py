@@ -24,6 +24,8 @@ from dyna_lite.tasks.data.inputs import row_numbers
 from dyna_lite.terms import FALSE, TRUE, Functor, Item, Term
 
 _SAMPLE_ROWS = 1000
+_LONGEST_PACKED = 64  # bytes in a cell, beyond which Python's strings take less memory than padded ones
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _TRUTHS = {"true": TRUE, "false": FALSE}
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
 _PADDED = re.compile(r"0[0-9]+")
@@ -187,14 +189,19 @@ def _read_in_bulk(
         functor = _functor(sample, name, arities)
         rows = sample.rows[_has_header(sample, functor, reader) :]
         data = source.text.encode().split(b"\n", rows[0].line - 1)[-1]
-        kinds = _numpy_kinds(rows, functor, reader, not is_quoted and not _has_padded_cell(data, dialect.delimiter))
+        text = np.frombuffer(b"\n" + data + b"\n\n\n", np.uint8)
+        is_break = text[:-2] == ord("\n")
+        breaks = np.flatnonzero(is_break if is_quoted else is_break | (text[:-2] == ord(dialect.delimiter)))
+        kinds = _numpy_kinds(rows, functor, reader, not is_quoted and not _has_padded_cell(text, breaks[:-1] + 1))
+        if "O" in kinds and (longest := int(np.diff(breaks).max()) - 1) <= _LONGEST_PACKED:
+            kinds = [f"S{-(-longest // 8) * 8}" if kind == "O" else kind for kind in kinds]
         table = np.loadtxt(
             io.BytesIO(data),
             [("", kind) for kind in kinds],
             comments=None,
             delimiter=dialect.delimiter,
             quotechar='"' if is_quoted else None,
-            encoding="utf-8",
+            encoding="utf-8" if "O" in kinds else "latin-1",  # which leaves bytes as they are
             ndmin=1,
         )
         if is_quoted and len(table) != data.rstrip().count(b"\n") + 1:  # a stray quotation mark may have eaten rows
@@ -226,10 +233,8 @@ def _numpy_kinds(rows: Sequence[Row], functor: Functor, reader: CellReader, has_
     return kinds
 
 
-def _has_padded_cell(data: bytes, delimiter: str) -> bool:
+def _has_padded_cell(text: Array, starts: Array) -> bool:
     """Whether a cell begins like 007, +7 or -0, which numpy would read as the integer."""
-    text = np.frombuffer(b"\n" + data + b"\n\n", np.uint8)
-    starts = np.flatnonzero((text[:-3] == ord(delimiter)) | (text[:-3] == ord("\n"))) + 1
     first = text[starts]
     zeros, signs = starts[first == ord("0")], starts[first == ord("-")]
     after = text[zeros + 1]
@@ -242,8 +247,11 @@ def _has_padded_cell(data: bytes, delimiter: str) -> bool:
 
 def _bulk_column(cells: Array, data: bytes, functor: Functor, number: int, reader: CellReader, origin: str) -> Column:
     """Raises ValueError for what needs a closer look: an empty cell, NaN, or a number that a double cannot hold."""
-    if cells.dtype.kind == "O":
-        column = reader.column(cells.tolist(), functor, number, origin)
+    if cells.dtype.kind in "OS":
+        if cells.dtype.kind == "O":
+            column = reader.column(cells.tolist(), functor, number, origin)
+        else:
+            column = reader.coded_column(*_distinct(np.ascontiguousarray(cells)), functor, number, origin)
         if isinstance(column, Coded) and any(getattr(term, "name", term) == "" for term in column.terms):
             raise ValueError
         return column
@@ -254,6 +262,24 @@ def _bulk_column(cells: Array, data: bytes, functor: Functor, number: int, reade
         if np.isnan(sizes.max()) or (is_extreme and _may_be_rounded(data, sizes)):
             raise ValueError
     return cells
+
+
+def _distinct(cells: Array) -> tuple[Array, list[str]]:
+    """Codes for UTF-8 cells, in the order of first use. Sorting their hashes is much faster than a dict of strings."""
+    words = cells.view(np.uint64).reshape(len(cells), -1)
+    hashes = words[:, 0].copy()
+    for word in words.T[1:]:
+        hashes = (hashes ^ (hashes >> np.uint64(29))) * _MIXER + word
+    order = np.argsort(hashes)
+    hashes = hashes[order]
+    is_new = np.concatenate([[True], hashes[1:] != hashes[:-1]])
+    firsts = np.minimum.reduceat(order, np.flatnonzero(is_new))
+    codes = np.empty(len(cells), np.int64)
+    codes[order] = np.argsort(np.argsort(firsts))[np.cumsum(is_new) - 1]
+    firsts.sort()
+    if words.shape[1] > 1 and (words[firsts][codes] != words).any():
+        raise ValueError  # two cells have one hash
+    return codes, [cell.decode() for cell in cells[firsts].tolist()]
 
 
 def _may_be_rounded(data: bytes, sizes: Array) -> bool:

@@ -97,7 +97,7 @@ def test_a_bad_table_names_its_line(read, data, message):
         read(data)
 
 
-@pytest.mark.parametrize("first", ["{}", "v{}", '"v,{}"'])
+@pytest.mark.parametrize("first", ["{}", "à{}", '"v, Zoë {}"', "long" * 20 + "{}"])
 @pytest.mark.parametrize(
     "last",
     [
