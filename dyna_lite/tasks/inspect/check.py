@@ -25,9 +25,24 @@ def check(
     sentence: Sentence | None = None,
     limits: Limits | None = None,
 ) -> GrammarReport | ProgramReport:
-    """Describe a grammar or a program, and list its `problems`. Given a path, they have lines and columns.
+    """Describe a grammar or a program, and list what is wrong with it.
 
-    A program is tried on `grammar` and `sentence`, within `limits`, to see which back end each stratum gets.
+    Args:
+        subject: A grammar, a program, or the path of either. With a path, a grammar's problems have lines and columns.
+        grammar: A grammar to try a program on, to see which back end each stratum gets.
+        sentence: A sentence to try a program on.
+        limits: The limits on that trial. By default it may take 10 seconds.
+
+    Returns:
+        A report with the fields of `dyna check --json`. Each of its `problems` has a `severity`, a `kind`, a `message`
+        and a `place`.
+
+    Raises:
+        DynaError: If the file cannot be read, or `grammar` or `sentence` is given with a subject that is no program.
+
+    >>> from dyna_lite import check, read_program
+    >>> [problem.message for problem in check(read_program("size(1) = 2. goal += sise(_).")).problems]
+    ['nothing defines sise/1, so this rule never fires; did you mean size/1?']
     """
     if isinstance(subject, str | os.PathLike) and (grammar or is_program(subject)):
         subject = load_checked_program(subject)
