@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from dyna_lite.tasks.parsing.score import score
     from dyna_lite.tasks.prediction.predict import predict
     from dyna_lite.tasks.prediction.prefix import start_prefix
+    from dyna_lite.tasks.prediction.regions import surprisal_table
+    from dyna_lite.tasks.prediction.running_text import tokenize
     from dyna_lite.tasks.programs.compare import compare
     from dyna_lite.tasks.programs.gradient import Differentiable
     from dyna_lite.tasks.programs.result import Run
@@ -80,7 +82,9 @@ __all__ = [
     "save_grammar",
     "score",
     "start_prefix",
+    "surprisal_table",
     "to_nltk",
+    "tokenize",
     "train",
 ]
 
@@ -116,7 +120,9 @@ _HOMES = {
     "save_grammar": "grammar.formats.writing",
     "score": "tasks.parsing.score",
     "start_prefix": "tasks.prediction.prefix",
+    "surprisal_table": "tasks.prediction.regions",
     "to_nltk": "grammar.formats.nltk_objects",
+    "tokenize": "tasks.prediction.running_text",
     "train": "tasks.learning.train",
 }
 

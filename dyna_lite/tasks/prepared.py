@@ -39,6 +39,7 @@ class PreparedProgram:
         self.program, self.encoder, self.backend, self.limits = program, encoder, backend, limits
         self.given = given
         self.wanted: frozenset[Functor] | None = None  # if it is set before a run, other functors may be dropped
+        self.folds = False  # likewise: whether dense strata may sum in a cheaper order
         self._stopping: dict[Call, Engine] = {}
 
     @classmethod
@@ -59,7 +60,14 @@ class PreparedProgram:
 
     def _engine_for(self, program: Program, until: Call | None = None) -> Engine:
         return Engine(
-            program, self.encoder.fixed, [*self.encoder.varying, *self.given], self.backend, self.limits, until=until
+            program,
+            self.encoder.fixed,
+            [*self.encoder.varying, *self.given],
+            self.backend,
+            self.limits,
+            until=until,
+            wanted=self.wanted,
+            folds=self.folds,
         )
 
     @cached_property
@@ -76,15 +84,17 @@ class PreparedProgram:
         return self.engine if program is self.program else self._engine_for(program)
 
     def run(self, words: Sequence[str] | None = None, given: Given = _NONE) -> Chart:
-        return self.engine.run(self._facts(words, given))
+        return self.engine.run(self.facts(words, given))
 
     def run_optimized(self, words: Sequence[str] | None, given: Given = _NONE) -> Chart:
         """Run a cheaper program that gives the same values, if the optimiser finds one."""
+        if (given or words) and (chart := self.engine.run_if_dense(self.facts(words, given))):
+            return chart
         if self._optimized is self.engine:
             return self.run(words, given)
         deadline = time.monotonic() + self.engine.limits.max_time
         try:
-            chart = self._optimized.run(self._facts(words, given))
+            chart = self._optimized.run(self.facts(words, given))
         except DynaError:
             if time.monotonic() > deadline:
                 raise
@@ -97,9 +107,9 @@ class PreparedProgram:
         """Run best first, and only until `goal` has its final value. Other items may be missing."""
         if goal not in self._stopping:
             self._stopping[goal] = self._engine_for(self.program, goal)
-        return self._stopping[goal].run(self._facts(words, given))
+        return self._stopping[goal].run(self.facts(words, given))
 
-    def _facts(self, words: Sequence[str] | None, given: Given) -> Mapping[Functor, Mapping[Key, Term] | Relation]:
+    def facts(self, words: Sequence[str] | None, given: Given) -> Mapping[Functor, Mapping[Key, Term] | Relation]:
         return given if words is None else {**self.encoder.sentence(words), **given}
 
 

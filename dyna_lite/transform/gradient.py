@@ -37,7 +37,8 @@ def with_adjoints(
     """The program, and rules for the adjoints of `target`, or of its log. Tied optima share their adjoint equally."""
     edges = [(head, [item]) for head, item in _value_edges(program, defined)]
     active = value_sources(program, target.functor, defined) & derivable([*((f, []) for f in inputs), *edges]).keys()
-    rules = [Rule(_adjoint(target), Aggregator.SUM, _op("/", _ONE, target) if of_log else _ONE, (target,))]
+    seeded = _op("!=", target, Literal(0)) if of_log else target
+    rules = [Rule(_adjoint(target), Aggregator.SUM, _op("/", _ONE, target) if of_log else _ONE, (seeded,))]
     for number, rule in enumerate(program.rules):
         if rule.head.functor in active and rule.value is not None:
             rules += _backward(with_named_wildcards(rule), number, active, defined)

@@ -45,7 +45,13 @@ class Wide(NamedTuple):
     exponents: Array
 
 
-Column: TypeAlias = Array | Coded | Wide  # an array holds int64 or float64
+class Mixed(NamedTuple):
+    """A column of doubles, of which the whole ones below 2**53 are integers."""
+
+    reals: Array
+
+
+Column: TypeAlias = Array | Coded | Wide | Mixed  # an array holds int64 or float64
 
 
 def column_of(terms: Sequence[Any]) -> Column:
@@ -60,8 +66,14 @@ def terms_of(column: Column) -> list[Term]:
         return list(map(column.terms.__getitem__, column.codes.tolist()))
     if isinstance(column, Wide):
         return list(map(join_wide, column.mantissas.tolist(), column.exponents.tolist()))
+    if isinstance(column, Mixed):
+        return list(map(whole_if_exact, column.reals.tolist()))
     terms: list[Term] = (column + 0).tolist()  # which turns -0.0 into 0.0
     return terms
+
+
+def whole_if_exact(value: Term) -> Term:
+    return int(value) if type(value) is float and value.is_integer() and abs(value) < 2**53 else value
 
 
 def join_wide(mantissa: float, exponent: int) -> float | Decimal:
@@ -75,7 +87,7 @@ def join_wide(mantissa: float, exponent: int) -> float | Decimal:
 def taken(column: Column, rows: Array) -> Column:
     if isinstance(column, Coded):
         return Coded(column.codes[rows], column.terms)
-    return Wide(column.mantissas[rows], column.exponents[rows]) if isinstance(column, Wide) else column[rows]
+    return column[rows] if isinstance(column, np.ndarray) else type(column)(*(each[rows] for each in column))
 
 
 def raw(column: Column) -> Array:
@@ -86,7 +98,7 @@ def raw(column: Column) -> Array:
 def _kind(column: Column) -> Kind:
     if isinstance(column, Coded):
         return kind_of(column.used)
-    return Kind.REAL if raw(column).dtype.kind == "f" else Kind.INTEGER
+    return Kind.NUMBER if isinstance(column, Mixed) else Kind.REAL if raw(column).dtype.kind == "f" else Kind.INTEGER
 
 
 class ColumnRelation(Relation):
@@ -120,7 +132,7 @@ class ColumnRelation(Relation):
         elif isinstance(values, Wide):
             bounds = around(0 if values.mantissas.min() >= 0 else -math.inf, math.inf)
         else:
-            bounds = around(values.min().item(), values.max().item())
+            bounds = around(raw(values).min().item(), raw(values).max().item())
         return RelationType(kinds, value, bounds, frozenset(gaps), frozenset(whole if len(kinds) == 1 else ()))
 
     def select(self, fixed: Mapping[int, Term]) -> Iterable[tuple[Key, Term]]:

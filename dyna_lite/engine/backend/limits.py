@@ -45,6 +45,10 @@ class Budget:
     def out_of_time(self) -> bool:
         return time.monotonic() > self.deadline
 
+    def should_stop(self) -> bool:
+        """Machine code calls this now and then, which also lets Python deliver a Ctrl-C."""
+        return self.out_of_time
+
     def exceeded(self, resource: str, sizes: Mapping[Functor, int]) -> LimitError:
         limit = {
             "items": f"{self.limits.max_items:,} items",

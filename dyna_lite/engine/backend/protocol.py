@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
+from dyna_lite.analysis.lower import Stratum
 from dyna_lite.engine.backend.limits import Work
 from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.plan.kernel import Firing
@@ -21,9 +22,12 @@ class CompileThresholdReached(Exception):
 class StratumEvaluator(Protocol):
     """Evaluates one stratum on one set of inputs. Each back end has a class of this shape."""
 
-    plan: Plan
+    stratum: Stratum
     work: Work
     bytes: int
+
+    @property
+    def plan(self) -> Plan: ...
 
     def run(self) -> Mapping[Functor, Relation]: ...
 

@@ -13,6 +13,7 @@ class Relation(ABC):
     """Holds the items of one functor with their final values."""
 
     is_bulk = False  # whether it lies in arrays, which compiled code reads far faster than the interpreter can
+    is_on_agenda = False  # whether the native agenda made it, or has taken it in
 
     @cached_property
     def relation_type(self) -> RelationType | None:

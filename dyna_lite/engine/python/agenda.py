@@ -64,7 +64,7 @@ class Interpreter(KernelContext):
         own = {functor: Store({}) for functor in plan.functors}
         super().__init__({functor: store_of(relation) for functor, relation in inputs.items()} | own)
         self.plan, self.budget, self.step_limit, self.shuffle = plan, budget, step_limit, shuffle
-        self.work = Work()
+        self.stratum, self.work = plan.stratum, Work()
         self.bytes = 0
         self.parts = {functor: _Part(functor, plan.aggregators[functor], store) for functor, store in own.items()}
         self.agenda: SortedDict = SortedDict()  # level -> its items so far

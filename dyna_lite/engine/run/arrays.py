@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dyna_lite.engine.backend.columns import Coded, Column, ColumnRelation, LazyColumns, Wide, column_of
+from dyna_lite.engine.backend.columns import Coded, Column, ColumnRelation, LazyColumns, Mixed, Wide, column_of
 from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.native.memory.columns import NativeRelation
 from dyna_lite.engine.native.memory.storage import Words
@@ -130,7 +130,8 @@ def columns_of(relation: Relation | None, arity: int) -> ColumnRelation:
         return Coded(codes, [terms.decode(word, seen) for word in distinct.tolist()])
 
     first = records[:, arity].copy()
-    found: Column = first if sort is Sort.INTEGER else decoded(first) if sort is Sort.TERM else first.view(np.float64)
+    reals = Mixed(first.view(np.float64)) if sort is Sort.MIXED else first.view(np.float64)
+    found = first if sort is Sort.INTEGER else decoded(first) if sort is Sort.TERM else reals
     return ColumnRelation(
         [decoded(records[:, column]) for column in range(arity)],
         Wide(first.view(np.float64), records[:, arity + 1].copy()) if is_wide else found,

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from dyna_lite.analysis.clauses import Constant
@@ -38,13 +39,19 @@ class Chart:
         lock: AbstractContextManager[Any],
     ) -> None:
         self.relations, self.strata, self.defined, self._lock = relations, strata, defined, lock
-        self._evaluations = {f: each.evaluator for each in strata for f in each.evaluator.plan.functors}
+
+    @cached_property
+    def _evaluators(self) -> dict[Functor, StratumEvaluator]:
+        return {functor: each.evaluator for each in self.strata for functor in each.evaluator.stratum.functors}
 
     @property
     def work(self) -> Work:
         """Of the items that rules derive; facts are not counted."""
-        parts = [each.evaluator.work for each in self.strata]
-        return Work(sum(w.items for w in parts), sum(w.pops for w in parts), sum(w.firings for w in parts))
+        items = pops = firings = 0
+        for each in self.strata:
+            work = each.evaluator.work
+            items, pops, firings = items + work.items, pops + work.pops, firings + work.firings
+        return Work(items, pops, firings)
 
     @property
     def backends(self) -> set[str]:
@@ -62,13 +69,14 @@ class Chart:
 
     def plan_of(self, functor: Functor) -> Plan | None:
         """None for a functor that has only facts."""
-        return self._evaluations[functor].plan if functor in self._evaluations else None
+        plan = self._evaluators[functor].plan if functor in self._evaluators else None
+        return plan if plan and functor in plan.functors else None
 
     def firings(self, item: Item, near_best: bool = False) -> list[Firing]:
         """Every way in which a rule contributes to an item that has a value."""
-        if item.functor not in self._evaluations:
+        if self.plan_of(item.functor) is None:
             return []
-        evaluation = self._evaluations[item.functor]
+        evaluation = self._evaluators[item.functor]
         with self._lock:
             try:
                 return evaluation.firings(item, near_best)

@@ -1,10 +1,13 @@
 """Runs a program stratum by stratum, each on the back end that suits it."""
 
+import math
 import threading
+import warnings
 from collections import Counter
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from random import Random
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from dyna_lite.analysis.lower import Stratum, lower
 from dyna_lite.analysis.stopping import awaiting
@@ -14,11 +17,13 @@ from dyna_lite.engine.backend.relation import AppendOnlyRelation, DictRelation, 
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.python import agenda
 from dyna_lite.engine.run.chart import Chart, Evaluated
-from dyna_lite.support.errors import DynaError, LimitError
+from dyna_lite.support.errors import DynaError, DynaWarning, LimitError
 from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.terms import Functor, Key, Term
 
 if TYPE_CHECKING:
+    from dyna_lite.engine.native.dense.runner import DenseRunner
+    from dyna_lite.engine.native.dense.segment import DenseResult
     from dyna_lite.engine.native.memory.columns import Runtime
 
 Backend = Literal["auto", "python", "native"]
@@ -27,10 +32,11 @@ Facts = Mapping[Functor, Mapping[Key, Term]]
 # `auto` interprets a stratum until that has cost about as much as compiling it would.
 _STEP_LIMIT = 100_000
 _FEW_FACTS = 5_000
-_CALL_EFFORT = 100  # what it costs to enter compiled code, so that tiny runs never count toward compiling
+_CALL_EFFORT = 400  # what the interpreter takes to start, which compiled code saves a program that is called often
 AUTO_POLICY = f"python while it reads under {_FEW_FACTS:,} facts and takes under {_STEP_LIMIT:,} steps"
 _CHOSEN = "it was asked for"
 
+_DENSE = "its items and their order follow from the rules, so it runs as plain loops"
 _Result = tuple[Evaluated, Mapping[Functor, Relation]]
 
 
@@ -39,6 +45,7 @@ class Engine:
 
     `ordered` and `shuffle` spoil the agenda's order on purpose; that changes the speed and never the answer.
     With `until`, the stratum of that item runs best first if it can, and stops once the item is popped.
+    With `wanted`, a chart may lack other derived functors. With `folds`, dense strata may sum in a cheaper order.
     """
 
     def __init__(
@@ -51,6 +58,8 @@ class Engine:
         ordered: bool = True,
         shuffle: Random | None = None,
         until: Call | None = None,
+        wanted: Collection[Functor] | None = None,
+        folds: bool = False,
     ) -> None:
         if backend not in get_args(Backend):
             raise DynaError(f"unknown back end {backend!r}; choose from {', '.join(get_args(Backend))}")
@@ -63,7 +72,6 @@ class Engine:
         self.lowered = lowered = lower(program, [*fixed, *varying])
         tables = {**lowered.facts, **{lowered.supplied_as[functor]: table for functor, table in fixed.items()}}
         self._static: dict[Functor, Relation] = {functor: DictRelation(table) for functor, table in tables.items()}
-        self._static_strata: dict[Stratum, Evaluated] = {}
         self._varying = {lowered.supplied_as[functor] for functor in varying}
         for stratum in lowered.strata:
             awaits_varying = (
@@ -71,43 +79,153 @@ class Engine:
             )
             if self._varying.intersection(stratum.inputs) or awaits_varying:
                 self._varying.update(stratum.functors)
+        # What does not vary comes first, so that the rest can be one kernel.
+        self._strata = sorted(lowered.strata, key=lambda stratum: stratum.functors[0] in self._varying)
+        self._first_varying = sum(stratum.functors[0] not in self._varying for stratum in self._strata)
+        self._static_evaluated: list[Evaluated] | None = None
+        self.wanted, self.folds = wanted, folds
+        self._dense: dict[int, DenseRunner] = {}
+        self._may_be_dense = backend != "python" and ordered and not until
         self._plans: dict[object, Plan] = {}
         self._effort: Counter[Stratum] = Counter()
-        self._runtime: Runtime | None = None
         self._lock = threading.RLock()  # evaluations share buffers and terms
 
     def replace_static_facts(self, fixed: Facts) -> None:
         """Replace some of the fixed facts. Plans and compiled code are kept."""
         with self._lock:
             self._static |= {self.lowered.supplied_as[functor]: DictRelation(table) for functor, table in fixed.items()}
-            for stratum in self._static_strata:
+            for stratum in self._strata:
                 for functor in stratum.functors:
                     self._static.pop(functor, None)
-            self._static_strata.clear()
+            self._static_evaluated = None
+
+    @cached_property
+    def _runtime(self) -> "Runtime":
+        # Imported late: numpy and LLVM take longer to load than a small program takes to run.
+        from dyna_lite.engine.native.memory.columns import Runtime
+
+        with self._lock:
+            runtime: Runtime = vars(self).setdefault("_runtime", Runtime(self._lock))
+        return runtime
 
     def run(self, facts: Mapping[Functor, Mapping[Key, Term] | Relation] | None = None) -> Chart:
-        with self._lock:
-            relations = self._static.copy()
-            for functor, given in (facts or {}).items():
-                relations[self.lowered.supplied_as[functor]] = (
-                    given if isinstance(given, Relation) else DictRelation(given)
-                )
-            budget = Budget(self.limits)
-            strata = []
-            for stratum in self.lowered.strata:
-                evaluated = self._static_strata.get(stratum)
-                if evaluated is None:
-                    evaluated, outputs = self._evaluate(stratum, relations, budget)
-                    relations |= outputs
-                    budget.items -= evaluated.evaluator.work.items
-                    budget.bytes -= evaluated.evaluator.bytes
-                    if stratum.functors[0] not in self._varying:
-                        self._static |= outputs
-                        self._static_strata[stratum] = evaluated
-                strata.append(evaluated)
-            return Chart(relations, strata, self.lowered.defined, self._lock)
+        chart = self._run(facts, only_dense=False)
+        assert chart
+        return chart
 
-    def _evaluate(self, stratum: Stratum, relations: Mapping[Functor, Relation], budget: Budget) -> _Result:
+    def run_if_dense(self, facts: Mapping[Functor, Mapping[Key, Term] | Relation]) -> Chart | None:
+        """None, after little work, unless all that depends on the facts runs in dense kernels."""
+        return self._run(facts, only_dense=True)
+
+    def _start(
+        self, facts: Mapping[Functor, Mapping[Key, Term] | Relation] | None
+    ) -> tuple[dict[Functor, Relation], list[Evaluated], Budget]:
+        """The given relations and the static ones, and the static strata, which are evaluated on first use."""
+        budget, supplied_as = Budget(self.limits), self.lowered.supplied_as
+        with self._lock:
+            if self._static_evaluated is None:
+                static, evaluated = self._static.copy(), list[Evaluated]()
+                self._run_strata(0, self._first_varying, static, evaluated, budget, only_dense=False)
+                self._static, self._static_evaluated = static, evaluated
+            relations, evaluated = self._static.copy(), self._static_evaluated.copy()
+        for functor, given in (facts or {}).items():
+            relations[supplied_as[functor]] = DictRelation(given) if isinstance(given, dict | Mapping) else given
+        return relations, evaluated, budget
+
+    def _run(self, facts: Mapping[Functor, Mapping[Key, Term] | Relation] | None, only_dense: bool) -> Chart | None:
+        relations, evaluated, budget = self._start(facts)
+        if not self._run_strata(self._first_varying, len(self._strata), relations, evaluated, budget, only_dense):
+            return None
+        return Chart(relations, evaluated, self.lowered.defined, self._lock)
+
+    def differentiate(
+        self, facts: Mapping[Functor, Mapping[Key, Term] | Relation], target: Functor, shapes: Mapping[Functor, Any]
+    ) -> "DenseResult | None":
+        """The target and its gradients for the inputs of these shapes, if one dense kernel can give them."""
+        if not self._may_be_dense or target not in self._varying or not self._can_compile:
+            return None
+        relations, _, budget = self._start(facts)
+        return self._dense_runner(self._first_varying, len(self._strata)).run(0, relations, budget, target, shapes)[1]
+
+    def _run_strata(
+        self,
+        start: int,
+        stop: int,
+        relations: dict[Functor, Relation],
+        evaluated: list[Evaluated],
+        budget: Budget,
+        only_dense: bool,
+    ) -> bool:
+        position, may_be_dense = start, self._may_be_dense
+        while position < stop:
+            stratum, taken = self._strata[position], 1
+            reason = self._why_compile(stratum, relations)
+            if reason and may_be_dense:
+                runner = self._dense_runner(start, stop)
+                taken, result = runner.run(position - start, relations, budget)
+                if result:
+                    relations |= result.relations
+                    for number, each in enumerate(self._strata[position : position + taken]):
+                        evaluator = runner.evaluator(each, number, result, self._runtime, relations, self._plan)
+                        evaluated.append(Evaluated("native", evaluator, _DENSE))
+                    budget.items, budget.bytes = budget.items - result.held, budget.bytes - result.bytes
+                    position += taken
+                    continue
+                may_be_dense = not taken  # what these inputs spoil for one kernel, they would for the next
+            if only_dense:
+                return False
+            try:
+                with self._lock:
+                    found, outputs = self._evaluate(stratum, relations, budget, reason)
+            except CompileThresholdReached:
+                continue
+            relations |= outputs
+            evaluated.append(found)
+            budget.items, budget.bytes = budget.items - found.evaluator.work.items, budget.bytes - found.evaluator.bytes
+            position += 1
+        return True
+
+    def _dense_runner(self, start: int, stop: int) -> "DenseRunner":
+        if start not in self._dense:
+            from dyna_lite.engine.native.dense.runner import DenseRunner
+
+            wanted = self.wanted if self.wanted is not None else [f for each in self._strata for f in each.functors]
+            kept = {*wanted, *(functor for stratum in self._strata[stop:] for functor in stratum.inputs)}
+            self._dense[start] = DenseRunner(self._runtime, self._strata[start:stop], self._static, kept, self.folds)
+        return self._dense[start]
+
+    def why_not_dense(self, stratum: Stratum) -> str | None:
+        return next((each.reasons[stratum] for each in self._dense.values() if stratum in each.reasons), None)
+
+    @cached_property
+    def _can_compile(self) -> bool:
+        from dyna_lite.engine.native.llvm.jit import can_compile
+
+        if not can_compile():
+            cause = "this system does not let a program run the code that it compiles"
+            if self.backend == "native":
+                raise DynaError(f"{cause}; use --backend auto or python")
+            warnings.warn(DynaWarning(f"{cause}, so the rules are interpreted, which is far slower"), stacklevel=2)
+        return can_compile()
+
+    def _why_compile(self, stratum: Stratum, relations: Mapping[Functor, Relation]) -> str | None:
+        """None if the stratum is to be interpreted."""
+        if self.backend != "auto":
+            return _CHOSEN if self.backend == "native" and self._can_compile else None
+        reason, facts = None, 0
+        for functor in stratum.inputs:
+            if (relation := relations.get(functor)) is not None and relation.is_bulk:
+                return "it reads arrays or native memory" if self._can_compile else None
+            facts += len(relation) if isinstance(relation, DictRelation) else 0
+        if facts >= _FEW_FACTS:
+            reason = f"it reads {facts:,} facts, and {_FEW_FACTS:,} are worth compiling for"
+        elif self._effort[stratum] >= _STEP_LIMIT:
+            reason = f"it takes over {_STEP_LIMIT:,} steps, which are worth compiling for"
+        return reason if reason and self._can_compile else None
+
+    def _evaluate(
+        self, stratum: Stratum, relations: Mapping[Functor, Relation], budget: Budget, reason: str | None
+    ) -> _Result:
         inputs = {functor: relations[functor] for functor in stratum.inputs if len(relations.get(functor, ()))}
         plan = self._plan(stratum, inputs)
         budget.until = None
@@ -116,7 +234,7 @@ class Engine:
         try:
             if not plan.live:
                 return _finish(None, agenda.Interpreter(plan, inputs, budget), "no rule can fire on these facts")
-            return self._dispatch(plan, inputs, budget)
+            return self._dispatch(plan, inputs, budget, reason)
         except MemoryError:
             raise LimitError(f"this machine ran out of memory while {stratum.functors[0]} was growing") from None
 
@@ -137,21 +255,17 @@ class Engine:
             self._plans[key] = plan
         return self._plans[key]
 
-    def _dispatch(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> _Result:
+    def _dispatch(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget, reason: str | None) -> _Result:
         if self.backend == "python":
             return _finish("python", agenda.Interpreter(plan, inputs, budget, shuffle=self._shuffle), _CHOSEN)
-        reason = _CHOSEN if self.backend == "native" else _why_compile(inputs)
-        step_limit = _STEP_LIMIT - self._effort[plan.stratum]
-        if reason is None and step_limit > 0:
-            interpreted = agenda.Interpreter(plan, inputs, budget, step_limit)
+        if reason is None:
+            left = _STEP_LIMIT - self._effort[plan.stratum]
+            interpreted = agenda.Interpreter(plan, inputs, budget, left if left > 0 else math.inf)
             try:
                 return _finish("python", interpreted, "its few facts and steps take less time than compiling would")
-            except CompileThresholdReached:
-                pass
             finally:
-                self._effort[plan.stratum] += max(interpreted.effort - _CALL_EFFORT, 0)
+                self._effort[plan.stratum] += interpreted.effort + _CALL_EFFORT
         try:
-            reason = reason or f"it takes over {_STEP_LIMIT:,} steps, which are worth compiling for"
             return _finish("native", self._compiled(plan, inputs, budget), reason)
         except NativeFallback:
             pass
@@ -168,21 +282,9 @@ class Engine:
         return result
 
     def _compiled(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> StratumEvaluator:
-        # Imported late: numpy and LLVM take longer to load than a small program takes to run.
-        from dyna_lite.engine.native.memory import columns
         from dyna_lite.engine.native.runtime import evaluator
 
-        self._runtime = self._runtime or columns.Runtime()
         return evaluator.NativeEvaluator(self._runtime, plan, inputs, budget, plan.functors[0] in self._varying)
-
-
-def _why_compile(inputs: Mapping[Functor, Relation]) -> str | None:
-    whole = {functor: relation for functor, relation in inputs.items() if not isinstance(relation, AppendOnlyRelation)}
-    if compiled := [functor for functor, relation in whole.items() if relation.is_bulk]:
-        return f"it reads {compiled[0]}, which is in native memory"
-    if (facts := sum(map(len, whole.values()))) >= _FEW_FACTS:
-        return f"it reads {facts:,} facts, and {_FEW_FACTS:,} are worth compiling for"
-    return None
 
 
 def _finish(backend: str | None, evaluation: StratumEvaluator, reason: str) -> _Result:

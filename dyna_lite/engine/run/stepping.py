@@ -72,7 +72,7 @@ class _Worker(Engine):
             self.is_waiting.set()
 
     def _dispatch(
-        self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget
+        self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget, reason: str | None
     ) -> tuple[Evaluated, Mapping[Functor, Relation]]:
         evaluation = _Paused(plan, inputs, budget)
         evaluation.pause = self._pause

@@ -15,6 +15,7 @@ from dyna_lite.engine.backend.columns import (
     Coded,
     Column,
     ColumnRelation,
+    Mixed,
     Wide,
     raw,
     taken,
@@ -41,8 +42,8 @@ _MOST_CELLS = 2**31
 
 def _plain(column: Column) -> Array:
     """Machine numbers where those hold the column exactly, and otherwise Python's own objects."""
-    if isinstance(column, np.ndarray):
-        copied: Array = column + 0
+    if isinstance(column, np.ndarray | Mixed):
+        copied: Array = raw(column) + 0
         return copied
     if isinstance(column, Wide):
         exponents = np.where(column.mantissas == 0, 0, column.exponents + np.frexp(column.mantissas)[1])

@@ -35,9 +35,13 @@ def describe_order(plan: Plan) -> str:
 def describe_plan(chart: Chart) -> list[str]:
     lines = []
     for backend, evaluator, reason in chart.strata:
-        plan = evaluator.plan
-        lines.append(f"stratum {', '.join(map(str, plan.stratum.functors))}: {backend or 'no'} back end, as {reason}")
-        if backend:
+        functors = ", ".join(map(str, evaluator.stratum.functors))
+        lines.append(f"stratum {functors}: {backend or 'no'} back end, as {reason}")
+        if hasattr(evaluator, "loops"):
+            lines += (f"  storage of {functor}: {kind}" for functor, kind in evaluator.storage().items())
+            lines += (f"  {line}" for line in evaluator.loops())
+        elif backend:
+            plan = evaluator.plan
             lines.append(f"  order: {describe_order(plan)}")
             lines += (f"  storage of {functor}: {kind}" for functor, kind in evaluator.storage().items())
             lines += _loops(plan, chart)

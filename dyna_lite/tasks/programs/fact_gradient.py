@@ -1,22 +1,29 @@
 """Differentiates an item of a prepared program with respect to the facts that it is called with."""
 
+import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from dyna_lite import arithmetic
 from dyna_lite.analysis.lint import suggest
 from dyna_lite.analysis.types import Kind
-from dyna_lite.engine.backend.columns import ArrayRelation
-from dyna_lite.engine.backend.relation import Relation
+from dyna_lite.arithmetic import Aggregator
+from dyna_lite.engine.backend.columns import Array, ArrayRelation
+from dyna_lite.engine.backend.relation import DictRelation, Relation
 from dyna_lite.support.errors import DynaError
-from dyna_lite.syntax.tree import Call, Variable, walk
+from dyna_lite.syntax.tree import Call, Program, Rule, Variable, walk
 from dyna_lite.tasks.data.outputs import shaped_like
 from dyna_lite.tasks.data.signature import UserFacts
 from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.terms import Functor, Number
 from dyna_lite.transform.gradient import adjoint_of, value_sources, with_adjoints
+
+_TARGET, _LOG = Functor("$target", 0), Functor("log", 1)
+_Found = tuple[Number | None, Mapping[Functor, Relation | Array | None]]  # the value, and the inputs' adjoints
 
 
 class Gradients(dict[str, Any]):
@@ -45,17 +52,49 @@ class FactGradient:
         rules = with_adjoints(forward.program, self._target, self._inputs, self._defined, self._of_log)
         return PreparedProgram(rules, forward.encoder, forward.backend, forward.limits, forward.given)
 
-    def __call__(self, facts: UserFacts, given: Mapping[Functor, Relation], words: Sequence[str] | None) -> Gradients:
+    @cached_property
+    def _dense(self) -> PreparedProgram:
+        forward, target = self._forward, self._target
+        value = Call("log", (target,)) if self._of_log else target
+        rules = Program((*forward.program.rules, Rule(Call(_TARGET.name), Aggregator.EQUAL, value)))
+        prepared = PreparedProgram(rules, forward.encoder, forward.backend, forward.limits, forward.given)
+        prepared.folds = True
+        return prepared
+
+    def _by_kernel(self, given: Mapping[Functor, Relation], words: Sequence[str] | None) -> _Found | None:
+        shapes = {}
+        for functor in self._inputs:
+            if isinstance(relation := given[functor], ArrayRelation):
+                shapes[functor] = relation.array.shape
+            elif functor.arity:
+                return None
+            else:
+                shapes[functor] = ()
+        if self._of_log and _LOG in self._defined:
+            return None
+        result = self._dense.engine.differentiate(self._dense.facts(words, given), _TARGET, shapes)
+        if result is None:
+            return None
+        value = next((value for _, value in result.relations.get(_TARGET, DictRelation({})).select({})), None)
+        if value is not None and not isinstance(value, int | float):
+            return None
+        return value, {f: result.gradients[f] if f in result.gradients else np.zeros(shapes[f]) for f in shapes}
+
+    def _by_rules(self, given: Mapping[Functor, Relation], words: Sequence[str] | None) -> _Found:
         chart = self._with_adjoints.run_optimized(words, given)
         value = next(iter(chart.query(self._target).values()), None)
-        adjoints = {functor: chart.relations.get(adjoint_of(functor)) for functor in self._inputs}
         if value is not None and (not isinstance(value, arithmetic.NUMBER_TYPES) or (self._of_log and value < 0)):
             kind = "log" if self._of_log else "number"
             raise DynaError(f"this item has no {kind} to differentiate", self._target.position)
         if isinstance(value, Decimal) and not self._of_log:
             raise DynaError("this item is beyond the range of doubles; take log=True", self._target.position)
+        value = arithmetic.log(value) if self._of_log and value is not None else value
+        is_flat = value is None or abs(value) == math.inf
+        return value, {f: None if is_flat else chart.relations.get(adjoint_of(f)) for f in self._inputs}
+
+    def __call__(self, facts: UserFacts, given: Mapping[Functor, Relation], words: Sequence[str] | None) -> Gradients:
         gradients = Gradients()
-        gradients.value = arithmetic.log(value) if self._of_log and value is not None else value
+        gradients.value, adjoints = self._by_kernel(given, words) or self._by_rules(given, words)
         for (name, data), (functor, relation) in zip(facts.items(), given.items(), strict=True):
             if functor in adjoints or _holds_reals(relation):
                 gradients[name] = shaped_like(name, data, functor.arity, relation, adjoints.get(functor))

@@ -158,7 +158,8 @@ class Solver:
             self._rules, self._grammar, words is not None, settings.backend, settings.limits, given
         )
         nodes = walk(*self._patterns)
-        prepared.wanted = frozenset(node.functor for node in nodes if isinstance(node, Call))
+        prepared.wanted = prepared.engine.wanted = frozenset(node.functor for node in nodes if isinstance(node, Call))
+        prepared.folds = prepared.engine.folds = settings.optimize
         return self._prepared.setdefault((words is None, *given), prepared)
 
     def _stats(self, chart: Chart) -> Stats:

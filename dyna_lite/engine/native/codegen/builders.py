@@ -5,10 +5,13 @@ from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any
 
+from dyna_lite.engine.native.llvm import host
 from dyna_lite.engine.native.llvm.ir import POINTER, Function, Module, Operand, Value
 from dyna_lite.engine.native.memory.names import State
 from dyna_lite.engine.native.memory.storage import Field
 from dyna_lite.terms import Functor, Term
+
+_TICKS_BETWEEN_POLLS = 2**20
 
 
 class Status(IntEnum):
@@ -48,7 +51,13 @@ class ModuleBuilder(Module):
         return table[name]
 
     def export(self, name: str) -> "FunctionBuilder":
-        return FunctionBuilder(self, name, 0, exported=True)
+        """The body of a function that Python calls. Other threads run meanwhile."""
+        entry = FunctionBuilder(self, name, 0, exported=True)
+        host.release_lock(entry, entry.state(State.THREAD))
+        status = entry.call(f"{name}.body")
+        host.take_lock(entry, entry.state(State.THREAD))
+        entry.leave(status)
+        return FunctionBuilder(self, f"{name}.body", 0, exported=False)
 
     def helper(self, key: Hashable, arity: int, write: Callable[["FunctionBuilder"], None]) -> str:
         """The name of a function that is written on first use."""
@@ -106,8 +115,18 @@ class FunctionBuilder(Function):
             self.leave(result)
         return result
 
-    def poll(self) -> None:
-        self.fail_when(self.state(State.STOP).load(volatile=True).differs(0), Status.STOPPED)
+    def poll(self, work: Operand = 1) -> None:
+        """Count some work, and after enough of it ask Python whether to go on."""
+
+        def ask(f: FunctionBuilder) -> None:
+            f.state(State.TICKS).store(0)
+            function = f.state(State.POLL).load(POINTER)
+            f.fail_when(host.python_says_stop(f, f.state(State.THREAD), function), Status.STOPPED)
+
+        ticks = self.state(State.TICKS).load() + work
+        self.state(State.TICKS).store(ticks)
+        with self.when(ticks > _TICKS_BETWEEN_POLLS, likely=False):
+            self.invoke("poll", (), ask)
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

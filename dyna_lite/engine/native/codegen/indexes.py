@@ -122,7 +122,7 @@ def scan(
         bucket = cell.first.load()
         source, start, size = (Part.ENTRIES, index), bucket >> _SIZE_BITS, bucket & _SIZE_MASK
     f.require(size.differs(0))
-    f.poll()
+    f.poll(size)
     shortcut = prelude()
     counter, stop = f.variable(start), start + size
     with f.loop() as done:

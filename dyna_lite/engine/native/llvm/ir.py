@@ -195,7 +195,11 @@ class Function:
 
     def external(self, name: str, *args: Value, result: str = REAL) -> Value:
         self.module.declarations[name] = f"declare {result} @{name}({', '.join(arg.type for arg in args)})"
-        return self.emit(result, f"call {result} @{name}({', '.join(map(str, args))})")
+        call = f"call {result} @{name}({', '.join(map(str, args))})"
+        if result == "void":
+            self.write(call)
+            return self.of(0)
+        return self.emit(result, call)
 
     def with_overflow(self, instruction: str, left: Value, right: Value) -> tuple[Value, Value]:
         pair = self.external(f"llvm.s{instruction}.with.overflow.i64", left, right, result="{i64, i1}")

@@ -1,10 +1,12 @@
 """Holds relations in native form, as rows of words with indexes on them."""
 
 import math
+import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +40,8 @@ _FEW_ROWS = 200
 class Runtime:
     """Holds the buffers and terms that all of an engine's native evaluations share."""
 
-    def __init__(self) -> None:
+    def __init__(self, lock: AbstractContextManager[Any] | None = None) -> None:
+        self.lock = lock or threading.RLock()  # evaluations on the agenda share buffers and terms
         self.pool = Pool()
         self.terms = TermTable(self.pool)
 
@@ -82,7 +85,7 @@ def bucket_layout(
 class NativeRelation(Relation):
     """Holds a relation as rows of words. Each row begins with an item's arguments and its value."""
 
-    is_bulk = True
+    is_bulk = is_on_agenda = True
 
     def __init__(
         self,
@@ -226,10 +229,12 @@ def _from_columns(runtime: Runtime, functor: Functor, relation: ColumnRelation |
         mantissas, shifts = np.frexp(values.mantissas + 0.0)
         words[:, -2] = mantissas.view(np.int64)
         words[:, -1] = np.where(mantissas == 0, -FAR, np.where(np.isinf(mantissas), FAR, values.exponents + shifts))
-    elif values.dtype.kind == "i" and values.min() == ABSENT:
+    elif format_.sort is Sort.INTEGER and raw(values).min() == ABSENT:
         raise NativeFallback
     else:
-        np.add(values, 0, out=words[:, -1].view(values.dtype))  # which turns -0.0 into 0.0
+        np.add(
+            raw(values), 0, out=words[:, -1].view(np.int64 if format_.sort is Sort.INTEGER else float)
+        )  # which turns -0.0 into 0.0
     is_real = format_.sort in (Sort.REAL, Sort.MIXED)
     own = UNKNOWN if is_real else (int(words[:, -1].min()), int(words[:, -1].max()))
     return NativeRelation(runtime, relation.relation_type, rows, format_, [*ranges, own])
@@ -242,6 +247,8 @@ def native_relation(runtime: Runtime, functor: Functor, relation: Relation) -> N
     if isinstance(relation, NativeRelation):
         return relation
     cache = relation.caches[RelationCache]
+    if cache.whole is not None and cache.whole.runtime is not runtime:  # its words mean nothing to another engine
+        cache.whole = None
     if cache.whole is None and isinstance(relation, ColumnRelation | LazyColumns):
         cache.whole = _from_columns(runtime, functor, relation)
     if cache.whole is None:

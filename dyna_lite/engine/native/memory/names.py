@@ -6,7 +6,9 @@ from enum import StrEnum, auto
 class State(StrEnum):
     """A variable in the frame. Some have a word for each column or functor, which is named after the variable."""
 
-    STOP = auto()  # set by Python for Ctrl-C or the time limit
+    POLL = auto()  # the Python function that says whether to stop
+    TICKS = auto()  # the work done since it was last asked
+    THREAD = auto()
     ITEMS_LEFT = auto()
     POPS = auto()
     FIRINGS = auto()

@@ -37,7 +37,6 @@ from dyna_lite.terms import Functor, Item, Term
 _FIRST_CAPACITY = 2**12
 _GROWTH = (16, 8, 3, 2, 1.5, 1.25)
 _CHEAP_BYTES = 2**26
-_BRIEF_FIRINGS = 500_000
 
 
 class NativeEvaluator:
@@ -56,7 +55,7 @@ class NativeEvaluator:
         self.indexes: dict[Index, Buckets] = {}
         self.own: dict[Hashable, Container] = {}
         self.outputs: dict[Functor, NativeRelation] = {}
-        self.work = Work()
+        self.stratum, self.work = plan.stratum, Work()
         self.bytes = 0
         self._gatherer: Gatherer | None = None
 
@@ -132,9 +131,7 @@ class NativeEvaluator:
         for column, term in enumerate(self.budget.until or ()):
             executable[State.AWAITED, column] = self.runtime.terms.encode(term)
         review = convergence.DivergenceCheck(self.plan)
-        status = (
-            executable.call("seed", "run") if self._is_brief() else executable.supervise(self.budget, "seed", "run")
-        )
+        status = executable.call("seed", "run", should_stop=self.budget.should_stop)
         while status in (Status.SOLVE, Status.REVIEW):
             if status is Status.REVIEW:
                 review.check(
@@ -143,17 +140,11 @@ class NativeEvaluator:
                 executable[State.LARGEST_CHANGE] = real_bits(-math.inf)
             elif not self._solve(executable):
                 return Status.WIDEN
-            status = executable.supervise(self.budget, "run")
+            status = executable.call("run", should_stop=self.budget.should_stop)
         if status is Status.IMPROVES_FOREVER:
             raise convergence.improves_forever(self.plan, self._culprit(executable))
         self.work = Work(0, executable[State.POPS], executable[State.FIRINGS])
         return status
-
-    def _is_brief(self) -> bool:
-        """Whether it is sure to end before Ctrl-C or the time limit could matter, and so needs no thread."""
-        sizes = {functor: len(columns) for functor, columns in self.inputs.items()}
-        firings = (math.prod(sizes.get(goal.functor, math.inf) for goal in t.clause.goals) for t in self.plan.live)
-        return sum(firings) < _BRIEF_FIRINGS and not self.budget.out_of_time
 
     def _item(self, functor: Functor, row: int) -> Item:
         words = self._rows(functor).records[row, : functor.arity].tolist()

@@ -1,12 +1,10 @@
 """Binds compiled code to the containers of one evaluation, and calls it."""
 
-import _thread
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from dyna_lite.engine.backend.limits import Budget
 from dyna_lite.engine.native.codegen import indexes, nodes
 from dyna_lite.engine.native.codegen.builders import ModuleBuilder, Status
 from dyna_lite.engine.native.llvm import jit
@@ -19,8 +17,6 @@ from dyna_lite.engine.native.runtime.cache import PlanCache
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
-
-_WAKE_SECONDS = 0.05
 
 
 class Buffers:
@@ -86,8 +82,9 @@ class Executable:
     def __setitem__(self, name: State | tuple[State, Hashable], word: int) -> None:
         self._frame[self._module.offsets.get(name if isinstance(name, tuple) else (name,), -1)] = word
 
-    def call(self, *names: str) -> Status:
-        """Run functions until one fails. Not to be interrupted: for short work only."""
+    def call(self, *names: str, should_stop: Callable[[], bool] = lambda: False) -> Status:
+        """Run functions until one fails."""
+        self[State.POLL] = id(should_stop)
         for name, offset in self._module.containers.items():
             if name == Part.NODES or name == Part.NODE_FINDER:
                 container: Container = self._terms.nodes if name == Part.NODES else self._terms.finder
@@ -95,37 +92,9 @@ class Executable:
                 container = self.memory.containers[name]
             self._frame[offset] = container.address
         for function in ("prepare", *names):
-            if status := self._code.function(function)(self._address):
+            if status := self._code.function(function, keeps_lock=True)(self._address):
                 return Status(status)
         return Status.DONE
-
-    def supervise(self, budget: Budget, *names: str) -> Status:
-        """As `call`, in another thread, so that this one can take Ctrl-C and watch the time. The code polls `stop`."""
-        running = _thread.allocate_lock()  # `threading` would add a third of a millisecond to each stratum
-        outcome: list[Status | BaseException] = []
-
-        def work() -> None:
-            try:
-                outcome.append(self.call(*names))
-            except BaseException as error:
-                outcome.append(error)
-            running.release()
-
-        self[State.STOP] = budget.out_of_time
-        running.acquire()
-        try:
-            _thread.start_new_thread(work, ())
-            while not running.acquire(timeout=_WAKE_SECONDS):
-                self[State.STOP] = budget.out_of_time
-        except BaseException:
-            self[State.STOP] = 1
-            if not outcome:
-                running.acquire(timeout=1)
-            raise
-        result = outcome.pop()
-        if isinstance(result, BaseException):
-            raise result
-        return result
 
 
 def _write_preparation(module: ModuleBuilder, unfilled: list[Index]) -> None:

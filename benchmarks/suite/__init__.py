@@ -1,0 +1,1 @@
+"""Eight dynamic programs as users write them, each with a twin in C."""

@@ -1,0 +1,5 @@
+"""Compiles and runs the dense programs of `engine.plan.dense`.
+
+`lanes`, `expressions`, `loops` and `kernel` emit the code, from single instructions up. `views` presents a relation as
+arrays, `segment` calls a kernel and reads its results with `results`, and `runner` decides which strata go this way.
+"""

@@ -1,0 +1,303 @@
+"""Emits a dense program's loop nests. Each cell's contributions are gathered in registers and stored once."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import reduce
+
+from dyna_lite.arithmetic import Aggregator
+from dyna_lite.engine.native.dense.expressions import Outcome, Point, Shared
+from dyna_lite.engine.native.dense.lanes import is_vector
+from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
+from dyna_lite.engine.plan.dense.affine import Affine, constant, level
+from dyna_lite.engine.plan.dense.nests import Guard, Load, Lookup, Nest, Range, Reduction, Stage, Sweep, Test
+from dyna_lite.engine.plan.dense.tensors import Op, Read, Tensor, ValueSort
+
+_OPERATIONS = {
+    Aggregator.SUM: ("+", 0.0),
+    Aggregator.PRODUCT: ("*", 1.0),
+    Aggregator.MIN: ("min", math.inf),
+    Aggregator.MAX: ("max", -math.inf),
+    Aggregator.OR: ("max", 0.0),
+}
+_Body = Callable[[list[Point]], None]
+
+
+class _Total:
+    """Accumulates contributions in a local variable, and remembers where there have been any."""
+
+    def __init__(self, point: Point, aggregator: Aggregator, target: Tensor, initial: float | None = None) -> None:
+        self.operation, identity = _OPERATIONS.get(aggregator, ("=", 0.0))
+        self.is_integer = target.sort is ValueSort.INTEGER
+        start, no = point.f.of(identity if initial is None else initial), point.f.of(False, FLAG)
+        self.start, no = (start, no) if point.mask is None else (point.lanes.spread(start), point.lanes.spread(no))
+        self._value, self._seen, self._flags = point.lanes.local(self.start), point.lanes.local(no), no.type
+
+    @property
+    def value(self) -> Value:
+        return self._value.load(self.start.type)
+
+    @property
+    def seen(self) -> Value:
+        return self._seen.load(self._flags)
+
+    def add(self, point: Point, value: Value, where: Value | None, overrides: bool = False) -> None:
+        lanes, old = point.lanes, self.value
+        if self.operation != "=":
+            value = point.arithmetic(self.operation, old, value, self.is_integer)
+        elif not overrides:
+            clash = lanes.binary("and", self.seen, lanes.compare("!=", old, value))
+            point.fail_when(clash if where is None else lanes.binary("and", clash, where), Outcome.FALLBACK)
+        self._value.store(lanes.alike(value, old)[0] if where is None else lanes.select(where, value, old))
+        self._seen.store(lanes.binary("or", self.seen, point.f.of(True, FLAG) if where is None else where))
+
+
+class LoopWriter:
+    def __init__(self, shared: Shared, poll: Callable[[], None]) -> None:
+        self.shared, self.lanes, self.f, self._poll = shared, shared.lanes, shared.lanes.f, poll
+        self.items, self.dropped, self.firings, self.ticks = (self.f.variable(0) for _ in range(4))
+        self._block_size = 4 if self.lanes.count == 8 else 2  # as many as the vector registers hold
+
+    def write(self, steps: Sequence[Nest | Sweep], point: Point) -> None:
+        for step in steps:
+            if isinstance(step, Sweep):
+                self._sweep(step, point)
+            else:
+                self._nest(step, point.inner())
+
+    def limits(self, loop: Range, point: Point) -> tuple[Value, Value]:
+        """The first value of a loop, and one past its last."""
+
+        def floor(row: Affine) -> Value:
+            value, divisor = point.affine(row.substituted({loop.name: constant(0)})), abs(row[loop.name])
+            return value if divisor == 1 else (value - (value < 0).choose(divisor - 1, 0)) / divisor
+
+        first = reduce(Value.at_least, [floor(row) * -1 for row in loop.bounds if row[loop.name] > 0])
+        return first, reduce(Value.at_most, [floor(row) for row in loop.bounds if row[loop.name] < 0]) + 1
+
+    @contextmanager
+    def _counting(self, first: Value, stop: Value, step: int, polls: bool, short_of: int = 0) -> Iterator[Value]:
+        self.ticks.increase((stop - first).at_least(0))
+        counter = self.f.variable(first)
+        with self.f.loop() as done:
+            number = counter.load()
+            self.f.unless(number + short_of < stop, done)
+            if polls:
+                self._poll()
+            with self.f.block():
+                yield number
+            counter.store(number + step)
+        self._reached = counter.load()
+
+    def _sweep(self, sweep: Sweep, point: Point) -> None:
+        firsts, stops = zip(*(self.limits(each, point) for each in sweep.ranges), strict=True)
+        first, stop = reduce(Value.at_most, firsts), reduce(Value.at_least, stops)
+        here = tuple(map(level, range(sweep.depth + 1)))
+        nests = [each for each in sweep.body if isinstance(each, Nest)]
+        # A cell that the next turn reads stays in a register, since a trip through memory would set the loop's pace.
+        cells = [each.target for each in nests if each.defines and each.target.index == here and not sweep.descends]
+        pairs = [(cell, Read(cell.tensor, (*here[:-1], here[-1] - 1))) for cell in cells]
+        self.shared.registers |= {read: self.lanes.local(self.f.of(0.0)) for pair in pairs for read in pair}
+        is_light = len(cells) == len(sweep.body) and not any(r.loops for nest in nests for r in nest.reductions)
+        with self._counting(first, stop, 1, polls=not (is_light and sweep.depth)) as number:
+            self.write(
+                sweep.body, point.inner(**{f"t{sweep.depth}": first + stop - 1 - number if sweep.descends else number})
+            )
+            for cell, previous in pairs:
+                self.shared.registers[previous].store(self.shared.registers[cell].load(REAL))
+        for read in (read for pair in pairs for read in pair):
+            del self.shared.registers[read]
+
+    def _nest(self, nest: Nest, point: Point) -> None:
+        def cells(points: list[Point]) -> None:
+            (self._define if nest.defines else self._update)(nest, points)
+
+        # A guard may ask whether a value is the best one, so it must round just as it did the first time.
+        stages = (*nest.loops, *(stage for each in nest.reductions for stage in (*each.entry, *each.loops)))
+        point.fuses = nest.aggregator is Aggregator.SUM and not any(isinstance(stage, Guard) for stage in stages)
+        has_sums = any(each.loops for each in nest.reductions)
+        with self.f.block() as skip:
+            self._stages(
+                nest.loops, [point], skip, cells, nest.vector, nest.block, (4, 2) if has_sums else (1,), has_sums
+            )
+
+    def _stages(
+        self,
+        stages: Sequence[Stage],
+        points: list[Point],
+        skip: str,
+        body: _Body,
+        vector: str | None = None,
+        block: str | None = None,
+        widths: Sequence[int] = (1,),
+        has_more: bool = False,
+    ) -> None:
+        """Emit the stages round `body`. A failed test goes to `skip`, or within a loop to its next turn."""
+        for number, stage in enumerate(stages):
+            if not isinstance(stage, Range):
+                self._stage(stage, points, skip)
+                continue
+            rest = stages[number + 1 :]
+            polls = has_more or any(isinstance(each, Range) for each in rest)
+            first, stop = self.limits(stage, points[0])
+            for place, width in enumerate(widths if stage.name == vector else [1]):
+                step = (
+                    width * self.lanes.count if stage.name == vector else self._block_size if stage.name == block else 1
+                )
+                narrower = widths[place + 1] * self.lanes.count if stage.name == vector and widths[place + 1 :] else 0
+                with (
+                    self._counting(first, stop, step, polls and stage.name != vector, narrower) as value,
+                    self.f.block() as end,
+                ):
+                    if stage.name == vector:
+                        inner = [
+                            self._vector(p, stage.name, value + k * self.lanes.count, stop)
+                            for p in points
+                            for k in range(width)
+                        ]
+                    elif stage.name == block:  # past the end, the last row is taken again and not stored
+                        inner = [points[0].inner(**{block: (value + k).at_most(stop - 1)}) for k in range(step)]
+                        for k, each in enumerate(inner[1:], 1):
+                            each.restrict(value + k < stop)
+                    else:
+                        inner = [each.inner(**{stage.name: value}) for each in points]
+                    self._stages(rest, inner, end, body, vector, block, widths, has_more)
+                first = self._reached
+            return
+        body(points)
+
+    def _vector(self, point: Point, name: str, start: Value, stop: Value) -> Point:
+        inner = point.inner(**{name: start})
+        inner.along = name
+        inner.restrict(self.lanes.compare("<", self.lanes.numbers, stop - start))
+        return inner
+
+    def _stage(self, stage: Lookup | Test | Load | Guard, points: list[Point], skip: str) -> None:
+        lanes, conditions = self.lanes, []
+        for point in points:
+            match stage:
+                case Lookup(name, expression):
+                    point.variables[name] = point.integer(expression)
+                case Test(form):
+                    conditions.append(lanes.compare(">=", point.affine(form), 0))
+                case Load(read) if read.tensor.is_masked:
+                    value = point.stored(read)
+                    conditions.append(lanes.compare("present", value, value))
+                    if is_vector(value) and not point.fuses:  # comparing NaN would raise the flag for a real error
+                        point.known[read, "stored"] = lanes.select(conditions[-1], value, 1.0)
+                case Load(read):
+                    point.stored(read)
+                case Guard(Op("earlier", (Affine() as rise, _))):
+                    point.fail_when(lanes.compare("<", point.affine(rise), 1), Outcome.DISORDER)
+                case Guard(Op("evaluated", (expression,))):
+                    point.real(expression)
+                case Guard(expression):
+                    conditions.append(point.flag(expression))
+        if conditions and not is_vector(conditions[0]):
+            self.f.unless(reduce(Value.__or__, conditions), skip)
+        is_alike = (
+            len({tuple(sorted((n, v.name) for n, v in p.variables.items() if n != p.along)) for p in points}) == 1
+        )
+        if conditions and (is_vector(conditions[0]) or not (is_alike or isinstance(stage, Test))):
+            for point, condition in zip(points, conditions, strict=True):
+                point.restrict(condition)
+            if isinstance(stage, Test):
+                masks = [point.mask for point in points if point.mask is not None]
+                self.f.unless(lanes.any(reduce(lambda a, b: lanes.binary("or", a, b), masks)), skip)
+
+    def _reduce(
+        self, nest: Nest, reduction: Reduction, outer: list[Point], give: Callable[[int, Point, Value], None]
+    ) -> None:
+        """Call `give` with each point's number and what the statement contributes there, where it does."""
+        lanes, f, tensor = self.lanes, self.f, nest.target.tensor
+
+        def entered(points: list[Point]) -> None:
+            active = [f.of(1) if point.mask is None else lanes.how_many(point.mask) for point in points]
+            if not reduction.loops:
+                self.firings.increase(reduce(Value.__add__, active) * int(reduction.is_firing))
+                for number, point in enumerate(points):
+                    give(number, point, point.real(reduction.value))
+                return
+            trips, model = f.variable(0), points[0].inner()
+            if reduction.vector:
+                model.restrict(f.of(True, FLAG))
+            totals = [_Total(model, nest.aggregator, tensor) for _ in (range(2) if reduction.vector else points)]
+            has_run, is_masked = lanes.local(f.of(False, FLAG)), False
+
+            def add(inner: list[Point]) -> None:
+                nonlocal is_masked
+                for total, point, entry in zip(totals, inner, points * 2, strict=False):
+                    is_masked |= point.mask is not entry.mask
+                    total.add(point, point.real(reduction.value), point.mask if point.mask is not entry.mask else None)
+                    if reduction.vector and point.mask is not None:
+                        trips.increase(lanes.how_many(point.mask))
+                trips.increase(int(not reduction.vector))
+                has_run.store(f.of(True, FLAG))
+
+            with f.block() as skip:
+                self._stages(reduction.loops, points, skip, add, reduction.vector, widths=(2,))
+            self.firings.increase(reduce(Value.__add__, active) * trips.load() * int(reduction.is_firing))
+            with f.block() as end:
+                f.unless(trips.load() > 0 if reduction.vector else has_run.load(FLAG), end)
+                for number, point in enumerate(points):
+                    value = self._across_lanes(point, totals) if reduction.vector else totals[number].value
+                    if is_masked and not reduction.vector:
+                        point.restrict(totals[number].seen)
+                    if reduction.factor != 1.0:
+                        value = point.arithmetic("*", value, point.real(reduction.factor), totals[0].is_integer)
+                    give(number, point, value)
+
+        with f.block() as skip:
+            self._stages(reduction.entry, [point.inner() for point in outer], skip, entered)
+
+    def _across_lanes(self, point: Point, totals: Sequence[_Total]) -> Value:
+        operation, is_integer, count = totals[0].operation, totals[0].is_integer, self.lanes.count
+        value, distance = point.arithmetic(operation, totals[0].value, totals[1].value, is_integer), count // 2
+        while distance:
+            other = self.lanes.shuffled(value, [lane ^ distance for lane in range(count)])
+            value, distance = point.arithmetic(operation, value, other, is_integer), distance // 2
+        return self.lanes.first(value)
+
+    def _define(self, nest: Nest, points: list[Point]) -> None:
+        lanes, tensor = self.lanes, nest.target.tensor
+        totals = [_Total(p, nest.aggregator, tensor, None if tensor.can_be_absent else tensor.initial) for p in points]
+
+        def give(number: int, point: Point, value: Value) -> None:
+            totals[number].add(point, value, point.mask, overrides=nest.aggregator is Aggregator.LAST)
+
+        for reduction in nest.reductions:
+            self._reduce(nest, reduction, points, give)
+        for point, total in zip(points, totals, strict=True):
+            value, seen = total.value, total.seen
+            if tensor.is_masked:
+                value = lanes.select(seen, value, math.nan)
+            elif tensor.can_be_absent:
+                point.fail_when(lanes.negated(seen), Outcome.NOT_FULL + max(tensor.stratum, 0))
+            point.store(nest.target, value)
+            self._count(tensor, seen if tensor.is_masked or point.mask is not None else self.f.of(True, FLAG))
+
+    def _update(self, nest: Nest, points: list[Point]) -> None:
+        lanes, tensor = self.lanes, nest.target.tensor
+        operation, identity = _OPERATIONS.get(nest.aggregator, ("=", 0.0))
+
+        def give(_: int, point: Point, value: Value) -> None:
+            if nest.aggregator is not Aggregator.LAST or tensor.aggregator is Aggregator.LAST:
+                old = point.load(nest.target)
+                if tensor.can_be_absent:
+                    is_present = lanes.compare("present", old, old)
+                    old, is_new = (
+                        lanes.select(is_present, old, value if operation == "=" else identity),
+                        lanes.negated(is_present),
+                    )
+                    self._count(tensor, is_new if point.mask is None else lanes.binary("and", is_new, point.mask))
+                if operation == "=":
+                    point.fail_when(lanes.compare("!=", old, value), Outcome.FALLBACK)
+                else:
+                    value = point.arithmetic(operation, old, value, tensor.sort is ValueSort.INTEGER)
+            point.store(nest.target, value)
+
+        self._reduce(nest, nest.reductions[0], points, give)
+
+    def _count(self, tensor: Tensor, is_new: Value) -> None:
+        if tensor.arguments is not None:
+            (self.dropped if tensor.windows else self.items).increase(self.lanes.how_many(is_new))

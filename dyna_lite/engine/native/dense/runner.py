@@ -1,0 +1,117 @@
+"""Decides which of a program's strata run as dense kernels, and keeps those kernels for each kind of input."""
+
+import time
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from dyna_lite.analysis.lower import Stratum
+from dyna_lite.engine.backend.limits import Budget
+from dyna_lite.engine.backend.relation import DictRelation, Relation
+from dyna_lite.engine.native.dense.evaluator import DenseEvaluator
+from dyna_lite.engine.native.dense.kernel import FLOAT_FLAGS
+from dyna_lite.engine.native.dense.segment import DenseResult, Segment
+from dyna_lite.engine.native.dense.views import View, number_of, view_of
+from dyna_lite.engine.native.memory.columns import Runtime
+from dyna_lite.engine.plan.dense.program import DenseRequest
+from dyna_lite.engine.plan.dense.tensors import NotDense
+from dyna_lite.terms import Functor
+
+_MOST_FACTS_IN_CODE = 8
+_MOST_STRATA = 24  # in one kernel, since compiling takes more than linear time
+
+
+class DenseRunner:
+    """Takes `strata` in order. `kept` are the functors that something else reads; the rest may be dropped."""
+
+    evaluator = DenseEvaluator
+
+    def __init__(
+        self,
+        runtime: Runtime,
+        strata: Sequence[Stratum],
+        static: Mapping[Functor, Relation],
+        kept: Collection[Functor],
+        folds: bool,
+    ) -> None:
+        self._runtime, self._strata, self._kept, self._folds = runtime, strata, kept, folds
+        # A rule's base cases are exact knowledge about its domain, so they go into the code.
+        self._facts = {
+            functor: relation.values
+            for functor, relation in static.items()
+            if functor.name.startswith("$facts")
+            and isinstance(relation, DictRelation)
+            and len(relation) <= _MOST_FACTS_IN_CODE
+        }
+        self._inputs = [self._read_by(strata[start : start + _MOST_STRATA]) for start in range(len(strata))]
+        self._segments: dict[object, Segment | None] = {}
+        self.reasons: dict[Stratum, str] = {}  # why a stratum was last left to the agenda
+
+    def _read_by(self, strata: Sequence[Stratum]) -> list[Functor]:
+        made = {functor for stratum in strata for functor in stratum.functors} | self._facts.keys()
+        return list(dict.fromkeys(f for stratum in strata for f in stratum.inputs if f not in made))
+
+    def run(
+        self,
+        start: int,
+        relations: Mapping[Functor, Relation],
+        budget: Budget,
+        target: Functor | None = None,
+        shapes: Mapping[Functor, Any] = {},
+    ) -> tuple[int, DenseResult | None]:
+        """Run as many strata from `start` as one kernel can. Gives their number, and None if it left them after all.
+
+        With a `target`, the kernel takes all of them or none, and differentiates it for the inputs in `shapes`.
+        """
+        views, first = [], self._strata[start]
+        for functor in self._inputs[start]:
+            relation = relations.get(functor)
+            if relation is not None and relation.is_on_agenda and not self._has_loops(start):
+                return 0, None
+            if (view := view_of(self._runtime, functor, relation)) is None:
+                if functor in first.inputs:
+                    self.reasons[first] = f"{functor} is sparse, or holds more than numbers and symbols"
+                    return 0, None
+                break
+            views.append(view)
+        key = (start, target, *shapes, *[view.kind for view in views])
+        if key not in self._segments:
+            began = time.monotonic()
+            with self._runtime.lock:
+                self._segments[key] = self._plan(start, views, target, list(shapes))
+            budget.deadline += time.monotonic() - began  # the limit is on running, not on compiling
+        if (segment := self._segments[key]) is None:
+            return 0, None
+        return len(segment.request.strata), segment.run(views[: len(segment.request.kinds)], budget, shapes)
+
+    def _has_loops(self, start: int) -> bool:
+        """Whether the strata do more than pass over an input once, which would not repay making an array of it."""
+        clauses = ((s, clause) for s in self._strata[start:] for clause in s.clauses)
+        return any(
+            sum(g.functor.arity > 0 for g in c.goals) > 1 or any(g.functor in s.functors for g in c.goals)
+            for s, c in clauses
+        )
+
+    def _plan(
+        self, start: int, views: Sequence[View], target: Functor | None, active: Sequence[Functor]
+    ) -> Segment | None:
+        kinds = {functor: view.kind for functor, view in zip(self._inputs[start], views, strict=False)}
+        for stop in range(min(len(self._strata), start + _MOST_STRATA), start, -1) if FLOAT_FLAGS else ():
+            strata, later = self._strata[start:stop], self._strata[stop:]
+            if target and later:
+                break
+            if all(functor in kinds for functor in self._read_by(strata)):
+                read = {functor for stratum in later for functor in stratum.inputs}
+                kept = [
+                    f for s in strata for f in s.functors if (f == target if target else f in self._kept or f in read)
+                ]
+                own = {functor: kinds[functor] for functor in self._read_by(strata)}
+                numbering = partial(number_of, self._runtime.terms)
+                try:
+                    return Segment(
+                        DenseRequest(strata, own, self._facts, kept, numbering, self._folds, target, active),
+                        self._runtime.terms,
+                    )
+                except NotDense as error:
+                    self.reasons[strata[-1]] = str(error)
+        return None

@@ -1,0 +1,156 @@
+"""Differentiates a dense program in reverse mode: the same loops run backward, and no firing is stored."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from dyna_lite.arithmetic import Aggregator
+from dyna_lite.engine.plan.dense.schedule import in_loop_variables
+from dyna_lite.engine.plan.dense.tensors import (
+    Define,
+    Expr,
+    Loop,
+    NotDense,
+    Op,
+    Read,
+    Statement,
+    Step,
+    Tensor,
+    Update,
+    ValueSort,
+    chained,
+    leaves,
+    op,
+    operands,
+    parts,
+)
+
+_CONSTANT = ("exponent", "exponent of exp", "power of two", "power of two, or zero", "floor", "ceil", "round", "//")
+
+
+def partials(expression: Expr, outer: Sequence[Expr] = ()) -> Iterator[tuple[Read, Sequence[Expr]]]:
+    """Each read that the expression computes with, and the factors of the derivative with respect to it."""
+    if isinstance(expression, Read):
+        yield expression, outer
+    elif isinstance(expression, Op) and expression.name == "*":
+        factors = operands(expression, "*")
+        for number, factor in enumerate(factors):
+            yield from partials(factor, (*outer, *factors[:number], *factors[number + 1 :]))
+    elif isinstance(expression, Op) and expression.name not in _CONSTANT:
+        for side, arg in enumerate(expression.args):
+            if (slope := _slope(expression, side)) is not None:
+                yield from partials(arg, (*outer, slope))
+
+
+def _slope(operation: Op, side: int) -> Expr | None:
+    this, other = operation.args[side], operation.args[-1 - side]
+    match operation.name:
+        case "+" | "not negative" | "not zero":
+            return 1.0
+        case "-" | "negate":
+            return -1.0 if side == len(operation.args) - 1 else 1.0
+        case "/":
+            return op("negate", op("/", operation, this)) if side else op("/", 1.0, other)
+        case "exp" | "mantissa of exp":
+            return operation
+        case "log" | "scaled log":
+            return None if side else op("/", 1.0, this)
+        case "sqrt":
+            return op("/", 0.5, operation)
+        case "abs":
+            return op("-", op(">", this, 0.0), op("<", this, 0.0))
+        case "mantissa":
+            return op("power of two", op("negate", op("exponent", op("or one", this))))
+        case "min" | "max":  # the first operand that attains it
+            return op("!=" if side else "==", operation.args[0], operation)
+        case "mod":
+            return op("negate", op("//", *operation.args)) if side else 1.0
+    return None
+
+
+class Differentiator:
+    def __init__(self, steps: Sequence[Step], inputs: Collection[Tensor], target: Tensor) -> None:
+        self._forward, self.target = steps, target
+        tensors = [step.tensor for step in leaves(steps) if isinstance(step, Define)]
+        sources = {t: {read.tensor for each in t.statements for read, _ in partials(each.value)} for t in tensors}
+        reached, reaching = set(inputs), {target}
+        for _ in tensors:
+            reached |= {tensor for tensor in tensors if sources[tensor] & reached}
+            reaching |= {source for tensor in tensors if tensor in reaching for source in sources[tensor]}
+        active = [tensor for tensor in (*inputs, *tensors) if tensor in reached and tensor in reaching]
+        self.adjoints = {tensor: _beside(tensor, "adjoint") for tensor in (*active, target)}
+        self.adjoints[target].initial = 1.0
+        self.ties: list[Tensor] = []  # how many firings attain each best value
+
+    def backward(self) -> list[Step]:
+        """Adjoints that hold only one level are cleared with it, and the rest at the start."""
+        whole = [Define(adjoint, 0) for t, adjoint in self.adjoints.items() if t.aggregator and not t.is_scratch]
+        return [*whole, *self._reversed(self._forward)]
+
+    def _reversed(self, steps: Sequence[Step]) -> list[Step]:
+        found: list[Step] = []
+        scratch: list[Step] = []  # what was overwritten at each level must be computed again
+        for step in steps:
+            if isinstance(step, Loop):
+                found[:0] = [step._replace(body=self._reversed(step.body), descends=True)]
+            elif (step.tensor if isinstance(step, Define) else step.statement.target.tensor).is_scratch:
+                scratch.append(step)
+            elif isinstance(step, Define) and step.tensor.can_be_absent:
+                defines = [
+                    each for each in (*scratch, step) if isinstance(each, Define) and each.tensor in self.adjoints
+                ]
+                cleared = [Define(self.adjoints[tensor], depth) for tensor, depth in defines if tensor.is_scratch]
+                if defines:
+                    found[:0] = [
+                        *scratch,
+                        *cleared,
+                        *(new for each in defines[::-1] for new in self._passed_down(each)),
+                    ]
+                scratch = []
+        return found
+
+    def _passed_down(self, step: Define) -> Iterator[Step]:
+        tensor, depth = step
+        aggregator, statements = tensor.aggregator, tensor.statements
+        if aggregator in (Aggregator.PRODUCT, Aggregator.LAST):
+            raise NotDense(f"{tensor} is defined with {aggregator}")
+        ties = None
+        if aggregator is not Aggregator.SUM and (statements[1:] or any(each.variables for each in statements)):
+            # Tied firings share the adjoint equally.
+            ties = _beside(tensor, "ties")
+            ties.windows = (1,) * depth
+            statements = [replace(s, guards=(*s.guards, op("==", s.value, s.target))) for s in statements]
+            ties.statements = [
+                replace(s, target=Read(ties, s.target.index), value=1.0, needs=(*s.needs, *s.reads)) for s in statements
+            ]
+            self.ties.append(ties)
+            yield Define(ties, depth)
+        for statement in statements:
+            adjoint = Read(self.adjoints[tensor], statement.target.index)
+            share: Expr = op("shared among", adjoint, Read(ties, adjoint.index)) if ties else adjoint
+            # An infinite slope, as of log(0), must not meet an adjoint of zero.
+            is_steep = any(
+                isinstance(p, Op) and p.name in ("/", "log", "scaled log", "sqrt") for p in parts(statement.value)
+            )
+            guards = (op("!=", adjoint, 0.0),) * is_steep + statement.guards
+            for read, factors in partials(statement.value):
+                if read.tensor in self.adjoints:
+                    if len(statements) == 1 and tensor.is_static:  # an exponential is its own slope, and is at hand
+                        factors = [statement.target, *(f for f in factors if f == -1.0)]
+                    target, value = Read(self.adjoints[read.tensor], read.index), chained("*", (share, *factors))
+                    update = Statement(
+                        target, value, statement.bounds, tuple(statement.reads), guards, statement.lookups
+                    )
+                    yield Update(in_loop_variables(update, None), Aggregator.SUM)
+
+
+def _beside(tensor: Tensor, name: str) -> Tensor:
+    aggregator = Aggregator.SUM if tensor.aggregator else None
+    return Tensor(
+        f"{name} of {tensor}",
+        tensor.rank,
+        ValueSort.REAL,
+        aggregator,
+        domain=tensor.domain,
+        windows=tensor.windows,
+        initial=0.0,
+    )

@@ -1,0 +1,343 @@
+"""Chooses the loops for one step: their order and bounds, where each test goes, and which loop takes vectors."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from dyna_lite.arithmetic import Aggregator
+from dyna_lite.engine.plan.dense.affine import Affine, coordinate, is_level, is_parameter, level, variable
+from dyna_lite.engine.plan.dense.polyhedra import is_empty, needed, project
+from dyna_lite.engine.plan.dense.schedule import in_loop_variables
+from dyna_lite.engine.plan.dense.tensors import (
+    Define,
+    Expr,
+    Loop,
+    NotDense,
+    Op,
+    Read,
+    Statement,
+    Step,
+    Tensor,
+    Update,
+    chained,
+    operands,
+    reads_in,
+)
+
+# Rough costs of one item's worth of a read, in a loop that takes vectors, if a scalar read costs 1.
+_CONTIGUOUS, _GATHERED, _BROADCAST, _SUMMING_LANES = 0.15, 1.0, 0.05, 0.25
+_TRIPS = 30  # of a typical loop
+
+
+class Range(NamedTuple):
+    """A loop. Each bound is a constraint that has its variable."""
+
+    name: str
+    bounds: Sequence[Affine]
+
+
+class Lookup(NamedTuple):
+    name: str
+    expression: Expr
+
+
+class Test(NamedTuple):
+    form: Affine
+
+
+class Load(NamedTuple):
+    """Reads an item, which must be present."""
+
+    read: Read
+
+
+class Guard(NamedTuple):
+    expression: Expr
+
+
+Stage: TypeAlias = Range | Lookup | Test | Load | Guard
+
+
+class Reduction(NamedTuple):
+    """Finds what one statement gives to the cells in hand: `value` is aggregated, and then multiplied by `factor`."""
+
+    entry: Sequence[Stage]
+    loops: Sequence[Stage]  # they begin with a Range, if there are any
+    value: Expr
+    factor: Expr
+    vector: str | None  # the innermost loop, if it takes vectors
+    is_firing: bool = True  # whether it is the use of a rule, for the statistics
+
+
+class Nest(NamedTuple):
+    target: Read
+    aggregator: Aggregator
+    defines: bool  # whether the reductions make up each cell's whole value; otherwise one is added to what is there
+    loops: Sequence[Stage]  # over the cells
+    vector: str | None  # the innermost of those, if it takes vectors
+    block: str | None  # the next, if several of its values are taken at once and share what they read
+    reductions: Sequence[Reduction]
+
+
+class Sweep(NamedTuple):
+    """A loop over the levels of some tensors. It has each one's bounds on its counter."""
+
+    depth: int
+    ranges: Sequence[Range]
+    body: Sequence["Nest | Sweep"]
+    descends: bool
+
+
+def stride_along(read: Read, name: str, varying: Sequence[str] = ()) -> int | None:
+    """How far apart the cells are for neighbouring values of a variable, if that is 0, 1 or -1."""
+    steps = [form[name] for form in read.index]
+    if any(form[each] for form in read.index for each in varying) or any(steps[:-1]):
+        return None
+    is_wrapped = len(read.tensor.windows) >= len(steps)
+    return 0 if not any(steps) else steps[-1] if abs(steps[-1]) == 1 and not is_wrapped else None
+
+
+def _stages(statement: Statement, order: Sequence[str], known: Sequence[Affine]) -> list[Stage]:
+    """Loops in this order, with everything else as early as it can be."""
+    unplaced, lookups = {*order, *dict(statement.lookups)}, dict(statement.lookups)
+    stages: list[Stage] = []
+    loads = [Load(read) for read in statement.reads]
+    waiting: list[Load | Guard] = sorted([*loads, *map(Guard, statement.guards)], key=_urgency)
+    known, loops = [*known, *statement.facts], list(order)
+    name = None
+    while True:
+        rows = project(statement.bounds, lambda each: each not in unplaced)
+        rows_ = needed([row for row in rows if name is None or row[name]], known)
+        known += rows_
+        if name is None or name in lookups:
+            stages += [*([Lookup(name, lookups[name])] if name else []), *map(Test, rows_)]
+        elif len({row[name] > 0 for row in rows_}) < 2:
+            raise NotDense(f"a variable of a rule for {statement.target.tensor} has no bounds")
+        else:
+            stages.append(Range(name, rows_))
+        ready = [each for each in waiting if unplaced.isdisjoint(statement.depends_on(each[0]))]
+        stages, waiting = stages + ready, [each for each in waiting if each not in ready]
+        if not unplaced:
+            return stages
+        due = (
+            each for each in lookups if each in unplaced and unplaced.isdisjoint(statement.depends_on(lookups[each]))
+        )
+        name = next(due, None) or loops.pop(0)
+        unplaced.remove(name)
+
+
+def _urgency(stage: Load | Guard) -> int:
+    """An order that lies in the data is checked after the inputs have had their say, but before the item is read."""
+    if isinstance(stage[0], Op) and stage[0].name == "earlier":
+        return 2
+    return isinstance(stage, Guard) + 3 * (not all(read.tensor.is_static for read in reads_in(stage[0])))
+
+
+def _varying(statement: Statement, name: str) -> list[str]:
+    return [each for each, expression in statement.lookups if name in statement.depends_on(expression)]
+
+
+def _mentions(stage: Stage, names: Sequence[str]) -> bool:
+    forms = stage.bounds if isinstance(stage, Range) else [stage.form] if isinstance(stage, Test) else []
+    return any(form[name] for form in forms for name in names)
+
+
+class NestPlanner:
+    def __init__(self, known: Sequence[Affine]) -> None:
+        self._known = known
+        self._transposed: dict[tuple[Tensor, int], Tensor] = {}
+        self._copies: list[Nest] = []  # that the step in hand needs first
+
+    def plan(self, steps: Sequence[Step]) -> list[Nest | Sweep]:
+        planned: list[Nest | Sweep] = []
+        for step in steps:
+            own = list(self._step(step))
+            planned, self._copies = [*planned, *self._copies, *own], []
+        return planned
+
+    def _step(self, step: Step) -> Iterator[Nest | Sweep]:
+        if isinstance(step, Loop):
+            names = {f"c{axis}": level(axis) for axis in range(step.depth + 1)}
+            shadows = [project(t.domain, lambda name: name in names or is_parameter(name)) for t in step.tensors]
+            bounds = [[row.substituted(names) for row in rows if row[f"c{step.depth}"]] for rows in shadows]
+            ranges = [Range(f"t{step.depth}", needed(each, self._known)) for each in bounds if each]
+            if ranges:
+                yield Sweep(
+                    step.depth, ranges, [nest for each in step.body for nest in self._step(each)], step.descends
+                )
+        elif isinstance(step, Update):
+            yield from self._update(*step)
+        else:
+            tensor, depth = step
+            cell = Read(tensor, tuple([level(a) if a < depth else variable(f"h{a}") for a in range(tensor.rank)]))
+            assert tensor.aggregator
+            if not is_empty((*cell.bounds, *self._known)):
+                yield self._define(cell, depth, tensor.aggregator)
+                for statement in tensor.statements:
+                    yield from self._update(statement, tensor.aggregator) if statement.target != cell else ()
+
+    def _define(self, cell: Read, depth: int, aggregator: Aggregator) -> Nest:
+        known = (*self._known, *cell.bounds)
+        statements = [s for s in cell.tensor.statements if s.target == cell and not is_empty((*s.bounds, *known))]
+        if aggregator is not Aggregator.LAST:  # what waits for the cell just before comes last
+            before = (*cell.index[:-1], cell.index[-1] - 1) if cell.index else None
+            statements.sort(key=lambda each: any(read.index == before for read in each.reads))
+        axes = [f"h{axis}" for axis in range(depth, cell.tensor.rank)]
+        vector, block, reductions = self._choose(statements, axes, axes[-1] if axes else None, aggregator, known)
+        order = [*(each for each in axes[:-1] if each != block), *filter(None, [block]), *axes[-1:]]
+        loops = _stages(Statement(cell, 0.0, tuple(cell.bounds)), order, self._known)
+        block = None if block and _mentions(loops[-1], [block]) else block
+        return Nest(cell, aggregator, True, loops, vector, block, reductions)
+
+    def _update(self, statement: Statement, aggregator: Aggregator) -> Iterator[Nest]:
+        if is_empty((*statement.bounds, *statement.facts, *self._known)):
+            return
+        target = statement.target
+        axes = sorted(statement.depends_on(target).intersection(statement.variables), key=lambda n: (n[0] == "h", n))
+        is_apart = axes and target.index[-1] == variable(axes[-1])
+        is_apart = is_apart and axes[-1] not in statement.depends_on(*target.index[:-1])
+        cells = project(statement.bounds, lambda name: name in axes or is_parameter(name) or is_level(name))
+        vector, block, (reduction,) = self._choose(
+            [statement], axes, axes[-1] if is_apart else None, aggregator, (*self._known, *cells)
+        )
+        order = [*(each for each in axes[:-1] if each != block), *filter(None, [block]), *axes[-1:]]
+        stages = _stages(statement, [*order, *sorted(set(statement.variables) - set(order))], self._known)
+        places = [n for n, each in enumerate(stages) if isinstance(each, Range)]
+        last, first = places[len(axes) - 1] + 1 if axes else 0, (*places, len(stages))[len(axes)]
+        if block and (places[len(axes) - 2] != last - 2 or _mentions(stages[last - 1], [block])):
+            block = None
+        reduction = reduction._replace(
+            entry=stages[last:first], is_firing=target.tensor.can_be_absent and aggregator is target.tensor.aggregator
+        )
+        yield Nest(target, aggregator, False, stages[:last], vector, block, [reduction])
+
+    def _choose(
+        self,
+        statements: Sequence[Statement],
+        axes: Sequence[str],
+        lane: str | None,
+        aggregator: Aggregator,
+        known: Sequence[Affine],
+    ) -> tuple[str | None, str | None, list[Reduction]]:
+        """Take vectors of cells along `lane` if that is cheaper than letting each statement look after itself."""
+        sums = [sorted(set(each.variables) - set(axes)) for each in statements]
+        weights = [_TRIPS ** len(own) for own in sums]
+        alone = [self._best_alone(each, own, aggregator) for each, own in zip(statements, sums, strict=True)]
+        if lane:
+            costs = [self._cost(each, lane, own[-1:]) for each, own in zip(statements, sums, strict=True)]
+            if sum(map(math.prod, zip(weights, costs, strict=True))) <= sum(
+                w * a[0] for w, a in zip(weights, alone, strict=True)
+            ):
+                staged = [_stages(each, own, known) for each, own in zip(statements, sums, strict=True)]
+                names = [(lane, *_varying(each, lane)) for each in statements]
+                if not any(
+                    _mentions(s, own)
+                    for all_, own in zip(staged, names, strict=True)
+                    for s in all_
+                    if isinstance(s, Range)
+                ):
+                    block = _block(statements, sums, staged, axes)
+                    laid = [self._laid_along(each, lane, own) for each, own in zip(statements, sums, strict=True)]
+                    return (
+                        lane,
+                        block,
+                        [_reduction(s, own, None, aggregator, known) for s, own in zip(laid, sums, strict=True)],
+                    )
+        reductions = []
+        for statement, own, (_, vector) in zip(statements, sums, alone, strict=True):
+            order = sorted(own, key=lambda name: name == vector)
+            laid_out = self._laid_along(statement, vector, own) if vector else statement
+            reductions.append(_reduction(laid_out, order, vector, aggregator, known))
+        return None, None, reductions
+
+    def _best_alone(
+        self, statement: Statement, summed: Sequence[str], aggregator: Aggregator
+    ) -> tuple[float, str | None]:
+        options: list[tuple[float, str | None]] = [(1.0 + len(statement.reads), None)]
+        if aggregator.is_semiring_sum:
+            options += [(_SUMMING_LANES + self._cost(statement, name, [name]), name) for name in summed[::-1]]
+        return min(options, key=lambda option: option[0])
+
+    def _cost(self, statement: Statement, lane: str, innermost: Sequence[str]) -> float:
+        cost, varying = _CONTIGUOUS, _varying(statement, lane)
+        for read in statement.reads:
+            if statement.depends_on(read).issuperset(innermost):
+                stride = stride_along(read, lane, varying)
+                is_cheap = stride or (innermost and _axis_to_turn(read, statement, lane) is not None)
+                cost += _BROADCAST if stride == 0 else _CONTIGUOUS if is_cheap else _GATHERED
+        return cost
+
+    def _laid_along(self, statement: Statement, lane: str, summed: Sequence[str]) -> Statement:
+        """The statement, reading a transposed copy of each input that its inner loop would cross again and again."""
+
+        def change(leaf: Expr) -> Expr:
+            if not isinstance(leaf, Read) or statement.depends_on(leaf).isdisjoint(summed) or leaf == statement.target:
+                return leaf
+            if (axis := _axis_to_turn(leaf, statement, lane)) is None:
+                return leaf
+            return Read(
+                self._transpose(leaf.tensor, axis), (*leaf.index[:axis], *leaf.index[axis + 1 :], leaf.index[axis])
+            )
+
+        return statement.with_leaves(change)
+
+    def _transpose(self, source: Tensor, axis: int) -> Tensor:
+        if (source, axis) not in self._transposed:
+            order = [*(each for each in range(source.rank) if each != axis), axis]
+            copy = Tensor(f"transposed {source}", source.rank, source.sort, Aggregator.LAST, is_masked=source.is_masked)
+            copy.domain = source.bounds_at([coordinate(order.index(each)) for each in range(source.rank)])
+            index = [variable(f"v{each}") for each in range(source.rank)]
+            statement = Statement(
+                copy.at(*(index[each] for each in order)), source.at(*index), tuple(source.bounds_at(index))
+            )
+            copy.statements, copy.is_static = [in_loop_variables(statement, 0)], True
+            self._transposed[source, axis] = copy
+            self._copies += [each for each in self._step(Define(copy, 0)) if isinstance(each, Nest)]
+        return self._transposed[source, axis]
+
+
+def _axis_to_turn(read: Read, statement: Statement, lane: str) -> int | None:
+    axes = [axis for axis, form in enumerate(read.index) if form[lane]]
+    names = statement.depends_on(read)
+    is_reused = any(not is_parameter(name) and name not in names for name in statement.depends_on(*statement.bounds))
+    if not read.tensor.is_static or not is_reused or not names.isdisjoint(dict(statement.lookups)):
+        return None
+    return axes[0] if len(axes) == 1 and axes[0] < len(read.index) - 1 and abs(read.index[axes[0]][lane]) == 1 else None
+
+
+def _block(
+    statements: Sequence[Statement],
+    sums: Sequence[Sequence[str]],
+    staged: Sequence[Sequence[Stage]],
+    axes: Sequence[str],
+) -> str | None:
+    """An axis along which a matrix product can use each vector that it loads for several cells."""
+    if not any(sums):
+        return None
+    heaviest, summed = max(zip(statements, sums, strict=True), key=lambda pair: len(pair[1]))
+    inner = [names for read in heaviest.reads if summed[-1] in (names := heaviest.depends_on(read))]
+    for name in axes[-2::-1]:
+        is_free = not any(_mentions(stage, [name]) for stages in staged for stage in stages)
+        is_free = is_free and not any(_varying(each, name) for each in statements)
+        if is_free and any(axes[-1] in names and name not in names for names in inner):
+            return name
+    return None
+
+
+def _reduction(
+    statement: Statement, order: Sequence[str], vector: str | None, aggregator: Aggregator, known: Sequence[Affine]
+) -> Reduction:
+    stages = _stages(statement, order, known)
+    first = next((number for number, stage in enumerate(stages) if isinstance(stage, Range)), len(stages))
+    value, factor = statement.value, 1.0
+    is_firing = statement.target.tensor.can_be_absent and not statement.target.tensor.is_static
+    if aggregator is Aggregator.SUM and order and isinstance(value, Op) and value.name == "*":
+        # A factor is multiplied in the outermost loop that knows it, or after them all.
+        def depth(part: Expr) -> int:
+            return max((n for n, name in enumerate(order) if name in statement.depends_on(part)), default=-1)
+
+        factors = sorted(operands(value, "*"), key=depth)
+        outer = chained("*", [part for part in factors if depth(part) < 0], value.is_integer)
+        inner = chained("*", [part for part in factors if depth(part) >= 0], value.is_integer)
+        return Reduction(stages[:first], stages[first:], inner, outer, vector, is_firing)
+    return Reduction(stages[:first], stages[first:], value, factor, vector, is_firing)
