@@ -31,10 +31,10 @@ class Scale(Enum):
         """None where a weight of zero is best given as no fact at all."""
         if self is Scale.WEIGHT:
             return weight
-        if self is Scale.TRUTH:
-            return TRUE
         if not weight:
             return None
+        if self is Scale.TRUTH:
+            return TRUE
         return arithmetic.log(weight) if self is Scale.LOG else 0.0 - arithmetic.log(weight)
 
 

@@ -109,7 +109,9 @@ class FactEncoder:
         kept = (rule for rule in library_program("normal-form").rules if rule.head.functor in heads)
         program = Program(tuple(replace(rule, aggregator=self._schema.aggregator) for rule in kept))
         if self._schema.rule_scale is Scale.TRUTH:
-            rules = {functor: dict.fromkeys(weights, 1.0) for functor, weights in rules.items()}
+            rules = {
+                functor: {key: 1.0 for key, weight in weights.items() if weight} for functor, weights in rules.items()
+            }
         try:
             chart = Engine(program, rules, backend=self._backend, limits=self._limits).run()
         except DivergenceError as error:

@@ -89,3 +89,9 @@ def test_limits_on_input_spare_the_library():
     with reading(max_rule_length=2, max_file_size=1e-4):
         grammar = read_grammar("S -> A\nA -> 'a'")
         assert run(load_program("inside"), grammar=grammar, sentence="a", semiring="counting").results == {"goal": 1}
+
+
+def test_a_run_warns_of_a_repeated_term(backend):
+    program = read_program("t(n,1) = 1. t(v,1) = 1. w(1) = 10. goal += w(J) for t(_,J).")
+    with pytest.warns(DynaWarning, match="exists"):
+        assert run(program, backend=backend).results == {"goal": 20}

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from dyna_lite import arithmetic
-from dyna_lite.engine.backend.columns import Array, Coded, Column
+from dyna_lite.engine.backend.columns import Array
 from dyna_lite.support.delimited import is_number
 from dyna_lite.support.errors import DynaError, LimitError, Position, Source, shorten
 from dyna_lite.support.files import located, normalize, read_source
@@ -91,8 +91,7 @@ class FactFiles:
         if suffix == ".json":
             return self._from_object({name: _read_json(read_source(path))}, path)
         if suffix not in (".npy", ".npz"):
-            rows = read_fact_table(path, functors[0].name, [each.arity for each in functors], self._cells)
-            return {name: Table(*map(_cells_of, rows.columns), values=_cells_of(rows.values))}
+            return {name: read_fact_table(path, functors[0].name, [each.arity for each in functors], self._cells)}
         with _numpy_file(path) as array:
             if not isinstance(array, np.ndarray):
                 raise DynaError(f"{path} names its own arrays; write --facts {path}")
@@ -160,10 +159,6 @@ class FactFiles:
             terms = dict(zip(distinct, self._cells.terms(distinct, functor, number, f"{origin}, {name}"), strict=True))
             columns.append([terms[text] for text in texts])
         return Table(*columns, values=self._with_text(np.array(values, object), functor, len(keys), origin).tolist())
-
-
-def _cells_of(column: Column) -> Any:
-    return np.array(column.terms, object)[column.codes] if isinstance(column, Coded) else column
 
 
 def reads(signature: Signature, name: str) -> bool:

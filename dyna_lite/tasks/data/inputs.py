@@ -34,7 +34,7 @@ def relation_of(name: str, data: Any, arities: Collection[int]) -> tuple[int, Re
     """The number of arguments that the data has, which is one of `arities`, and its facts."""
     if type(data) is np.ndarray and data.ndim in arities and data.dtype in _READ_IN_PLACE and data.ndim:
         return data.ndim, ArrayRelation(name, data if data.flags.carray else np.require(data, requirements=["C", "A"]))
-    if isinstance(data, ColumnRelation):  # a file's, checked as it was read
+    if isinstance(data, ColumnRelation):  # checked by a file's reader; detached, since indexes belong to one engine
         return _fitting(name, len(data.columns), "argument columns", arities), data.detached()
     if isinstance(data, _SCALARS):
         return _fitting(name, 0, "axes", arities), DictRelation({(): _term(data, name)})

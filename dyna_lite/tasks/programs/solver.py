@@ -20,6 +20,7 @@ from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program, Variable, walk
 from dyna_lite.tasks.data.signature import Signature, UserFacts
 from dyna_lite.tasks.prepared import PreparedProgram
+from dyna_lite.tasks.programs.repeats import warn_of_repeats
 from dyna_lite.tasks.programs.result import Matches, Run, Stats, plain, run_of
 from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import Functor
@@ -87,6 +88,7 @@ class Solver:
         ):
             raise DynaError("k must be 1 or more, features need the expectation semiring, and an early stop one query")
         self._prepared: dict[object, PreparedProgram] = {}
+        self._is_first_run = True
         self._evaluators: dict[bool, Evaluator] = {}
         self._gradients: dict[object, FactGradient] = {}
 
@@ -142,6 +144,9 @@ class Solver:
             chart = prepared.run_until(self._patterns[0], words, given)
         else:
             chart = prepared.run_optimized(words, given) if settings.optimize else prepared.run(words, given)
+        if self._is_first_run:
+            self._is_first_run = False
+            warn_of_repeats(self._rules, chart)
         matches = [Matches(p.functor, chart.matching(p), self._aggregators.get(p.functor)) for p in self._patterns]
         if settings.is_strict and (matches and matches[0].relation is None):
             self._signature.require_sizes(chart)

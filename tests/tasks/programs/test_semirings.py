@@ -169,11 +169,14 @@ def test_a_derivation_of_weight_zero_is_none(semiring, expected, defined):
     assert results(text, "p(X)", "goal", semiring=semiring) == {"p(b)": expected, "goal": expected}
 
 
-@pytest.mark.parametrize(("semiring", "expected"), [("counting", 1), ("k-best", [0.5])])
+@pytest.mark.parametrize(
+    ("semiring", "expected"), [("counting", 1), ("k-best", [0.5]), ("boolean", True), (None, True)]
+)
 def test_a_grammar_rule_of_weight_zero_is_none(semiring, expected):
-    grammar = read_grammar("S -> A [0] | 'a' [0.5] | 'b' [0]\nA -> 'a' [1]")
-    found = [run(load_program("inside"), grammar=grammar, sentence=word, semiring=semiring).results for word in "ab"]
-    assert found == [{"goal": expected}, {}]
+    grammar = read_grammar("S -> A [0] | 'a' [0.5] | 'b' [0]\nA -> 'a' [1] | 'c' [1]")
+    program = load_program("inside" if semiring else "recognise")
+    found = [run(program, grammar=grammar, sentence=word, semiring=semiring).results for word in "abc"]
+    assert found == [{"goal": expected}, {}, {}]
 
 
 def test_a_cost_of_zero_is_a_derivation_and_an_infinite_one_is_none():
