@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.run.engine import Backend
+from dyna_lite.engine.run.engine import Backend, may_compile
 from dyna_lite.generate.chosen import Rules, find_rules, using
 from dyna_lite.generate.conditional import ConditionalSampler
 from dyna_lite.generate.draws import Sampler
@@ -133,7 +133,7 @@ class SamplingRequest:
 
     @property
     def _compiles(self) -> bool:
-        return self.backend != "python"
+        return may_compile(self.backend)
 
     def _conditional(self) -> Sampler:
         try:

@@ -94,7 +94,7 @@ class Chart:
     def matching(self, pattern: Call) -> Relation | None:
         """The items that match, in a relation that outlives this chart. None if there are none."""
         relation, args = self.relations.get(pattern.functor), pattern.args
-        if relation is None:
+        if relation is None or pattern.functor not in self.defined:
             return None
         names = [arg.name for arg in args if isinstance(arg, Variable)]
         if not args or (len(names) == len(args) and len({*names} - {"_"}) + names.count("_") == len(names)):

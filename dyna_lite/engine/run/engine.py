@@ -199,14 +199,7 @@ class Engine:
 
     @cached_property
     def _can_compile(self) -> bool:
-        from dyna_lite.engine.native.llvm.jit import can_compile
-
-        if not can_compile():
-            cause = "this system does not let a program run the code that it compiles"
-            if self.backend == "native":
-                raise DynaError(f"{cause}; use --backend auto or python")
-            warnings.warn(DynaWarning(f"{cause}, so the rules are interpreted, which is far slower"), stacklevel=2)
-        return can_compile()
+        return may_compile(self.backend)
 
     def _why_compile(self, stratum: Stratum, relations: Mapping[Functor, Relation]) -> str | None:
         """None if the stratum is to be interpreted."""
@@ -285,6 +278,20 @@ class Engine:
         from dyna_lite.engine.native.runtime import evaluator
 
         return evaluator.NativeEvaluator(self._runtime, plan, inputs, budget, plan.functors[0] in self._varying)
+
+
+def may_compile(backend: Backend) -> bool:
+    """Where the system denies executable memory, `auto` interprets with a notice, and `native` is an error."""
+    if backend == "python":
+        return False
+    from dyna_lite.engine.native.llvm.jit import can_compile
+
+    if not can_compile():
+        cause = "this system does not let a program run the code that it compiles"
+        if backend == "native":
+            raise DynaError(f"{cause}; use --backend auto or python")
+        warnings.warn(DynaWarning(f"{cause}, so it is interpreted, which is far slower"), stacklevel=2)
+    return can_compile()
 
 
 def _finish(backend: str | None, evaluation: StratumEvaluator, reason: str) -> _Result:

@@ -41,7 +41,7 @@ def read(tmp_path):
         "a\tb\t1.5\nb\tc\t2\n".encode("utf-16"),
         "a,b,1.5\nb,c,2\na,b,1.5\n".encode("utf-8-sig"),
         ",x,y,z\n0,a,b,1.5\n1,b,c,2\n",
-        gzip.compress(b"a,b,1.5\nb,c,2\n"),
+        gzip.compress(b"a,b,1.5\nb,c,2\n", mtime=0),
     ],
 )
 def test_a_table_as_people_save_it(read, data):

@@ -120,7 +120,7 @@ class Segment:
     def _relations(self, kernel: _Kernel, memory: Array, found: Sequence[Any]) -> dict[Functor, Relation]:
         relations: dict[Functor, Relation] = {}
         for functor in self.request.kept:
-            sources = kernel.program.sources.get(functor, ())
+            sources = kernel.program.sources.get(functor, [])
             parts = [(s, [found[kernel.places[t]] for t in reported(s.tensor)]) for s in sources if s.tensor]
             if parts and functor.arity:
                 relations[functor] = TensorRelation(memory, parts, self._terms)
