@@ -72,7 +72,7 @@ def annotated(trees: Sequence[Tree], vertical: int, horizontal: int) -> Annotate
 def _marks(children: Sequence[Tree], first: str) -> str:
     """Whether a phrase has one child, whether it has only tags, and the tag that it begins with, if any.
 
-    They need no knowledge of the language, and are worth about two points of F1.
+    They need no knowledge of the language, and make parses more accurate.
     """
     are_tags = [isinstance(child.children[0], str) for child in children]
     return "-U" * (len(children) == 1) + "-B" * all(are_tags) + f"-{first}" * are_tags[0]

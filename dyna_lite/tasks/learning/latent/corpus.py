@@ -27,14 +27,14 @@ class Batch(NamedTuple):
 
 
 class Corpus:
-    """The trees, binarised with no annotation. Symbol 0 is that of node 0.
+    """The trees, binarised so that each child depends on the one before it. Symbol 0 is that of node 0.
 
     The lexicon has an *entry* for each tag of each word and class. Entries form a tree for each tag: a word's entry
     lies under that of its class, and a class's under that of the next wider one. The top has the word "".
     """
 
     def __init__(self, trees: Sequence[Tree]) -> None:
-        trees, self.annotation = annotated(trees, vertical=1, horizontal=0)
+        trees, self.annotation = annotated(trees, vertical=1, horizontal=1)
         self._symbols, self._rules = {"": 0}, dict[tuple[int, int, int], int]()
         self.start = _number(self._symbols, trees[0].label)
         nodes = (node for tree in trees for node in nodes_of(tree))

@@ -17,7 +17,7 @@ from dyna_lite.tasks.programs.result import Run
 from dyna_lite.tasks.programs.run import prepare
 
 # Every step is an iteration of EM, and two of them first change the states.
-CYCLE = ("split", *["em"] * 20, "merge", *["em"] * 6)
+CYCLE = ("split", *["em"] * 40, "merge", *["em"] * 10)
 _MERGED_SHARE = 0.5
 
 

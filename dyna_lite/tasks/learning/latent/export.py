@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from dyna_lite.engine.run.arrays import Reals
 from dyna_lite.grammar.model import Grammar, Nonterminal
 from dyna_lite.grammar.treebank.annotation import Symbols
 from dyna_lite.grammar.treebank.markov import RuleCounts, finished_grammar
 from dyna_lite.tasks.learning.latent import states
-from dyna_lite.tasks.learning.latent.corpus import Corpus
+from dyna_lite.tasks.learning.latent.corpus import Corpus, Integers
 from dyna_lite.tasks.parsing.latent import LATENT_STATES, VERSION
 
-# A rule that the whole treebank is expected to use less often than this is left out, unless a symbol's state would
-# then have no rules.
+# A rule is left out if both its probability and its expected count in the whole treebank are below this.
 _NEGLIGIBLE = 1e-3
 
 
@@ -26,11 +26,11 @@ def latent_grammar(corpus: Corpus, counts: states.Counts) -> Grammar:
         names.append([symbols.name(name, mark, label, kind) for mark in marks])
     rules: RuleCounts = defaultdict(dict)
     sides = corpus.rules[counts.rows[:, 0]]
-    for row, state in _worth_keeping(weights.rules, occurrences[sides[:, 0]]):
+    for row, state in _worth_keeping(weights.rules, sides[:, 0], occurrences):
         (parent, *children), (_, *below) = sides[row].tolist(), counts.rows[row].tolist()
         rhs = tuple(Nonterminal(names[child][own]) for child, own in zip(children, below, strict=True) if child)
         rules[names[parent][state]][rhs] = float(weights.rules[row, state])
-    for entry, state in _worth_keeping(weights.words, occurrences[corpus.tags]):
+    for entry, state in _worth_keeping(weights.words, corpus.tags, occurrences):
         rules[names[corpus.tags[entry]][state]][corpus.words[entry],] = float(weights.words[entry, state])
     groups = [dict(zip(own, row, strict=False)) for own, row in zip(names[1:], occurrences[1:].tolist(), strict=True)]
     sizes = {name: size for group in groups for name, size in group.items()}
@@ -39,7 +39,9 @@ def latent_grammar(corpus: Corpus, counts: states.Counts) -> Grammar:
     return replace(grammar, remarks={**grammar.remarks, LATENT_STATES: {"version": VERSION, "states": rounded}})
 
 
-def _worth_keeping(weights: np.ndarray, occurrences: np.ndarray) -> list[list[int]]:
-    uses = weights * occurrences
-    kept = (uses >= _NEGLIGIBLE) | (weights >= _NEGLIGIBLE) | ((uses > 0) & (uses == uses.max(1, keepdims=True)))
-    return list(np.argwhere(kept).tolist())
+def _worth_keeping(weights: Reals, symbols: Integers, occurrences: Reals) -> list[list[int]]:
+    """Pairs of a row and a state. Each row keeps its likeliest state, and each state its likeliest row."""
+    uses, greatest = weights * occurrences[symbols], np.zeros_like(occurrences)
+    np.maximum.at(greatest, symbols, weights)
+    is_needed = (uses == uses.max(1, keepdims=True)) | (weights >= np.minimum(_NEGLIGIBLE, greatest[symbols]))
+    return list(np.argwhere((weights > 0) & (is_needed | (uses >= _NEGLIGIBLE))).tolist())

@@ -7,8 +7,8 @@ import numpy as np
 from dyna_lite.engine.run.arrays import Reals
 from dyna_lite.tasks.learning.latent.corpus import Corpus, Integers
 
-_NOISE = 0.2  # breaks the tie between the halves of a split state
-_RULE_SMOOTHING = 0.03  # how far each state's probabilities move toward the mean of its symbol's states
+_NOISE = 0.6  # breaks the tie between the halves of a split state
+_RULE_SMOOTHING = 0.05  # how far each state's probabilities move toward the mean of its symbol's states
 _WORD_SMOOTHING = 0.1
 _ENTRY_PRIOR = 2.0  # a word's states are smoothed with this many tokens of its class, and so on upward
 _NEGLIGIBLE = 1e-3  # a row that the whole treebank is expected to use less often than this is dropped
@@ -88,8 +88,11 @@ def _state_shares(corpus: Corpus, words: Reals) -> Reals:
 
 
 def without_unused_rows(counts: Counts) -> Counts:
-    totals = counts.rules.sum(1)
-    kept = totals >= _NEGLIGIBLE
+    """Each rule keeps its likeliest row, so that no tree becomes impossible."""
+    rules, totals = counts.rows[:, 0], counts.rules.sum(1)
+    greatest = np.zeros(rules.max() + 1)
+    np.maximum.at(greatest, rules, totals)
+    kept = totals >= np.minimum(_NEGLIGIBLE, greatest[rules])
     return counts._replace(rows=counts.rows[kept], rules=counts.rules[kept])
 
 
