@@ -14,6 +14,7 @@ from typing import Annotated
 
 import typer
 
+from dyna_lite import __version__
 from dyna_lite.cli.common_options import with_common_options
 from dyna_lite.support.console import guarded
 from dyna_lite.support.gc_pause import gc_paused
@@ -21,9 +22,7 @@ from dyna_lite.support.gc_pause import gc_paused
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print("dyna-lite", version("dyna-lite"))
+        print("dyna-lite", __version__)
         raise typer.Exit
 
 

@@ -1,4 +1,4 @@
 """Writes LLVM IR and compiles it.
 
-Read `ir`, then `jit`.
+Read `ir`, then `jit` and its `cache`.
 """

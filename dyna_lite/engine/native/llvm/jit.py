@@ -3,23 +3,19 @@
 import ctypes
 import functools
 import hashlib
-import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
 
+from dyna_lite.engine.native.llvm import cache
 from dyna_lite.engine.native.llvm.host import PYTHON_FUNCTIONS
-from dyna_lite.support.errors import DynaError
-from dyna_lite.support.files import replacing
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 _LOCKED_SIGNATURE = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
-_DIGEST_BYTES = hashlib.sha256().digest_size
 _compiling = threading.Lock()
 
 
@@ -49,24 +45,11 @@ def load(ir: str, is_vectorized: bool = False) -> MachineCode:
 
 def _load(ir: str, is_vectorized: bool) -> MachineCode:
     key = hashlib.sha256(repr((ir, llvmlite.__version__, _host())).encode()).digest()
-    path = _cache_folder() / f"{key.hex()}.o"
-    with suppress(OSError):
-        stored = path.read_bytes()
-        digest, object_code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        if digest == hashlib.sha256(key + object_code).digest():
-            return MachineCode(object_code)
-    object_code = _compile(ir, is_vectorized)
-    with suppress(OSError, DynaError):
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        with replacing(path) as stream:
-            stream.write(hashlib.sha256(key + object_code).digest() + object_code)
+    object_code = cache.fetch(key)
+    if object_code is None:
+        object_code = _compile(ir, is_vectorized)
+        cache.store(key, object_code)
     return MachineCode(object_code)
-
-
-def _cache_folder() -> Path:
-    if chosen := os.environ.get("DYNA_CACHE_DIR"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dyna-lite")
 
 
 @functools.cache
