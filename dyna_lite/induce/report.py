@@ -1,9 +1,9 @@
-"""Describes types as a linguist reads them: the expressions of each, and the contexts that they stand in."""
+"""Describes what was learned: each type's expressions and the contexts that they stand in, and the figures."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.grammar.tree import Tree
@@ -109,3 +109,21 @@ def show_type(type_: Type, most: int) -> str:
                 more = [f"and {len(texts) - most} more"] if 0 < most < len(texts) else []
                 lines.append(f"  {label}: " + " | ".join([*texts[: most or None], *more]))
     return "\n".join(lines)
+
+
+def show_figures(figures: Mapping[str, Any]) -> str:
+    """A line for each figure that has a value, and then a table of those by length."""
+    single = {name: value for name, value in figures.items() if value is not None and name != "by_length"}
+    lines = [f"{name.replace('_', ' '):<24}{_figure(value)}" for name, value in single.items()]
+    bands = figures.get("by_length", ())
+    columns = [name for name in ("precision", "recall", "f", "coverage") if any(b[name] is not None for b in bands)]
+    if columns:
+        lines += ["", f"{'words':<18}" + "".join(f"{name:>10}" for name in columns)]
+        for band in bands:
+            lengths = f"{band['shortest']}-{band['longest']} ({band['name']})"
+            lines.append(f"{lengths:<18}" + "".join(f"{_figure(band[name]):>10}" for name in columns))
+    return "\n".join(lines)
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else str(value) if isinstance(value, int) else f"{value:.3f}"

@@ -25,14 +25,14 @@ def test_learning_goes_on_from_a_state_with_its_settings(tmp_path):
 
 
 def test_piped_text_is_not_dropped_in_silence(tmp_path):
-    arguments = "induce", "--state", tmp_path / "state.json", "--iterations", 0
+    arguments = "induce", "--state", tmp_path / "state.json", "--iterations", 0, "--plain"
     first, second = dyna(*arguments, stdin=FIRST), dyna(*arguments, stdin=SECOND)
     assert (first.stderr, second.stdout) == ("", first.stdout) and "give - as the corpus" in second.stderr
 
 
 def test_a_reference_of_counts(tmp_path):
     (tmp_path / "counts.pcfg").write_text("S -> 'a' S [1] | 'a' [3]")
-    arguments = "induce", "--reference", tmp_path / "counts.pcfg", "--samples", 20
+    arguments = "induce", "--reference", tmp_path / "counts.pcfg", "--samples", 20, "--plain"
     assert "--normalize" in dyna(*arguments, "-o", tmp_path / "out.pcfg", stdin="a").stderr
     assert not (tmp_path / "out.pcfg").exists()
     report = dyna_json(*arguments, "--normalize", stdin="a")[0]
@@ -61,6 +61,8 @@ def test_the_output_does_not_depend_on_hashing(method):
         (["--state", "other.txt"], "other.txt:1:1: this is not a saved induction state"),
         (["--state", "new.json", "-o", "missing/out.pcfg"], "no such directory"),
         (["--state", "new.json", "-o", "-", "--types"], "cannot share standard output"),
+        (["--tags"], "give one with --treebank"),
+        (["--treebank", "other.txt"], "expected ( to begin a tree"),
         (["-o", "out.pcfg", "--held-out", os.devnull], "has no sentence"),
     ],
 )
@@ -70,3 +72,8 @@ def test_mistakes_lose_nothing(arguments, message, tmp_path):
     done = dyna("induce", "corpus.txt", *arguments, cwd=tmp_path)
     assert done.returncode == 1 and message in done.stderr and "Traceback" not in done.stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == [FIRST, FIRST]
+
+
+def test_without_a_reference_text_is_held_out():
+    done = dyna("induce", "--effort", 1, "--iterations", 0, stdin=FIRST * 60)
+    assert done.stdout.startswith("S -> ") and "held out of the search, the grammar parsed 100.0%" in done.stderr

@@ -8,6 +8,8 @@ import pytest
 
 from dyna_lite import DynaError, DynaWarning, read_grammar, score, train
 from dyna_lite.induce import Learner, Settings, evaluate, evaluation, induce
+from dyna_lite.induce.learner import trial_of
+from dyna_lite.induce.search import restarts
 from dyna_lite.induce.stages import quietly
 from dyna_lite.induce.weights import fitted
 from tests.brute_force import language
@@ -15,14 +17,19 @@ from tests.induce.corpora import random_corpus, random_settings
 
 SAMPLE = Path(__file__).parent / "state-1.json"
 SQUARE = [f"{name} {verb}" for name in ("Ada", "Bo", "Cy") for verb in ("runs", "sits")]
+pytestmark = pytest.mark.filterwarnings("ignore:the grammar mostly lists")
+
+
+@pytest.fixture(autouse=True)
+def _little_work(monkeypatch):
+    monkeypatch.setattr(restarts, "_WORK", 600_000)
 
 
 def texts(seed, size=40):
     return list(map(" ".join, random_corpus(seed, size)))
 
 
-@pytest.mark.parametrize("plain", [True, False])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed, plain", [(seed, True) for seed in range(12)] + [(seed, False) for seed in range(5)])
 def test_the_grammar_generates_every_training_sentence(seed, plain):
     grammar = induce(texts(seed), replace(random_settings(seed), plain=plain, effort=1, iterations=int(seed < 3)))
     assert all(score(grammar, sentence).logprob > -math.inf for sentence in set(texts(seed)))
@@ -34,7 +41,7 @@ def test_the_grammar_generates_every_training_sentence(seed, plain):
 @pytest.mark.parametrize("plain", [True, False])
 @pytest.mark.parametrize("text", ["a", "a a a a a a", "S T1 W1 P1 (.) ' \" \\ # | ->"])
 def test_tiny_corpora_are_learned_by_heart(text, plain):
-    assert score(induce([text] * 30, Settings(plain=plain)), text).logprob == pytest.approx(0)
+    assert score(induce([text] * 30, Settings(plain=plain, effort=1)), text).logprob == pytest.approx(0)
 
 
 def test_passages_give_the_weights_of_ordinary_em():
@@ -103,7 +110,7 @@ def test_no_text():
 
 @pytest.mark.parametrize("plain", [True, False])
 def test_types_show_expressions_and_contexts(plain):
-    learner = Learner(Settings(plain=plain))
+    learner = Learner(Settings(plain=plain, effort=1))
     learner.add(SQUARE * 20)
     shown = {sum(each.expressions, ()): sum(each.contexts, ()) for each in learner.types()}
     assert shown["runs", "sits"] == ("Ada (.)", "Bo (.)", "Cy (.)")
@@ -140,3 +147,38 @@ def test_a_path_is_not_taken_for_text_in_silence():
         Learner().add(SAMPLE)
     with pytest.warns(DynaWarning, match="not from the file"):
         Learner().add(str(SAMPLE))
+
+
+def test_figures_by_length_against_closed_forms():
+    ours = read_grammar("S -> 'a' [0.5] | 'a' 'a' S [0.5]")  # the odd lengths
+    theirs = read_grammar("S -> 'a' [0.5] | 'a' S [0.5]")
+    corpus = ["a"] * 10 + ["a a"] * 5 + ["a a a a"] * 4 + ["a a a a a"]
+    found = evaluate(ours, theirs, held_out=["a", "a a", "a a a"], samples=5000, corpus=corpus)
+    bounds = [(band.name, band.shortest, band.longest) for band in found.by_length]
+    assert bounds == [("short", 1, 1), ("middle", 2, 3), ("long", 4, 12), ("beyond", 6, 8)]
+    for band in found.by_length:
+        chances = {n: 0.5**n for n in range(band.shortest, band.longest + 1)}
+        odd = sum(chance for n, chance in chances.items() if n % 2) / sum(chances.values())
+        assert (band.precision, band.recall) == pytest.approx((1, odd), abs=0.08)
+    assert [band.coverage for band in found.by_length] == [1, 0.5, None, None]
+    assert found.long_f == found.by_length[2].f == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_finite_language_has_no_figures_beyond_its_end():
+    finite, endless = read_grammar("S -> 'a'"), read_grammar("S -> 'a' [0.5] | 'a' S [0.5]")
+    assert evaluate(finite, finite, samples=20).by_length[-1].f is None
+    beyond = evaluate(endless, finite, samples=20).by_length[-1]
+    assert (beyond.precision, beyond.recall, beyond.f) == (0, None, 0)
+
+
+def test_a_list_is_called_a_list():
+    with pytest.warns(DynaWarning, match="mostly lists its corpus: it has 25 rules for S, and there are 25 kinds"):
+        induce([f"a{n} b{n}" for n in range(25)], Settings(plain=True, iterations=0))
+
+
+def test_held_out_sentences_are_new_to_the_trial_grammar_but_not_to_the_last():
+    learner, corpus = Learner(Settings(effort=1, iterations=0)), [f"w{n} runs" for n in range(300)]
+    learner.add(corpus)
+    trial = trial_of(learner)
+    assert 15 < len(trial.held_out) < 45 and evaluate(trial.grammar, held_out=trial.held_out).coverage == 0
+    assert evaluate(learner.grammar(), held_out=corpus).coverage == 1

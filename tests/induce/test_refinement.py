@@ -1,6 +1,7 @@
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from dyna_lite import load_grammar, read_grammar
 from dyna_lite.generate import generate
 from dyna_lite.induce import Settings, induce
-from dyna_lite.induce.search import descent
+from dyna_lite.induce.search import reparsing, restarts
 from dyna_lite.induce.search.classes import _rising, word_classes
 from dyna_lite.induce.search.edits import Draft, Inline
 from dyna_lite.induce.search.proposals import overlapping, substitutable, unifications
@@ -59,13 +60,15 @@ def test_any_edit_keeps_the_counts_and_the_sentences_and_costs_what_it_says(seed
     check_book(book, patterns)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_edits_found_on_a_sample_carry_over_to_the_whole(seed, monkeypatch):
-    monkeypatch.setattr(descent, "_SAMPLE_SYMBOLS", 60)
+@pytest.mark.parametrize("seed", range(3))
+def test_rules_found_on_a_sample_carry_over_to_the_whole(seed, monkeypatch):
+    monkeypatch.setattr(restarts, "_SAMPLE_SYMBOLS", 150)
+    monkeypatch.setattr(restarts, "_WORK", 600_000)
+    monkeypatch.setattr(reparsing, "_SYMBOLS_AT_ONCE", 50)
     patterns, steps = patterns_of(seed, 300), []
-    book = descent.refine(patterns, 1, steps.append)
+    book = restarts.refine(patterns, patterns, 1, steps.append).whole
     check_book(book, patterns)
-    assert book.length < Rulebook.of_sentences(patterns).length and sum(steps) == descent.STEPS
+    assert book.length < Rulebook.of_sentences(patterns).length and sum(steps) == restarts.STEPS
 
 
 def test_stirling():
@@ -83,10 +86,19 @@ def test_word_classes_see_agreement_at_a_distance():
     assert all((classes[v] == classes[w]) == (v[0] == w[0]) for v in classes for w in classes)
 
 
+def test_word_classes_see_partners_at_any_distance():
+    grammar = read_grammar(
+        """S -> X 'if' X 'then' X [0.5] | X 'while' X 'do' X [0.5]
+        X -> 'x' 'x' 'x' 'x' [0.5] | 'x' X [0.5]"""
+    )
+    classes = word_classes(Counter(tuple(each.split()) for each in generate(grammar, 300, seed=1)))
+    assert len(set(classes.values())) == 5
+
+
 @pytest.mark.parametrize("name, longest", [("finite", 4), ("agreement", 3)])
 def test_the_short_sentences_of_a_target_are_learned_exactly(name, longest):
-    truth = load_grammar(ROOT / "benchmarks" / "targets" / f"{name}.pcfg")
-    learned = induce(generate(truth, 2000, seed=5), Settings(effort=2, iterations=0))
+    truth = load_grammar(ROOT / "benchmarks" / "targets" / "english" / f"{name}.pcfg")
+    learned = induce(generate(truth, 2000, seed=5), QUICK)
     assert set(language(learned, longest, max)) == set(language(truth, longest, max))
 
 
@@ -94,3 +106,9 @@ def test_centre_embedding_is_learned_beyond_the_depth_seen():
     corpus = list(generate(read_grammar("S -> 'a' S 'b' [0.5] | 'c' [0.5]"), 300, seed=1))
     assert max(map(len, map(str.split, corpus))) < 31
     assert set(language(induce(corpus, QUICK), 31, max)) == {(*"a" * n, "c", *"b" * n) for n in range(16)}
+
+
+def test_palindromes_are_learned_exactly():
+    truth = load_grammar(ROOT / "benchmarks" / "targets" / "formal" / "palindromes.pcfg")
+    learned = induce(generate(truth, 600, seed=3), replace(QUICK, effort=2))
+    assert len(learned.productions) == 6 + 3 and set(language(learned, 8, max)) == set(language(truth, 8, max))

@@ -21,12 +21,14 @@ from dyna_lite.cli.progress import Progress
 from dyna_lite.grammar.formats.writing import save_grammar, writer_for
 from dyna_lite.grammar.totals import as_distribution
 from dyna_lite.induce import Learner, Settings, evaluate
-from dyna_lite.induce.learner import watch
-from dyna_lite.induce.report import Type, show_type
+from dyna_lite.induce.brackets import read_bracketed, score_brackets
+from dyna_lite.induce.learner import corpus_of, trial_of, watch
+from dyna_lite.induce.report import Type, show_figures, show_type
 from dyna_lite.induce.settings import PROSE, READING, RULES, TYPES
 from dyna_lite.induce.text import read_sentences
 from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.support.files import decode, read_source
+from dyna_lite.support.settings import current_reading
 
 _EVALUATION = "Evaluation"
 
@@ -48,6 +50,13 @@ Normalize = Annotated[
     bool, Option("--normalize", help="Rescale the reference's weights to sum to 1.", rich_help_panel=_EVALUATION)
 ]
 HeldOut = Annotated[Path | None, Option("--held-out", help="Text for bits per word.", rich_help_panel=_EVALUATION)]
+Treebank = Annotated[
+    Path | None,
+    Option("--treebank", help="Trees to score brackets on; with no CORPUS, the text too.", rich_help_panel=_EVALUATION),
+]
+Tags = Annotated[
+    bool, Option("--tags", help="Read the treebank's tags, without punctuation.", rich_help_panel=_EVALUATION)
+]
 Samples = Annotated[int, Option("--samples", min=1, help="Sentences from each grammar.", rich_help_panel=_EVALUATION)]
 Seed = Annotated[int, Option("--seed", help="For those samples; learning needs none.", rich_help_panel=_EVALUATION)]
 
@@ -82,6 +91,8 @@ def induce(
     reference: Reference = None,
     normalize: Normalize = False,
     held_out: HeldOut = None,
+    treebank: Treebank = None,
+    tags: Tags = False,
     samples: Samples = 1000,
     seed: Seed = 0,
     **settings: Any,
@@ -91,11 +102,15 @@ def induce(
     Example: dyna induce corpus.txt -o learned.pcfg --reference true.pcfg
     """
     write = writer_for(output or "-")
-    has_report = types or json or reference or held_out
+    has_report = types or json or reference or held_out or treebank
+    if tags and not treebank:
+        raise DynaError("--tags says how to read a treebank; give one with --treebank")
+    if current_reading().chars:
+        raise DynaError("induce does not take --chars; to learn the structure of words, use --morphemes")
     if str(output) == "-" and has_report:
         raise DynaError("the grammar and the report cannot share standard output; give -o a file")
     output = None if str(output) == "-" else output
-    _check_targets([path for path in (output, state) if path], [*(corpora or ()), reference, held_out])
+    _check_targets([path for path in (output, state) if path], [*(corpora or ()), reference, held_out, treebank])
     is_resumed = state is not None and state.exists()
     learner = Learner.load(state) if state and is_resumed else Learner()
     given = (PROSE if prose else {}) | {name: value for name, value in settings.items() if value is not None}
@@ -104,10 +119,14 @@ def induce(
     unseen = list(read_sentences(_text(held_out), learner.settings)) if held_out else None
     if unseen == []:
         raise DynaError(f"the held-out text, {held_out}, has no sentence")
+    trees = read_bracketed(treebank, tags, learner.settings.max_sentence_length) if treebank else []
     if is_resumed and not corpora and _is_input_waiting():
         cause = f"going on from {state} without reading standard input; to add that text, give - as the corpus"
         warnings.warn(DynaWarning(cause), stacklevel=2)
-    learner.add(map(_text, corpora or ([] if is_resumed else [Path("-")])))
+    if corpora or not (is_resumed or trees):
+        learner.add(map(_text, corpora or [Path("-")]))
+    elif not is_resumed:
+        learner.add(" ".join(each.words) for each in trees)
     watch(learner, _stage)
     grammar = learner.grammar()
     if output:
@@ -118,13 +137,21 @@ def induce(
         for each in learner.types():
             print(as_json(_type_fields(each)) if json else show_type(each, examples))
     report: dict[str, Any] = {"rules": len(grammar.productions), "nonterminals": len(grammar.by_lhs)}
-    if truth or unseen is not None:
-        with Progress("evaluating"):
-            report |= asdict(evaluate(grammar, truth, held_out=unseen, samples=samples, seed=seed))
+    with Progress("evaluating"):
+        corpus = corpus_of(learner).elements()
+        if truth or unseen:
+            report |= asdict(evaluate(grammar, truth, held_out=unseen, samples=samples, seed=seed, corpus=corpus))
+        elif trial := trial_of(learner):
+            found = evaluate(trial.grammar, held_out=trial.held_out, corpus=corpus)
+            report |= {"held_out": len(trial.held_out), **asdict(found)}
+        if trees:
+            report |= asdict(score_brackets(grammar, trees))
     if json:
         print(as_json(report))
-    elif reference or held_out:
-        print("\n".join(_row(name, value) for name, value in report.items() if value is not None))
+    elif reference or held_out or treebank:
+        print(show_figures(report))
+    elif "held_out" in report:
+        print(_held_out_note(report), file=sys.stderr)
     if state:  # last, so that a command that failed can be run again without counting its text twice
         sys.stdout.flush()
         learner.save(state)
@@ -176,5 +203,9 @@ def _type_fields(type_: Type) -> dict[str, Any]:
     return {"type": type_.name, "in_grammar": type_.in_grammar, **members}
 
 
-def _row(name: str, value: float) -> str:
-    return f"{name.replace('_', ' '):<24}{value if isinstance(value, int) else format(value, '.3f')}"
+def _held_out_note(report: dict[str, Any]) -> str:
+    note = f"Of {report['held_out']} sentences held out of the search, the grammar parsed {report['coverage']:.1%}"
+    for band in report["by_length"]:
+        if band["name"] == "long" and band["coverage"] is not None:
+            note += f", and {band['coverage']:.1%} of those of {band['shortest']} to {band['longest']} words"
+    return note + "."

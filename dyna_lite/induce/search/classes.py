@@ -15,7 +15,7 @@ _OFFSETS = (-1, 1, -2, 2, -3, 3)
 _SLOTS = len(_OFFSETS) + 2  # and the sentence's first and last words
 _NEAR = 4  # the slots that can split a class
 _TRUST = np.array([1, 1, 0.5, 0.5, 0.2, 0.2, 0.1, 0.1])  # far neighbours mostly repeat what near ones say
-_MOST_CLASSES = 120
+_MOST_CLASSES, _MOST_PARTNERS = 120, 16
 _MOST_NEIGHBOURS = 250  # rarer words count as one neighbour
 _PASSES, _SPLITS, _EXCHANGES = 3, 6, 4
 _VETO = 4.5  # standard deviations of a G test, in any one slot
@@ -39,24 +39,43 @@ def word_classes(corpus: Mapping[tuple[str, ...], int]) -> dict[str, int]:
         features = np.append(labels + 1, 0)[neighbours]
         labels = _cluster(tokens, features, counts, len(words))
     for _ in range(_SPLITS):
-        finer = _split(labels, tokens, neighbours, counts)
+        finer = _split(labels, tokens, neighbours[:_NEAR], counts)
         if finer.max() == labels.max():
             break
         labels = finer
         for _ in range(_EXCHANGES):
             labels = _exchange(labels, tokens, neighbours, counts)
+    for _ in range(_SPLITS):  # last, because an exchange sees only near neighbours, and would undo these
+        before, labels = labels, _split(labels, tokens, _partners(labels, tokens, lengths), counts, by_class=False)
+        if before.max() == labels.max():
+            break
     return dict(zip(words, labels.tolist(), strict=True))
 
 
-def _split(labels: Integers, tokens: Integers, neighbours: Integers, counts: Reals) -> Integers:
+def _split(labels: Integers, tokens: Integers, neighbours: Integers, counts: Reals, by_class: bool = True) -> Integers:
     finer = labels.copy()
     for label in range(labels.max() + 1):
         own = np.flatnonzero(labels[tokens] == label)
-        near = neighbours[:_NEAR, own]
-        tables = [*(near + 1), *np.append(labels + 1, 0)[near]]
+        near = neighbours[:, own]
+        tables = [*(near + 1), *(np.append(labels + 1, 0)[near] if by_class else ())]
         if finer.max() + 1 < _MOST_CLASSES and (half := split_class(tokens[own], tables, counts[own])) is not None:
             finer[half] = finer.max() + 1
     return finer
+
+
+def _partners(labels: Integers, tokens: Integers, lengths: Integers) -> Integers:
+    """For each of the commonest classes, its next word in each token's sentence and its last one before; or -1.
+
+    These show pairs such as `if` and `then`, which stand any distance apart.
+    """
+    sentence = np.repeat(np.arange(len(lengths)), lengths)
+    here, rows = np.arange(len(tokens)), []
+    for label in np.argsort(-np.bincount(labels[tokens]), kind="stable")[:_MOST_PARTNERS]:
+        places = np.flatnonzero(labels[tokens] == label)
+        for rank in (np.searchsorted(places, here, "right"), np.searchsorted(places, here) - 1):
+            found = places[np.clip(rank, 0, len(places) - 1)]
+            rows.append(np.where((rank >= 0) & (rank < len(places)) & (sentence[found] == sentence), tokens[found], -1))
+    return np.array(rows)
 
 
 def _exchange(labels: Integers, tokens: Integers, neighbours: Integers, counts: Reals) -> Integers:

@@ -1,24 +1,17 @@
 """Searches by greedy descents in description length, restarted from points along the best one so far.
 
 Within a descent, edits are ranked by the rules that they make redundant less the evidence against them, and not by
-length: length also rewards abbreviating any common string, constituent or not. Effort is measured in rules visited,
-never in seconds, so the result does not depend on the machine's speed.
+length: length also rewards abbreviating any common string, constituent or not.
 """
 
 import random
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import accumulate
 
+from dyna_lite.induce.search.budget import Budget
 from dyna_lite.induce.search.edits import Draft, Edit, Inline, Reduce, Repeat, can_inline
 from dyna_lite.induce.search.proposals import Pair, foldable, guards, overlapping, substitutable, unifications
 from dyna_lite.induce.search.rulebook import Rulebook
 
-STEPS = 100  # how often `refine` reports progress
-
-_WORK = 350_000  # for each unit of effort
-_PATIENCE = 2  # descents in a row that may find nothing shorter, for each unit of effort
-_SAMPLE_SYMBOLS = 14_000
 _PAIRS = 14  # tried in each round
 _ROUNDING = 1e-6
 
@@ -52,60 +45,14 @@ class _Path:
         return found[::-1]
 
 
-class _Budget:
-    def __init__(self, work: float, steps: int, advance: Callable[[int], None]) -> None:
-        self._work, self._steps, self._advance = work, steps, advance
-        self._spent, self._reported = 0.0, 0
-
-    def spend(self, work: float) -> None:
-        self._spent += work
-        reached = min(self._steps, int(self._steps * self._spent / self._work))
-        if reached > self._reported:
-            self._advance(reached - self._reported)
-            self._reported = reached
-
-    @property
-    def is_spent(self) -> bool:
-        return self._spent >= self._work
-
-    def close(self) -> None:
-        self.spend(2 * self._work)
+def descended(book: Rulebook, budget: Budget) -> Rulebook:
+    """The end of one descent."""
+    return _Descent(_Path(book), _FIRST_TASTES[0], budget, random.Random(0)).run().book
 
 
-def refine(sentences: Mapping[str, int], effort: int, advance: Callable[[int], None]) -> Rulebook:
-    """Short rules for sentences of class symbols. In a large corpus, edits are found on a sample and then repeated."""
-    whole = Rulebook.of_sentences(sentences)
-    sample = _sample(sentences, _SAMPLE_SYMBOLS * max(1, effort / 10) ** 0.5)
+def best_descent(book: Rulebook, budget: Budget, patience: float) -> Rulebook:
+    """The shortest end of several descents. It stops when `patience` of them in a row have found nothing shorter."""
     rng = random.Random(0)
-    budget = _Budget(_WORK * effort, STEPS * 4 // 5, advance)
-    best = _search(Rulebook.of_sentences(sample), budget, _PATIENCE * effort, rng)
-    budget.close()
-    budget = _Budget(_WORK * effort / 4, STEPS // 5, advance)
-    book = best.book
-    if sample is not sentences:
-        book = whole
-        for step in best.steps():
-            book = Draft(book, step.edit).done() if step.edit else book
-        book = _Descent(_Path(book), _FIRST_TASTES[0], budget, rng).run().book
-    budget.close()
-    return book
-
-
-def _sample(sentences: Mapping[str, int], symbols: float) -> Mapping[str, int]:
-    """Every so-manyth sentence, so that the distinct ones hold at most about this many symbols."""
-    ordered = sorted(sentences)
-    ends = list(accumulate(sentences[each] for each in ordered))
-    sample, stride = sentences, 1.0
-    while sum(map(len, sample)) > symbols and len(sample) > 2:
-        stride *= 1.15
-        shares = (
-            int(end / stride) - int((end - sentences[each]) / stride) for each, end in zip(ordered, ends, strict=True)
-        )
-        sample = {each: share for each, share in zip(ordered, shares, strict=True) if share}
-    return sample or sentences
-
-
-def _search(book: Rulebook, budget: _Budget, patience: float, rng: random.Random) -> _Path:
     best = root = _Path(book)
     tastes = list(_FIRST_TASTES)
     failures = 0
@@ -120,11 +67,11 @@ def _search(book: Rulebook, budget: _Budget, patience: float, rng: random.Random
         failures += 1
         if found.book.length < best.book.length - _ROUNDING:
             best, failures = found, 0
-    return best
+    return best.book
 
 
 class _Descent:
-    def __init__(self, start: _Path, taste: _Taste, budget: _Budget, rng: random.Random) -> None:
+    def __init__(self, start: _Path, taste: _Taste, budget: Budget, rng: random.Random) -> None:
         self._path, self._taste, self._budget, self._rng = start, taste, budget, rng
         self._thrift = taste.thrift
         self._round = 0
@@ -150,7 +97,7 @@ class _Descent:
 
     def _draft(self, edit: Edit) -> Draft:
         draft = Draft(self._book, edit)
-        self._budget.spend(len(draft.changes) + 15 + len(self._book.counts) / 20)
+        self._budget.spend(3 * len(draft.changes) + 45 + len(self._book.counts) / 7)
         return draft
 
     def _is_due(self, is_fold: bool, pair: Pair) -> bool:
@@ -173,7 +120,7 @@ class _Descent:
 
     def _unify(self, tries: int) -> None:
         shared = substitutable(self._book)
-        self._budget.spend(min(len(self._book.text), 7000) * 3)
+        self._budget.spend(min(len(self._book.text), 7000) * 9)
         due = [pair for pair, _ in shared.most_common(10 * tries) if self._is_due(False, pair)]
         due.sort(key=lambda pair: -shared[pair] * self._appeal(pair))
         others = [pair for pair in overlapping(self._book) if self._is_due(False, pair)]
@@ -212,6 +159,6 @@ class _Descent:
                 self._follow(shorter)
 
     def _follow(self, draft: Draft) -> None:
-        self._budget.spend(len(self._book.counts) * (1 + len(self._book.totals) / 20))
+        self._budget.spend(len(self._book.counts) * (3 + len(self._book.totals) / 7))
         self._book.forget()
         self._path = _Path(draft.done(), draft.edit, self._path)

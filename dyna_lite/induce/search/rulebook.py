@@ -20,6 +20,10 @@ def class_symbol(number: int) -> str:
     return chr(_FIRST_CLASS + 2 * number)
 
 
+def phrase_symbol(number: int) -> str:
+    return chr(_FIRST_PHRASE + 2 * number)
+
+
 def is_phrase(expression: str) -> bool:
     return len(expression) == 1 and expression >= START
 
@@ -46,6 +50,10 @@ class Rulebook:
     def of_sentences(sentences: Mapping[str, int]) -> "Rulebook":
         symbols = len(set().union(*sentences)) + _EXPECTED_PHRASES
         return Rulebook({rule_for(START, each): count for each, count in sorted(sentences.items())}, log(symbols))
+
+    @staticmethod
+    def of_rules(counts: Mapping[str, int], nats_per_symbol: float) -> "Rulebook":
+        return Rulebook(counts, nats_per_symbol, chr(ord(max(counts)[0]) + 1))
 
     @cached_property
     def totals(self) -> dict[str, tuple[int, int]]:
