@@ -141,7 +141,10 @@ class Learner:
             searched, patterns = _patterns(corpus - held_out, classes), _patterns(corpus, classes)
             found = restarts.refine(searched, patterns, self.settings.effort, advance)
         sequences = Counter({tuple(pattern): count for pattern, count in patterns.items()})
-        grammar = with_words(self._fitted(from_rulebook(found.whole), sequences), classes, corpus)
+        phrasal = from_rulebook(found.whole)
+        if not found.is_loose or self.settings.iterations:  # EM would lead away from the model's brackets
+            phrasal = self._fitted(phrasal, sequences)
+        grammar = with_words(phrasal, classes, corpus)
         if found.is_loose:
             cause = "no small grammar fits this text exactly, so the learned one aims at likely phrases instead"
             warnings.warn(DynaWarning(f"{cause}, and accepts much that is no sentence"), stacklevel=4)

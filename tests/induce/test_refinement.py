@@ -64,7 +64,7 @@ def test_any_edit_keeps_the_counts_and_the_sentences_and_costs_what_it_says(seed
 def test_rules_found_on_a_sample_carry_over_to_the_whole(seed, monkeypatch):
     monkeypatch.setattr(restarts, "_SAMPLE_SYMBOLS", 150)
     monkeypatch.setattr(restarts, "_WORK", 600_000)
-    monkeypatch.setattr(reparsing, "_SYMBOLS_AT_ONCE", 50)
+    monkeypatch.setattr(reparsing, "_CELLS_AT_ONCE", 400)
     patterns, steps = patterns_of(seed, 300), []
     book = restarts.refine(patterns, patterns, 1, steps.append).whole
     check_book(book, patterns)

@@ -5,9 +5,9 @@ categories, and so finds phrases in text that is too varied for any small gramma
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import chain
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,8 @@ from dyna_lite.tasks.programs.run import prepare
 from dyna_lite.tasks.programs.solver import Solver
 
 _ROUNDS = 40
+_SPANS_AT_ONCE = 200_000
+_MOST_LABELS = 24  # phrases that begin with a rarer word share a label
 _AS_CONSTITUENT, _AS_DISTITUENT = 2.0, 8.0  # counts that every content and context begins with, as in the paper
 
 
@@ -27,43 +29,74 @@ def _bracketings() -> Solver:
     return prepare(library_program("bracketings"), queries="goal", backend="native")
 
 
-def bracketed(sentences: Mapping[str, int], nats_per_symbol: float) -> Rulebook:
-    """Give the binary rules of the model's trees. A phrase is named for its first word and whether it is last."""
-    names: dict[tuple[str, bool], str] = {}
-    counts: Counter[str] = Counter()
+class ConstituentContextModel:
+    """Holds the log odds that each content, and each context, is that of a constituent. EM fits them to a sample."""
 
-    def symbol(sentence: str, chances: Reals, start: int, end: int) -> str:
-        if end - start == 1:
-            return sentence[start]
-        lhs = names.setdefault((sentence[start], end == len(sentence)), phrase_symbol(len(names) + 1))
-        middle = start + 1 + int((chances[start, start + 1 : end] * chances[start + 1 : end, end]).argmax())
-        rhs = symbol(sentence, chances, start, middle) + symbol(sentence, chances, middle, end)
-        counts[rule_for(lhs, rhs)] += sentences[sentence]
-        return lhs
+    def __init__(self, sentences: Mapping[str, int]) -> None:
+        groups = list(_groups(sentences))
+        spans = [span for group in groups for span in _spans(group)]
+        contents, contexts = (_numbered(keys) for keys in zip(*(_features(*span) for span in spans), strict=True))
+        times = np.array([sentences[each] for each, _, _ in spans], float)
+        chances = np.array([_split_chance(len(each), i, j) for each, i, j in spans])
+        masks = list(map(_mask, groups))
+        ends = np.cumsum([mask.sum() for mask in masks])[:-1]
+        for _ in range(_ROUNDS):
+            inner, outer = (_log_odds(numbers, chances, times) for _, numbers in (contents, contexts))
+            odds = np.split(inner[contents[1]] + outer[contexts[1]], ends)
+            chances = np.concatenate([_chances(mask, own)[mask] for mask, own in zip(masks, odds, strict=True)])
+        # The last of each table is for what the sample lacks.
+        self._odds = [(contents[0], inner), (contexts[0], outer)]
+        words = Counter("".join(sorted(sentences)))
+        self._labels = {word: 1 + rank for rank, (word, _) in enumerate(words.most_common(_MOST_LABELS))}
 
-    for sentence, chances in span_chances(sentences).items():
-        top = symbol(sentence, chances, 0, len(sentence))
-        counts[rule_for(START, top)] += sentences[sentence]
-    return Rulebook.of_rules(counts, nats_per_symbol)
+    def rules(self, sentences: Mapping[str, int], nats_per_symbol: float) -> Rulebook:
+        """Give the binary rules of the best trees. A phrase is named for its first word and whether it comes last."""
+        counts: Counter[str] = Counter()
+        for group in _groups(sentences):
+            features = zip(*(_features(*span) for span in _spans(group)), strict=True)
+            inner, outer = (
+                odds[[numbers.get(key, -1) for key in keys]]
+                for (numbers, odds), keys in zip(self._odds, features, strict=True)
+            )
+            for sentence, chances in zip(group, _chances(_mask(group), inner + outer), strict=True):
+                for rule in self._tree(sentence, chances):
+                    counts[rule] += sentences[sentence]
+        return Rulebook.of_rules(counts, nats_per_symbol)
+
+    def _tree(self, sentence: str, chances: Reals) -> Iterator[str]:
+        def symbol(start: int, end: int) -> str:
+            number = 1 + 2 * self._labels.get(sentence[start], 0) + (end == len(sentence))
+            return sentence[start] if end - start == 1 else phrase_symbol(number)
+
+        yield rule_for(START, symbol(0, len(sentence)))
+        pending = [(0, len(sentence))]
+        while pending:
+            start, end = pending.pop()
+            if end - start > 1:
+                cut = start + 1 + int((chances[start, start + 1 : end] * chances[start + 1 : end, end]).argmax())
+                yield rule_for(symbol(start, end), symbol(start, cut) + symbol(cut, end))
+                pending += [(start, cut), (cut, end)]
 
 
-def span_chances(sentences: Mapping[str, int]) -> dict[str, Reals]:
-    """For each sentence, an array whose cell [start, end] is the chance that the span is a constituent."""
-    ordered = sorted(sentences, key=lambda each: (len(each), each))
-    spans = [(each, i, j) for each in ordered for i in range(len(each) + 1) for j in range(i, len(each) + 1)]
-    contents = _numbered([each[i:j] for each, i, j in spans])
-    contexts = _numbered([f" {each}"[i] + f"{each} "[j] for each, i, j in spans])
-    times = np.array([sentences[each] for each, _, _ in spans], float)
-    chances = np.array([_split_chance(len(each), i, j) for each, i, j in spans])
-    # Sentences of one length go to the engine together. Each mask picks their spans, in order, from its array.
-    masks = [np.triu(np.ones((count, n + 1, n + 1), bool)) for n, count in Counter(map(len, ordered)).items()]
-    ends = np.cumsum([mask.sum() for mask in masks])[:-1]
-    tables: list[Reals] = []
-    for _ in range(_ROUNDS):
-        odds = _log_odds(contents, chances, times) + _log_odds(contexts, chances, times)
-        tables = [_chances(mask, own) for mask, own in zip(masks, np.split(odds, ends), strict=True)]
-        chances = np.concatenate([table[mask] for table, mask in zip(tables, masks, strict=True)])
-    return dict(zip(ordered, chain.from_iterable(tables), strict=True))
+def _groups(sentences: Iterable[str]) -> Iterator[list[str]]:
+    """Sentences of one length, which go to the engine together."""
+    for length, alike in groupby(sorted(sorted(sentences), key=len), len):
+        own, size = list(alike), 1 + _SPANS_AT_ONCE // length**2
+        yield from (own[start : start + size] for start in range(0, len(own), size))
+
+
+def _spans(group: list[str]) -> list[tuple[str, int, int]]:
+    return [(each, i, j) for each in group for i in range(len(each) + 1) for j in range(i, len(each) + 1)]
+
+
+def _mask(group: list[str]) -> NDArray[np.bool_]:
+    """Picks the group's spans, in order, from an array [sentence, start, end]."""
+    return np.triu(np.ones((len(group), len(group[0]) + 1, len(group[0]) + 1), bool))
+
+
+def _features(sentence: str, start: int, end: int) -> tuple[str, str]:
+    """A span's content and its context."""
+    return sentence[start:end], (sentence[start - 1] if start else " ") + sentence[end : end + 1]
 
 
 def _chances(mask: NDArray[np.bool_], odds: Reals) -> Reals:
@@ -73,15 +106,15 @@ def _chances(mask: NDArray[np.bool_], odds: Reals) -> Reals:
     return chances
 
 
-def _numbered(keys: Sequence[str]) -> Integers:
+def _numbered(keys: Sequence[str]) -> tuple[dict[str, int], Integers]:
     numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    return numbers, np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
 def _log_odds(kinds: Integers, chances: Reals, times: Reals) -> Reals:
-    yes = np.bincount(kinds, times * chances) + _AS_CONSTITUENT
-    no = np.bincount(kinds, times * (1 - chances)) + _AS_DISTITUENT
-    odds: Reals = np.log(yes / yes.sum() / (no / no.sum()))[kinds]
+    yes = np.append(np.bincount(kinds, times * chances), 0) + _AS_CONSTITUENT
+    no = np.append(np.bincount(kinds, times * (1 - chances)), 0) + _AS_DISTITUENT
+    odds: Reals = np.log(yes / yes.sum() / (no / no.sum()))
     return odds
 
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
+from itertools import accumulate, groupby
 from math import log
 from zlib import crc32
 
@@ -20,7 +21,7 @@ from dyna_lite.tasks.data.table import Table
 from dyna_lite.tasks.programs.run import prepare
 from dyna_lite.tasks.programs.solver import Solver
 
-_SYMBOLS_AT_ONCE = 15_000
+_CELLS_AT_ONCE, _MANY_RULES = 400_000, 200  # many rules can fill a chart, and then get smaller batches
 _WORK_A_CALL = 8_000
 _LISTED = 1e5  # the cost of a sentence that has no parse: more than any parse, but small enough not to blur a sum
 # The engine compiles again when a table's columns first rise, fall or repeat. These rules, of two symbols that nothing
@@ -40,15 +41,17 @@ class Reparser:
     def __init__(self, sentences: Mapping[str, int], budget: Budget) -> None:
         self.sentences, self._budget = sentences, budget
         self._numbers = {symbol: n for n, symbol in enumerate([START, *_UNUSED, *sorted(set().union(*sentences))])}
-        batches: list[list[str]] = [[]]
-        room = _SYMBOLS_AT_ONCE
-        for each in sorted(sentences):
-            if room < 0:
-                batches.append([])
-                room = _SYMBOLS_AT_ONCE
-            batches[-1].append(each)
-            room -= len(each)
-        self._batches = [(batch, self._facts(batch)) for batch in batches]
+        self._batched: dict[int, list[tuple[list[str], dict[str, object]]]] = {}
+
+    def _batches(self, cells: int) -> list[tuple[list[str], dict[str, object]]]:
+        """The sentences with their facts, in batches whose charts have about this many cells."""
+        if cells not in self._batched:
+            ordered = sorted(sorted(self.sentences), key=len)
+            ends = accumulate(len(each) ** 2 for each in ordered)
+            runs = groupby(zip(ends, ordered, strict=True), lambda pair: pair[0] // cells)
+            batches = [[each for _, each in run] for _, run in runs]
+            self._batched[cells] = [(batch, self._facts(batch)) for batch in batches]
+        return self._batched[cells]
 
     def _facts(self, batch: list[str]) -> dict[str, object]:
         sizes = np.array(list(map(len, batch)))
@@ -70,7 +73,7 @@ class Reparser:
             own = [key for key in keys if len(key) == width]
             tables[name] = own, Table(*np.array(own).T, values=np.array([keys[key] for key in own]))
         counts: Counter[str] = Counter()
-        for batch, facts in self._batches:
+        for batch, facts in self._batches(_CELLS_AT_ONCE // (1 if len(costs) < _MANY_RULES else 8)):
             slopes = _viterbi().gradient(facts | {name: table for name, (_, table) in tables.items()})
             self._budget.spend(_WORK_A_CALL + slopes["item_cost"])
             for name, (own, _) in tables.items():

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from itertools import cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dyna_lite.induce.search.budget import Budget, thinned
-from dyna_lite.induce.search.constituents import bracketed
+from dyna_lite.induce.search.constituents import ConstituentContextModel
 from dyna_lite.induce.search.descent import best_descent
 from dyna_lite.induce.search.overlarge import OverlargeGrammar, Recipe
 from dyna_lite.induce.search.reparsing import Reparser
@@ -36,9 +37,9 @@ _NEARLY = 0.025  # of the least nats so far, within which a grammar from a new s
 _PROGRESS = 30.0  # nats that a resumed one must gain
 _PROMISING = 400.0  # nats behind the best book, within which another is simplified on the sample
 _MOST_SPLIT_RULES = 50
-# A text is irregular if it has this many oddities for each sentence: uses of a rule that has at most _RARE, and pairs
-# of neighbours that occur once.
-_RARE, _RARE_SHARE = 5, 0.1
+_RARE = 5  # uses of a rule
+_IRREGULAR, _HOPELESS = 0.1, 0.25  # oddities for each sentence, from which a text may be natural, and surely is
+_MODELLED = 12  # words; the constituent-context model learns best from short sentences
 _FEWEST_SENTENCES, _MUCH_SHORTER = 100, 0.8
 _AGREEING, _ALIKE = 3, 5.0  # the search ends when this many books are within these nats of the best
 
@@ -55,13 +56,15 @@ def refine(
     """Find short rules for some sentences of class symbols, and then extend them to all."""
     budget = Budget(_WORK * effort, STEPS, advance)
     search = _Search(searched, effort, budget)
-    best = search.run()
-    loose = search.loose_instead(best)
-    last = Budget(_LAST_SHARE * _WORK * effort)
-    whole = Reparser(sentences, last)
-    book = whole.again(loose) if loose else simplified(whole.again(best), whole, last, is_thorough=False)
+    best = None if search.oddities() > _HOPELESS else search.run()
+    if best is None or search.is_loose(best):
+        found = Refinement(search.loose(searched), search.loose(sentences), True)
+    else:
+        last = Budget(_LAST_SHARE * _WORK * effort)
+        whole = Reparser(sentences, last)
+        found = Refinement(best, simplified(whole.again(best), whole, last, is_thorough=False), False)
     budget.close()
-    return Refinement(loose or best, book, loose is not None)
+    return found
 
 
 class _Search:
@@ -89,24 +92,37 @@ class _Search:
                 split = self._best
         return self._best
 
-    def loose_instead(self, best: Rulebook) -> Rulebook | None:
-        """Give the constituent-context model's rules, if the text is irregular and the best book not much shorter.
+    def oddities(self, book: Rulebook | None = None) -> float:
+        """Count, for each sentence, the pairs of neighbours that occur once and the uses of the book's rare rules.
+
+        A corpus that is small, or mostly repeats itself, has none.
+        """
+        sample = self._sample.sentences
+        sentences = sum(sample.values())
+        if not _FEWEST_SENTENCES <= sentences < 2 * len(sample):
+            return 0
+        pairs = Counter(pair for each, count in sample.items() for pair in [*pairwise(f" {each} ")] * min(count, 2))
+        rare = sum(count for count in book.counts.values() if count <= _RARE) if book else 0
+        return (rare + list(pairs.values()).count(1)) / sentences
+
+    def is_loose(self, best: Rulebook) -> bool:
+        """Whether the text is irregular, and the best book not much shorter than the constituent-context model's.
 
         That is so of natural text, where the shortest description has phrases that no linguist would recognise.
         """
-        pairs: Counter[tuple[str, str]] = Counter()
-        for sentence, count in self._sample.sentences.items():
-            for pair in pairwise(f" {sentence} "):
-                pairs[pair] += count
-        sentences = sum(self._sample.sentences.values())
-        rare = sum(count for count in best.counts.values() if count <= _RARE) + list(pairs.values()).count(1)
-        is_varied = 2 * len(self._sample.sentences) > sentences >= _FEWEST_SENTENCES
-        if not is_varied or rare < _RARE_SHARE * sentences:
-            return None
-        loose = bracketed(self._short.sentences, best.nats_per_symbol)
-        while (shorter := merged(loose, self._budget)) is not loose:
-            loose = shorter
-        return loose if self._short.again(best).length > _MUCH_SHORTER * loose.length else None
+        if self.oddities(best) < _IRREGULAR:
+            return False
+        return self._short.again(best).length > _MUCH_SHORTER * self.loose(self._short.sentences).length
+
+    @cached_property
+    def _model(self) -> ConstituentContextModel:
+        return ConstituentContextModel(thinned(_up_to(self._sample.sentences, _MODELLED, 0.1), _SHORT_SYMBOLS))
+
+    def loose(self, sentences: Mapping[str, int]) -> Rulebook:
+        book = self._model.rules(sentences, self._best.nats_per_symbol)
+        while (shorter := merged(book, self._budget)) is not book:
+            book = shorter
+        return book
 
     def _simplified(self, book: Rulebook, reparser: Reparser, share: float, is_thorough: bool = True) -> Rulebook:
         with self._budget.at_most(share * _WORK * self._effort):
@@ -152,8 +168,8 @@ class _Search:
                 yield grammar, is_new
 
 
-def _up_to(sentences: Mapping[str, int], words: int) -> Mapping[str, int]:
-    """The sentences of at most so many words; or, if that leaves out too many, all but the very longest."""
+def _up_to(sentences: Mapping[str, int], words: int, kept: float = _KEPT) -> Mapping[str, int]:
+    """The sentences of at most so many words; or, if those are fewer, the shortest up to the share `kept`."""
     lengths, counts = np.array(sorted((len(each), count) for each, count in sentences.items())).T
-    most = max(words, lengths[np.searchsorted(np.cumsum(counts), _KEPT * counts.sum())])
+    most = max(words, lengths[np.searchsorted(np.cumsum(counts), kept * counts.sum())])
     return {each: count for each, count in sentences.items() if len(each) <= most}
