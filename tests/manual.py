@@ -1,4 +1,4 @@
-"""Running a page's examples."""
+"""Runs a page's examples, and checks its links."""
 
 import doctest
 import re
@@ -21,3 +21,29 @@ def check_commands(page):
         )
         flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
         assert doctest.OutputChecker().check_output(expected, done.stdout, flags), f"$ {command}\n{done.stdout}"
+
+
+def _prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+
+
+def links(page):
+    """The targets of a page's links and pictures, but for those on the web."""
+    targets = re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`.*?`", "", _prose(page), flags=re.DOTALL))
+    return [target for target in targets if "://" not in target]
+
+
+def anchor(heading):
+    """The name that GitHub gives a heading."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
+def dead_links(page):
+    def is_alive(target):
+        name, _, fragment = target.partition("#")
+        path = page.parent / name if name else page
+        if not fragment or not path.is_file():
+            return path.exists()
+        return fragment in map(anchor, re.findall(r"^#+ (.*)", _prose(path), re.MULTILINE))
+
+    return [target for target in links(page) if not is_alive(target)]

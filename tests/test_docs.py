@@ -1,18 +1,18 @@
-"""The examples in the README and the manual run as printed. `...` stands for any text."""
+"""The examples in the README, the manual and the docstrings run as printed. `...` stands for any text."""
 
 import doctest
 import os
-import re
 import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-from tests.manual import FIRST_PAGES, blocks, check_commands
+from tests.manual import FIRST_PAGES, blocks, check_commands, dead_links
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def pages_with(language, but=()):
@@ -40,5 +40,24 @@ def test_python(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\(([\w./-]+)[#)]", re.sub(r"```.*?```|`.*?`", "", page.read_text(), flags=re.DOTALL))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert dead_links(page) == []
+
+
+def test_a_link_is_dead_without_its_file_or_its_heading(tmp_path):
+    (tmp_path / "other.md").write_text("# EMILE's `--k` flag\n\n```text\n# comment\n```\n")
+    targets = ["other.md#emiles---k-flag", "#top", "other.md#comment", "#bottom", "gone.md"]
+    (tmp_path / "page.md").write_text("# Top\n" + " ".join(f"[`a`]({link})" for link in targets) + " `f[1](2)`")
+    assert dead_links(tmp_path / "page.md") == targets[2:]
+
+
+def modules_with_examples():
+    for path in sorted(path for package in ("dyna_lite", "slg") for path in (ROOT / package).rglob("*.py")):
+        if ">>> " in path.read_text():
+            yield ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+@pytest.mark.parametrize("name", list(modules_with_examples()))
+def test_docstrings(name):
+    if "torch" in name or "adapters" in name:
+        pytest.importorskip("torch")
+    assert doctest.testmod(import_module(name), optionflags=doctest.ELLIPSIS).failed == 0
