@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from dyna_lite.tasks.inspect.check import check
     from dyna_lite.tasks.inspect.checks.grammars import GrammarReport
     from dyna_lite.tasks.inspect.checks.programs import ProgramReport
+    from dyna_lite.tasks.inspect.cost import cost
     from dyna_lite.tasks.inspect.explain import explain
     from dyna_lite.tasks.inspect.explanation import Explanation
     from dyna_lite.tasks.inspect.repl import Repl
@@ -87,6 +88,7 @@ __all__ = [
     "atom",
     "check",
     "compare",
+    "cost",
     "evaluate",
     "explain",
     "from_nltk",
@@ -141,6 +143,7 @@ _HOMES = {
     "atom": "tasks.data.table",
     "check": "tasks.inspect.check",
     "compare": "tasks.programs.compare",
+    "cost": "tasks.inspect.cost",
     "evaluate": "grammar.treebank.evaluation",
     "explain": "tasks.inspect.explain",
     "from_nltk": "grammar.formats.nltk_objects",

@@ -33,7 +33,17 @@ def read_slg(text: str, *, sensitivity: int = REFUSE) -> Grammar:
 
 
 def load_slg(path: StrPath, *, sensitivity: int = REFUSE) -> Grammar:
-    """Read a .slg file. `sensitivity`, the result and the errors are those of `read_slg`.
+    """Read an SLG grammar from a file, and resolve its constraints.
+
+    Args:
+        path: A .slg file.
+        sensitivity: As for `read_slg`.
+
+    Returns:
+        A plain grammar, whose trees show the symbols of the file.
+
+    Raises:
+        DynaError: The file cannot be read, it is not an SLG grammar, or its constraints conflict.
 
     >>> load_slg("examples/pets.slg").start.name
     'S'

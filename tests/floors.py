@@ -9,3 +9,4 @@ if __name__ == "__main__":
     for requirement in project["dependencies"]:
         if floor := re.fullmatch(r"([\w-]+)>=([\d.]+)", requirement):
             print(f"{floor[1]}=={floor[2]}")
+    print("pyarrow<21")  # the tests use it, and its latest releases need numpy 2 without declaring that

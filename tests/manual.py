@@ -3,6 +3,7 @@
 import doctest
 import re
 import subprocess
+from collections import Counter
 
 from tests.support import ROOT
 
@@ -34,7 +35,7 @@ def links(page):
 
 
 def anchor(heading):
-    """The name that GitHub gives a heading."""
+    """The name that GitHub gives a heading. A second with the same name gets -1 after it."""
     return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
@@ -44,6 +45,7 @@ def dead_links(page):
         path = page.parent / name if name else page
         if not fragment or not path.is_file():
             return path.exists()
-        return fragment in map(anchor, re.findall(r"^#+ (.*)", _prose(path), re.MULTILINE))
+        counts = Counter(map(anchor, re.findall(r"^#+ (.*)", _prose(path), re.MULTILINE)))
+        return fragment in {f"{name}-{k}" if k else name for name, count in counts.items() for k in range(count)}
 
     return [target for target in links(page) if not is_alive(target)]

@@ -34,6 +34,14 @@ class Extra:
 
 @dataclass(frozen=True)
 class Diff:
+    """The result of `diff`.
+
+    Attributes:
+        only_old: What only the old grammar has. Its `sentences` come shortest first, and include all those of up to
+            `complete_to` words. That is `math.inf` if the list is proved to be complete.
+        only_new: The same for the new grammar.
+    """
+
     only_old: Extra
     only_new: Extra
 

@@ -63,17 +63,45 @@ class DynaError(_Located):
 
 
 class DivergenceError(DynaError):
-    """A cycle has no finite value, as when a rule rewrites a symbol as itself with weight 1 or more."""
+    """A cycle has no finite value, as when a rule rewrites a symbol as itself with weight 1 or more.
+
+    It is a kind of `DynaError`.
+
+    >>> import dyna_lite
+    >>> try:
+    ...     dyna_lite.run(dyna_lite.read_program("goal += 1. goal += 2 * goal."))
+    ... except DivergenceError:
+    ...     print("the sum is infinite")
+    the sum is infinite
+    """
 
 
 class LimitError(DynaError):
-    """An evaluation or an input passed a limit, which the message names. See `Limits` and `reading`."""
+    """An evaluation or an input passed a limit, which the message names. See `Limits` and `reading`.
+
+    It is a kind of `DynaError`.
+
+    >>> import dyna_lite
+    >>> endless = dyna_lite.read_program("n(0). n(I+1) :- n(I).")
+    >>> try:
+    ...     dyna_lite.run(endless, queries="n(_)", limits=dyna_lite.Limits(max_items=100))
+    ... except LimitError as error:
+    ...     print("--max-items" in error.message)
+    True
+    """
 
 
 class DynaWarning(_Located, UserWarning):
     """Input that is legal but probably a mistake. It has a `message` and a `position`, as `DynaError` does.
 
     To make such input an error, use `warnings.simplefilter("error", DynaWarning)`.
+
+    >>> import dyna_lite, warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     grammar = dyna_lite.read_grammar("S -> hello")  # the word lacks its quotes
+    >>> [warning.category.__name__ for warning in caught]
+    ['DynaWarning']
     """
 
 

@@ -31,12 +31,20 @@ class Prediction:
 
     The lists in bits have an entry for each word and then one for the end. Whatever is conditioned on an impossible
     prefix is NaN. `lexical`, `syntactic` and `entropy_reductions` cost a second pass, made when one is first read.
+
+    Attributes:
+        sentence: The words, with spaces between them.
+        logprob: The natural log of the sentence's probability.
+        prefix_logprobs: After each word, the natural log of the probability that a sentence begins so.
+        surprisals: In bits, minus the log of each word's probability given those before it.
+        failure: Where a sentence with no parse goes wrong, or None.
+        vocabulary: The grammar's words in order, and then `</s>`.
     """
 
     sentence: str
-    logprob: float  # natural
-    prefix_logprobs: list[float]  # natural, after each word
-    surprisals: list[float]  # in bits
+    logprob: float
+    prefix_logprobs: list[float]
+    surprisals: list[float]
     failure: Failure | None
     vocabulary: tuple[str, ...] = field(repr=False)
     _distributions: Distributions = field(repr=False)

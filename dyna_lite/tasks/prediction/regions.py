@@ -22,17 +22,28 @@ Words = tuple[str, ...]
 
 
 class Region(NamedTuple):
-    """One row of a surprisal table. The numbers are bits, and NaN if the row is blank or has an `error`."""
+    """One row of a surprisal table. The numbers are bits, and NaN if the row is blank or has an `error`.
+
+    Attributes:
+        text: The word or region, as it was given.
+        sentence: The number, from 1, of the sentence in which it begins.
+        surprisal: Minus the log of its probability, given the words of its sentence before it.
+        lexical, syntactic: The parts of the surprisal that pay for the words within their categories, and for the rest.
+        entropy: How uncertain the choice of its first token was.
+        entropy_reduction: How far its tokens lower the entropy of the sentence's tree.
+        unknown: Whether the grammar lacks one of its tokens, so that the numbers are those of a class of words.
+        error: Why its sentence has no numbers, or None.
+    """
 
     text: str
-    sentence: int | None = None  # the one in which it begins, from 1
+    sentence: int | None = None
     surprisal: float = math.nan
     lexical: float = math.nan
     syntactic: float = math.nan
-    entropy: float = math.nan  # of the choice of its first token
+    entropy: float = math.nan
     entropy_reduction: float = math.nan
-    unknown: bool = False  # the grammar lacks one of its tokens, so the numbers are those of a class of words
-    error: str | None = None  # why its sentence has no numbers
+    unknown: bool = False
+    error: str | None = None
 
 
 class SurprisalTable(list[Region]):

@@ -23,24 +23,42 @@ _LEAK = 1e-4  # less than this can come of rounded weights
 
 @dataclass(frozen=True)
 class GrammarReport:
+    """What `check` finds in a grammar.
+
+    Attributes:
+        format: The format in which the file was read, or None if there was no file.
+        rules, nonterminals, words: How many the grammar has.
+        weighted: Whether it has weights. If not, the figures take each symbol's rules as equally likely.
+        start, start_reason: The start symbol, and why it was chosen.
+        undefined, unreachable, unproductive: The symbols that have no rules, are in no derivation from the start, or
+            are in none that ends.
+        typos: For a symbol or a word that may be misspelt, the nonterminal that it resembles.
+        sums: The sum of a nonterminal's weights, where it is not 1.
+        cycles: The sets of symbols that rewrite as one another with no word beside them.
+        total_weight: The weight of all the finite trees.
+        mean_length, entropy: The words and the nats for each tree, or None if there is no distribution.
+        notes: What the reader ignored or assumed.
+        problems: The warnings and errors, at most ten of a kind. The attributes above are complete.
+    """
+
     format: str | None
     rules: int
     nonterminals: int
     words: int
-    weighted: bool  # if not, the figures take each symbol's rules as equally likely
+    weighted: bool
     start: str
     start_reason: str
     undefined: list[str]
     unreachable: list[str]
     unproductive: list[str]
-    typos: dict[str, str]  # a symbol or a word, and the nonterminal that it resembles
-    sums: dict[str, Number]  # those that are not 1
-    cycles: list[list[str]]  # symbols that rewrite as one another with no word beside them
+    typos: dict[str, str]
+    sums: dict[str, Number]
+    cycles: list[list[str]]
     total_weight: Number
-    mean_length: float | None  # None if there is no distribution
-    entropy: float | None  # nats for each tree
+    mean_length: float | None
+    entropy: float | None
     notes: list[str]
-    problems: list[Problem]  # at most ten of a kind; the fields above are complete
+    problems: list[Problem]
 
 
 def check_grammar(loaded: Loaded) -> GrammarReport:
