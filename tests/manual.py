@@ -7,7 +7,7 @@ from collections import Counter
 
 from tests.support import ROOT
 
-FIRST_PAGES = (ROOT / "README.md", ROOT / "docs" / "tutorial.md")  # their commands are run from a wheel
+FIRST_PAGES = (ROOT / "README.md", ROOT / "docs" / "tutorial.md")  # their examples are run from a wheel
 
 
 def blocks(page, language):

@@ -35,7 +35,7 @@ def test_commands(page):
     check_commands(page)
 
 
-@pytest.mark.parametrize("page", pages_with("pycon"))
+@pytest.mark.parametrize("page", pages_with("pycon", but=FIRST_PAGES))
 def test_python(page):
     examples = doctest.DocTestParser().get_doctest(blocks(page, "pycon"), {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples).failed == 0
