@@ -109,7 +109,10 @@ def _latent_trees(request: ParseRequest, k: int, beam: float | None) -> tuple[Sc
 
     check_beam(beam)
     parser = latent_parser(request.grammar, request.backend, request.limits)
-    return parser.best_trees(request.tokens, request.words, k, beam) if parser else ()
+    if parser is None:
+        return ()
+    within_beam = parser.best_trees(request.tokens, request.words, k, beam) if beam else ()
+    return within_beam or parser.best_trees(request.tokens, request.words, k)
 
 
 def _search(request: ParseRequest, k: int, beam: float | None = None, early_stop: bool = False) -> _Search:

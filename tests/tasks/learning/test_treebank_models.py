@@ -137,6 +137,7 @@ def test_the_best_tree_is_not_that_of_the_best_derivation():
     grammar = replace(grammar, remarks={"latent-states": {"version": 1, "states": [{"A1": 1, "A2": 1}]}})
     found = [(str(each.tree), math.exp(each.logprob)) for each in parse(grammar, "a", k=3).kbest]
     assert found == [("(S (A a))", close(0.6)), ("(S (B a))", close(0.4))]
+    assert parse(grammar, "a", beam=1).logprob == close(math.log(0.6))  # a beam that leaves nothing is widened
 
 
 def test_a_latent_trees_probability_is_the_sum_over_its_derivations(latent):
