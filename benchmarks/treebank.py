@@ -8,9 +8,8 @@ import sys
 import time
 from pathlib import Path
 
-from dyna_lite import load_treebank, parse
-from dyna_lite.grammar.treebank.evaluation import constituents_of, evaluate, placed_trees
-from dyna_lite.tasks.learning.treebank import train_treebank
+from dyna_lite import evaluate, load_treebank, parse, train_treebank
+from dyna_lite.grammar.treebank.evaluation import constituents_of, placed_trees
 
 WSJ = Path(__file__).parent.parent.parent / "shared" / "wsj"
 MODELS = {

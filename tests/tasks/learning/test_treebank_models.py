@@ -164,3 +164,9 @@ def test_a_stored_checkpoint_resumes_to_the_same_grammar(written, tmp_path):
         state.write_bytes(damage)
         with pytest.warns(DynaWarning, match="damaged"):
             LatentCheckpoint(state, Corpus(read_trees([trees], True)), 0).restore(len(CYCLE))
+
+
+def test_rounding_does_not_decide_which_states_merge():
+    one, other = (train_treebank(ORCHARD, model="latent", cycles=1, backend=each) for each in ("python", "native"))
+    assert set(one.nonterminals) == set(other.nonterminals)
+    assert score(one, SENTENCE).logprob == close(score(other, SENTENCE).logprob)

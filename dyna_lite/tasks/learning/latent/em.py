@@ -93,6 +93,7 @@ class LatentTrainer:
             joined = (share * inside[:, ::2] + (1 - share) * inside[:, 1::2]) * (outside[:, ::2] + outside[:, 1::2])
             ratio = 1 - posterior[:, ::2] - posterior[:, 1::2] + joined
             losses -= states.sum_by(batch.symbols, np.log(np.maximum(ratio, 1e-300)), len(losses))
+        losses = losses.round(6)  # many are zero, and the order of a sum must not decide among those
         is_split = 2 * np.arange(losses.shape[1]) + 1 < counts.sizes[:, None]
         is_merged: np.ndarray = is_split & (losses <= np.quantile(losses[is_split], _MERGED_SHARE))
         return is_merged
