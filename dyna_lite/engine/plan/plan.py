@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Goal, Slot, slots
 from dyna_lite.analysis.difference_constraints import DifferenceConstraints
@@ -61,6 +61,15 @@ class Plan:
             self.gatherers(functor)
         self.indexes = tuple(self._context.indexes)
         self.caches = Caches()  # each back end keeps its code and its buffers here
+
+    @cached_property
+    def sorts_at_run_time(self) -> bool:
+        """Whether the order lies in the data, as in a lattice, so that a topological sort saves popping items again."""
+        (group, *others), own = self.groups or [None], set(self.functors)
+        is_linear = all(sum(goal.functor in own for goal in typed.clause.goals) < 2 for typed in self.live)
+        if group is None or others or self.order.axes or group.hints or group.best_first or not is_linear:
+            return False
+        return group.update is Update.PROPAGATE and all(self.aggregators[f] is not Aggregator.OR for f in own)
 
     def group(self, functor: Functor) -> Group:
         return self.groups[self.order.rank[functor]]

@@ -15,9 +15,11 @@ from dyna_lite.engine.native.codegen.builders import FunctionBuilder, ModuleBuil
 from dyna_lite.engine.native.codegen.containers import all_equal, claim, length, pop, pop_first, read, write
 from dyna_lite.engine.native.codegen.items import QUEUED, Items, takes_turns
 from dyna_lite.engine.native.codegen.loops import LoopNest, TriggerItem, by_loops, firings, shared_firings
+from dyna_lite.engine.native.codegen.topological import give_up_sorting, sort_level
 from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
 from dyna_lite.engine.native.memory.names import Part, State
+from dyna_lite.engine.native.memory.rows import goes_by_merit_alone
 from dyna_lite.engine.native.memory.storage import Field
 from dyna_lite.engine.native.memory.vector_loops import vector_loop_of
 from dyna_lite.engine.native.memory.words import ABSENT, EXACT_BELOW, Format, Sort
@@ -146,6 +148,8 @@ def _open(f: FunctionBuilder, plan: Plan, group: Group) -> None:
                 write(row + items.layout.base, indexes.load_value(cell, items.format.width)[1])
             if is_ordered:
                 items.enqueue(args, cell, number)
+    if plan.sorts_at_run_time:
+        return sort_level(f, plan)
     for items in () if is_ordered else parts:
         with items.members() as (number, _):
             _visit(f, plan, items.functor, number)
@@ -174,9 +178,16 @@ def _settle(f: FunctionBuilder, plan: Plan, group: Group) -> None:
                 for items in (Items(f, plan, functor) for functor in group.functors):
                     with items.members() as (_, row):
                         items.mark(items.args(row), items.cell(items.args(row)), within=True)
+        if plan.sorts_at_run_time:
+            with f.when(length(f, Part.QUEUE).equals(0) & f.state(State.IS_SORTED).load().differs(0), likely=False):
+                give_up_sorting(f, plan)
         f.unless(length(f, Part.QUEUE).differs(0), done)
         f.poll()
-        *hints, _, round_, functor_number, number = (pop_first if takes_turns(plan) else pop)(f, Part.QUEUE)
+        *hints, last = entry = (pop_first if takes_turns(plan) else pop)(f, Part.QUEUE)
+        if goes_by_merit_alone(plan):  # no item improves once it is popped, so rounds do not matter
+            hints, round_, functor_number, number = [], f.of(0), last % len(plan.functors), last / len(plan.functors)
+        else:
+            *hints, _, round_, functor_number, number = entry
         f.state(State.ROUND).store(round_)
         for depth, hint in enumerate(hints):
             f.state(State.HINT, depth).store(hint)

@@ -71,12 +71,25 @@ def insert(
             new = record(f, entries, start.load())
             with f.count(0, size * f.module.shapes[entries]) as offset:
                 new[offset] = old[offset]
-        write(record(f, entries, start.load() + size), [*(args[column] for column in index.free_columns), *value])
-        if direction := f.module.shapes.get((Part.RUNS, index)):
-            mark_run(f, direction, record(f, entries, start.load() + size), len(index.free_columns), size.differs(0))
-        cell.first.store(start.load() << _SIZE_BITS | size + 1)
+        _append(f, index, cell.first, start.load(), size, args, value)
         if place is not None:
             place.store(size)
+
+
+def _append(
+    f: FunctionBuilder,
+    index: Index,
+    bucket: Value,
+    start: Value,
+    size: Value,
+    args: Sequence[Value],
+    value: Sequence[Value],
+) -> None:
+    entry = record(f, (Part.ENTRIES, index), start + size)
+    write(entry, [*(args[column] for column in index.free_columns), *value])
+    if direction := f.module.shapes.get((Part.RUNS, index)):
+        mark_run(f, direction, entry, len(index.free_columns), size.differs(0))
+    bucket.store(start << _SIZE_BITS | size + 1)
 
 
 def update(f: FunctionBuilder, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value) -> None:
@@ -87,6 +100,28 @@ def update(f: FunctionBuilder, index: Index, args: Sequence[Value], value: Seque
             write(entry + len(index.free_columns), value)
         else:
             store_value(cell, value)
+
+
+def sort_into(f: FunctionBuilder, index: Index) -> None:
+    """File all the rows of a relation that will not grow, by a counting sort. Nothing may interrupt it half way."""
+    rows, directory, entries = (Part.ROWS, index.functor), (Part.DIRECTORY, index), (Part.ENTRIES, index)
+    arity, shape, filled = index.functor.arity, f.module.shapes[directory], f.field(directory, Field.FILLED)
+    with f.when(filled.load().equals(0)):
+        with f.count(0, length(f, rows)) as number, f.block() as done:
+            cell = claim(f, directory, _key(f, index, read(record(f, rows, number), arity), done))
+            with f.when(cell.first.load().equals(0)):
+                track(f, directory, cell)
+            cell.first.increase()
+        with f.count(0, length(f, directory)) as number:
+            place = f.fixed(directory, Field.USED)[number]
+            bucket = f.fixed(directory, Field.ADDRESS) + (place * shape.record + 1 if shape.nesting is None else place)
+            bucket.store(allocate(f, entries, bucket.load()) << _SIZE_BITS)
+        with f.count(0, length(f, rows)) as number, f.block() as done:
+            row = record(f, rows, number)
+            args, value = read(row, arity), read(row + arity, format_of(f, index.functor).width)
+            bucket = find(f, directory, _key(f, index, args, done), done).first
+            _append(f, index, bucket, bucket.load() >> _SIZE_BITS, bucket.load() & _SIZE_MASK, args, value)
+        filled.store(length(f, rows))
 
 
 def catch_up(f: FunctionBuilder, index: Index) -> None:

@@ -27,12 +27,13 @@ from dyna_lite.engine.native.codegen.containers import (
 from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import INT, Value
 from dyna_lite.engine.native.memory.names import Part, State
-from dyna_lite.engine.native.memory.rows import RowLayout, queue_width
+from dyna_lite.engine.native.memory.rows import RowLayout, goes_by_merit_alone, queue_width
 from dyna_lite.engine.native.memory.words import ABSENT, Sort
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor
 
-QUEUED = 1  # the low bit of an item's state; the rest is its row, counted from 1
+QUEUED = 1  # the low bit of an item's state; next comes its row, counted from 1
+WAITING = 1 << 36  # and from this bit on, how many of its firings are still to come
 
 
 def takes_turns(plan: Plan) -> bool:
@@ -68,6 +69,9 @@ class Items:
 
     def state(self, cell: Cell) -> Value:
         return cell.word(self.format.width)
+
+    def row_number(self, cell: Cell) -> Value:
+        return ((self.state(cell).load() & WAITING - 1) >> 1) - 1
 
     def clear(self, cell: Cell) -> None:
         for offset in range(self.layout.pending):
@@ -175,6 +179,7 @@ class Items:
         """To an item of the level in hand. The cell of a sum holds its change; any other, its best value."""
         f, cell = self.f, self.cell(args)
         is_known, old = indexes.load_value(cell, self.format.width)
+        is_unsorted = f.state(State.IS_SORTED).load().equals(0)
         with f.block() as done:
             with f.block() as stored:
                 with f.when(is_known):
@@ -184,7 +189,14 @@ class Items:
                     indexes.store_value(cell, values.to_words(total))
                     f.jump(stored)
                 indexes.store_value(cell, values.to_words(typed_value))
+            if self.plan.sorts_at_run_time:
+                f.unless(is_unsorted, done)
             self.mark(args, cell, within=True)
+        if self.plan.sorts_at_run_time:
+            with f.when(~is_unsorted):
+                self.state(cell).increase(-WAITING)
+                with f.when(self.state(cell).load() < WAITING):
+                    self.mark(args, cell, within=True)
 
     def mark(self, args: Sequence[Value], cell: Cell, within: bool) -> None:
         """See that the item is visited (again)."""
@@ -194,7 +206,7 @@ class Items:
         if within:
             with f.when((state.load() & QUEUED).equals(0) | f.of(self._goes_by_merit, "i1")):
                 state.store(state.load() | QUEUED)
-                self.enqueue(args, cell, (state.load() >> 1) - 1)
+                self.enqueue(args, cell, self.row_number(cell))
 
     @property
     def _goes_by_merit(self) -> bool:
@@ -208,6 +220,8 @@ class Items:
         ]
         is_near = all_equal(f, hints, [f.state(State.HINT, depth).load() for depth in range(len(hints))])
         merit = self._merit(cell) if self._goes_by_merit else ABSENT
+        if goes_by_merit_alone(self.plan):
+            return push(f, Part.QUEUE, [merit, number * len(self.plan.functors) + self.number])
         padding = [0] * (queue_width(self.plan) - 4 - len(hints))
         entry = [*hints, *padding, merit, is_near.choose(f.state(State.ROUND).load() + 1, 0), self.number, number]
         (push_last if takes_turns(self.plan) else push)(f, Part.QUEUE, entry)

@@ -3,6 +3,7 @@
 import math
 
 from dyna_lite.arithmetic import COMPARISONS, LARGEST, SMALLEST
+from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.native.codegen import wide
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.codegen.values import (
@@ -30,6 +31,8 @@ def apply(f: FunctionBuilder, operator: str, *args: TypedValue) -> TypedValue:
             return TypedValue(Sort.TERM, same if operator == "==" else ~same)
         case "or":
             return TypedValue(Sort.TERM, holds(f, args[0]) | holds(f, args[1]))
+        case "len" | "concat":
+            raise NativeFallback  # the text of strings is kept in Python
     x, y = as_number(f, args[0]), as_number(f, args[-1])
     match operator:
         case _ if operator in COMPARISONS:
@@ -43,6 +46,10 @@ def apply(f: FunctionBuilder, operator: str, *args: TypedValue) -> TypedValue:
             return x._replace(value=(x.value * -1).at_least(x.value) if operator == "abs" else x.value * -1)
         case "exp" | "log" | "sqrt":
             return _function(f, operator, as_real(f, x, exactly=False))
+        case "mod" | "//":
+            return _floor_division(f, operator, x, y)
+        case "floor" | "ceil" | "round":
+            return _rounded(f, operator, x)
         case "divides":
             return TypedValue(Sort.TERM, _divides(f, x, y))
         case "quotient" if not x.is_real and not y.is_real:
@@ -97,6 +104,32 @@ def whole_power(f: FunctionBuilder, base: Value, exponent: Value) -> TypedValue:
         f.unless(rest.load().differs(0), done)
         square.store(_checked(f, "*", square.load(), square.load()))
     return TypedValue(Sort.INTEGER, result.load())
+
+
+def _rounded(f: FunctionBuilder, operator: str, x: TypedValue) -> TypedValue:
+    if not x.is_real:
+        return x
+    whole = f.external(f"llvm.{'rint' if operator == 'round' else operator}.f64", nearest(x))
+    f.fail_when(abs(whole) >= float(ATOMS), Status.FALLBACK)
+    return TypedValue(Sort.INTEGER, whole.convert(INT))
+
+
+def _floor_division(f: FunctionBuilder, operator: str, x: TypedValue, y: TypedValue) -> TypedValue:
+    """As in Python, the remainder has the divisor's sign."""
+    if x.is_real or y.is_real:
+        sort = Sort.REAL if Sort.REAL in (x.sort, y.sort) else Sort.MIXED
+        a, b = (nearest(as_real(f, each, exactly=True)) for each in (x, y))
+        for each in (a, b):
+            f.fail_when((abs(each) > 1e150) | ((abs(each) < 1e-150) & each.differs(0.0)), Status.FALLBACK)
+    else:
+        sort, a, b = Sort.INTEGER, x.value, y.value
+    f.reject_when(b.equals(0))
+    rest = a % b if sort is Sort.INTEGER else f.external("fmod", a, b)
+    quotient, is_off = (a - rest) / b, rest.differs(0) & ((rest < 0) ^ (b < 0))
+    if operator == "mod":
+        return TypedValue(sort, is_off.choose(rest + b, rest))
+    whole = quotient if sort is Sort.INTEGER else f.external("llvm.rint.f64", quotient)
+    return TypedValue(sort, is_off.choose(whole - 1, whole))
 
 
 def _divides(f: FunctionBuilder, factor: TypedValue, product: TypedValue) -> Value:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from dyna_lite.arithmetic import COMPARISONS
 from dyna_lite.engine.native.dense.lanes import Lanes, element_of, is_vector
 from dyna_lite.engine.native.llvm.ir import FLAG, INT, REAL, Operand, Value
-from dyna_lite.engine.plan.dense.affine import Affine
-from dyna_lite.engine.plan.dense.nests import stride_along
+from dyna_lite.engine.plan.dense.integers.affine import Affine
 from dyna_lite.engine.plan.dense.scaling import ZERO_EXPONENT
+from dyna_lite.engine.plan.dense.stages import stride_along
 from dyna_lite.engine.plan.dense.tensors import Expr, Op, Read, Tensor
 
 EXACT_BELOW = 2.0**53
@@ -60,6 +60,7 @@ class Point:
         self.shared, self.lanes, self.f, self.variables = shared, shared.lanes, shared.lanes.f, variables
         self.along: str | None = None
         self.mask: Value | None = None
+        self.predicate: Value | None = None  # for one point: whether its contribution counts
         self.fuses = False  # whether a product and a sum may share one rounding
         self.known: dict[tuple[Expr, str], Value] = {}
 
@@ -112,7 +113,8 @@ class Point:
         if read in self.shared.registers:
             return self.shared.registers[read].load(REAL)
         if stride == 0:
-            return self._address(read, True).load(element)
+            promise = ", !invariant.load !{}" if read.tensor.aggregator is None and read.tensor.is_static else ""
+            return self.f.emit(element, f"load {element}, {self._address(read, True)}{promise}")
         assert self.mask is not None
         if stride == -1:
             return lanes.reversed(

@@ -9,17 +9,17 @@ import platform
 import sys
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from functools import reduce
+from functools import partial, reduce
 
 from dyna_lite.engine.native.dense.expressions import EXACT_BELOW, Outcome, Placement, Point, Shared
 from dyna_lite.engine.native.dense.lanes import Lanes
 from dyna_lite.engine.native.dense.loops import LoopWriter
 from dyna_lite.engine.native.llvm import host
 from dyna_lite.engine.native.llvm.ir import FLAG, INT, POINTER, REAL, Function, Module, Value
-from dyna_lite.engine.plan.dense.affine import is_parameter
-from dyna_lite.engine.plan.dense.nests import Nest, Range, Sweep
-from dyna_lite.engine.plan.dense.polyhedra import needed, project
+from dyna_lite.engine.plan.dense.integers.affine import is_parameter
+from dyna_lite.engine.plan.dense.integers.polyhedra import needed, project
 from dyna_lite.engine.plan.dense.program import DenseProgram, Input
+from dyna_lite.engine.plan.dense.stages import Nest, Range, Sweep
 from dyna_lite.engine.plan.dense.tensors import Tensor
 
 # The bits of C's FE_INVALID, FE_OVERFLOW, FE_UNDERFLOW and FE_INEXACT. Elsewhere every stratum runs on the agenda.
@@ -129,7 +129,14 @@ class _KernelWriter:
             self.shared.placements[tensor] = Placement(base, list(map(point.affine, given.origins)), strides)
             if tensor.element == "i8":
                 continue
-            least, greatest = self._extremes(tensor, base, cells)
+            if tensor.element == REAL and not tensor.is_masked and tensor not in self.program.not_negative:
+                ends = f.variable(0.0), f.variable(0.0)
+                with f.when(~self._is_finite(base, cells), likely=False):
+                    for end, found in zip(ends, self._extremes(tensor, base, cells), strict=True):
+                        end.store(found)
+                least, greatest = (end.load(REAL) for end in ends)
+            else:
+                least, greatest = self._extremes(tensor, base, cells)
             if tensor in self.program.not_negative:
                 point.fail_when(least < 0, Outcome.FALLBACK)
             if tensor.span:
@@ -138,6 +145,23 @@ class _KernelWriter:
             else:
                 signs = least.equals(-math.inf), greatest.equals(math.inf)
         return signs
+
+    def _is_finite(self, base: Value, cells: Value) -> Value:
+        """The usual case, which is checked as fast as memory allows: an exponent of all ones is NaN or infinite."""
+        lanes, f = self.lanes, self.f
+        kind, step = lanes.vector_of(INT), 4 * lanes.count
+        largest, whole = lanes.local(lanes.spread(f.of(0))), cells / step
+
+        def take(start: Value, mask: Value) -> Value:
+            return lanes.binary("shl", lanes.load(lanes.address(base, INT, start), INT, mask), 1)
+
+        with f.count(0, whole) as number:
+            found = [take(number * step + k * lanes.count, lanes.spread(f.of(True, FLAG))) for k in range(4)]
+            largest.store(lanes.intrinsic("umax", largest.load(kind), reduce(partial(lanes.intrinsic, "umax"), found)))
+        with f.count(whole * 4, (cells + (lanes.count - 1)) / lanes.count) as number:
+            rest = take(number * lanes.count, lanes.compare("<", lanes.numbers, cells - number * lanes.count))
+            largest.store(lanes.intrinsic("umax", largest.load(kind), rest))
+        return ~lanes.any(lanes.compare("==", lanes.binary("lshr", largest.load(kind), 53), 0x7FF))
 
     def _extremes(self, tensor: Tensor, base: Value, cells: Value) -> tuple[Value, Value]:
         """One pass over an input, which also refuses NaN unless that marks its absent cells."""

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import reduce
+from functools import partial, reduce
+from itertools import takewhile
 
-from dyna_lite.arithmetic import Aggregator
+from dyna_lite.arithmetic import COMPARISONS, Aggregator
 from dyna_lite.engine.native.dense.expressions import Outcome, Point, Shared
 from dyna_lite.engine.native.dense.lanes import is_vector
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
-from dyna_lite.engine.plan.dense.affine import Affine, constant, level
-from dyna_lite.engine.plan.dense.nests import Guard, Load, Lookup, Nest, Range, Reduction, Stage, Sweep, Test
-from dyna_lite.engine.plan.dense.tensors import Op, Read, Tensor, ValueSort
+from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, level
+from dyna_lite.engine.plan.dense.stages import Guard, Interior, Load, Lookup, Nest, Range, Reduction, Stage, Sweep, Test
+from dyna_lite.engine.plan.dense.tensors import Expr, Op, Read, Tensor, ValueSort, parts
 
 _OPERATIONS = {
     Aggregator.SUM: ("+", 0.0),
@@ -21,6 +22,19 @@ _OPERATIONS = {
     Aggregator.OR: ("max", 0.0),
 }
 _Body = Callable[[list[Point]], None]
+
+
+def _is_total(expression: Expr) -> bool:
+    """Whether it is harmless to evaluate where a guard does not hold."""
+    return all(
+        part.name in ("+", "-", "negate", "abs", "min", "max") for part in parts(expression) if isinstance(part, Op)
+    )
+
+
+def _is_comparison(guard: Expr) -> bool:
+    return isinstance(guard, Read) or (
+        isinstance(guard, Op) and guard.name in COMPARISONS and all(map(_is_total, guard.args))
+    )
 
 
 class _Total:
@@ -65,15 +79,17 @@ class LoopWriter:
             else:
                 self._nest(step, point.inner())
 
-    def limits(self, loop: Range, point: Point) -> tuple[Value, Value]:
+    def limits(self, loop: Range, point: Point, within: Sequence[Value] = ()) -> tuple[Value, Value]:
         """The first value of a loop, and one past its last."""
 
         def floor(row: Affine) -> Value:
             value, divisor = point.affine(row.substituted({loop.name: constant(0)})), abs(row[loop.name])
             return value if divisor == 1 else (value - (value < 0).choose(divisor - 1, 0)) / divisor
 
-        first = reduce(Value.at_least, [floor(row) * -1 for row in loop.bounds if row[loop.name] > 0])
-        return first, reduce(Value.at_most, [floor(row) for row in loop.bounds if row[loop.name] < 0]) + 1
+        first = reduce(Value.at_least, [*within[:1], *(floor(row) * -1 for row in loop.bounds if row[loop.name] > 0)])
+        return first, reduce(
+            Value.at_most, [*within[1:], *(floor(row) + 1 for row in loop.bounds if row[loop.name] < 0)]
+        )
 
     @contextmanager
     def _counting(self, first: Value, stop: Value, step: int, polls: bool, short_of: int = 0) -> Iterator[Value]:
@@ -99,14 +115,48 @@ class LoopWriter:
         pairs = [(cell, Read(cell.tensor, (*here[:-1], here[-1] - 1))) for cell in cells]
         self.shared.registers |= {read: self.lanes.local(self.f.of(0.0)) for pair in pairs for read in pair}
         is_light = len(cells) == len(sweep.body) and not any(r.loops for nest in nests for r in nest.reductions)
-        with self._counting(first, stop, 1, polls=not (is_light and sweep.depth)) as number:
-            self.write(
-                sweep.body, point.inner(**{f"t{sweep.depth}": first + stop - 1 - number if sweep.descends else number})
-            )
+        name = f"t{sweep.depth}"
+
+        def turn(body: Sequence[Nest | Sweep], number: Value) -> None:
+            self.write(body, point.inner(**{name: first + stop - 1 - number if sweep.descends else number}))
             for cell, previous in pairs:
                 self.shared.registers[previous].store(self.shared.registers[cell].load(REAL))
+
+        if interior := sweep.interior:
+            turns = partial(turn, sweep.body), partial(turn, interior.body)
+            self._with_interior(Range(name, interior.bounds), point, (first, stop), 1, *turns)
+        else:
+            with self._counting(first, stop, 1, polls=not (is_light and sweep.depth)) as number:
+                turn(sweep.body, number)
         for read in (read for pair in pairs for read in pair):
             del self.shared.registers[read]
+
+    def _with_interior(
+        self,
+        interior: Range,
+        point: Point,
+        limits: tuple[Value, Value],
+        step: int,
+        anywhere: Callable[[Value], None],
+        inside: Callable[[Value], None],
+    ) -> None:
+        """A loop whose turns are `inside` wherever the interior's bounds hold for a whole step."""
+        f, (first, stop) = self.f, limits
+        low, high = self.limits(interior, point, limits)
+        for row in (row for row in interior.bounds if not row[interior.name]):
+            high = (point.affine(row) >= 0).choose(high, low)
+        self.ticks.increase((stop - first).at_least(0))
+        counter = f.variable(first)
+        with f.loop() as done:
+            with f.when(counter.load() >= low), f.loop() as past:
+                number = counter.load()
+                f.unless(number + step <= high, past)
+                inside(number)
+                counter.store(number + step)
+            number = counter.load()
+            f.unless(number < stop, done)
+            anywhere(number)
+            counter.store(number + step)
 
     def _nest(self, nest: Nest, point: Point) -> None:
         def cells(points: list[Point]) -> None:
@@ -116,10 +166,28 @@ class LoopWriter:
         stages = (*nest.loops, *(stage for each in nest.reductions for stage in (*each.entry, *each.loops)))
         point.fuses = nest.aggregator is Aggregator.SUM and not any(isinstance(stage, Guard) for stage in stages)
         has_sums = any(each.loops for each in nest.reductions)
-        with self.f.block() as skip:
-            self._stages(
-                nest.loops, [point], skip, cells, nest.vector, nest.block, (4, 2) if has_sums else (1,), has_sums
+
+        def with_interior(interior: Interior, points: list[Point]) -> None:
+            loop, (outer,) = nest.loops[-1], points
+            assert isinstance(loop, Range)
+            first, stop = self.limits(loop, outer)
+            self._poll()
+            self._with_interior(
+                Range(loop.name, interior.bounds),
+                outer,
+                (first, stop),
+                self.lanes.count,
+                lambda number: cells([self._vector(outer, loop.name, number, stop)]),
+                lambda number: self._define(interior.body[0], [self._vector(outer, loop.name, number, None)]),
             )
+
+        with self.f.block() as skip:
+            if nest.interior:
+                self._stages(nest.loops[:-1], [point], skip, partial(with_interior, nest.interior))
+            else:
+                self._stages(
+                    nest.loops, [point], skip, cells, nest.vector, nest.block, (4, 2) if has_sums else (1,), has_sums
+                )
 
     def _stages(
         self,
@@ -145,13 +213,14 @@ class LoopWriter:
                     width * self.lanes.count if stage.name == vector else self._block_size if stage.name == block else 1
                 )
                 narrower = widths[place + 1] * self.lanes.count if stage.name == vector and widths[place + 1 :] else 0
+                end_of_lanes = None if narrower >= step else stop  # what leaves a whole step over needs no mask
                 with (
                     self._counting(first, stop, step, polls and stage.name != vector, narrower) as value,
                     self.f.block() as end,
                 ):
                     if stage.name == vector:
                         inner = [
-                            self._vector(p, stage.name, value + k * self.lanes.count, stop)
+                            self._vector(p, stage.name, value + k * self.lanes.count, end_of_lanes)
                             for p in points
                             for k in range(width)
                         ]
@@ -166,10 +235,12 @@ class LoopWriter:
             return
         body(points)
 
-    def _vector(self, point: Point, name: str, start: Value, stop: Value) -> Point:
+    def _vector(self, point: Point, name: str, start: Value, stop: Value | None) -> Point:
         inner = point.inner(**{name: start})
         inner.along = name
-        inner.restrict(self.lanes.compare("<", self.lanes.numbers, stop - start))
+        inner.restrict(
+            self.f.of(True, FLAG) if stop is None else self.lanes.compare("<", self.lanes.numbers, stop - start)
+        )
         return inner
 
     def _stage(self, stage: Lookup | Test | Load | Guard, points: list[Point], skip: str) -> None:
@@ -235,7 +306,7 @@ class LoopWriter:
                 has_run.store(f.of(True, FLAG))
 
             with f.block() as skip:
-                self._stages(reduction.loops, points, skip, add, reduction.vector, widths=(2,))
+                self._stages(reduction.loops, points, skip, add, reduction.vector, widths=(2, 2))
             self.firings.increase(reduce(Value.__add__, active) * trips.load() * int(reduction.is_firing))
             with f.block() as end:
                 f.unless(trips.load() > 0 if reduction.vector else has_run.load(FLAG), end)
@@ -247,8 +318,20 @@ class LoopWriter:
                         value = point.arithmetic("*", value, point.real(reduction.factor), totals[0].is_integer)
                     give(number, point, value)
 
+        # A guard on data, such as whether two letters match, would be a branch that the processor cannot predict.
+        is_plain = not reduction.loops and outer[0].mask is None and nest.defines
+        tail = list(takewhile(lambda stage: isinstance(stage, Load | Guard), reversed(reduction.entry)))
+        guards = [each for each in tail if is_plain and isinstance(each, Guard) and _is_comparison(each.expression)]
+        guards = guards if _is_total(reduction.value) and len(guards) == sum(isinstance(e, Guard) for e in tail) else []
+
+        def predicated(points: list[Point]) -> None:
+            holds = points[0].predicate = reduce(Value.__and__, [points[0].flag(each.expression) for each in guards])
+            self.firings.increase(lanes.how_many(holds) * int(reduction.is_firing))
+            give(0, points[0], points[0].real(reduction.value))
+
         with f.block() as skip:
-            self._stages(reduction.entry, [point.inner() for point in outer], skip, entered)
+            stages = [stage for stage in reduction.entry if stage not in guards]
+            self._stages(stages, [point.inner() for point in outer], skip, predicated if guards else entered)
 
     def _across_lanes(self, point: Point, totals: Sequence[_Total]) -> Value:
         operation, is_integer, count = totals[0].operation, totals[0].is_integer, self.lanes.count
@@ -263,7 +346,12 @@ class LoopWriter:
         totals = [_Total(p, nest.aggregator, tensor, None if tensor.can_be_absent else tensor.initial) for p in points]
 
         def give(number: int, point: Point, value: Value) -> None:
-            totals[number].add(point, value, point.mask, overrides=nest.aggregator is Aggregator.LAST)
+            totals[number].add(
+                point,
+                value,
+                point.mask if point.predicate is None else point.predicate,
+                overrides=nest.aggregator is Aggregator.LAST,
+            )
 
         for reduction in nest.reductions:
             self._reduce(nest, reduction, points, give)

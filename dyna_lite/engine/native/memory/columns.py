@@ -86,6 +86,7 @@ class NativeRelation(Relation):
     """Holds a relation as rows of words. Each row begins with an item's arguments and its value."""
 
     is_bulk = is_on_agenda = True
+    grows = False
 
     def __init__(
         self,
@@ -132,7 +133,7 @@ class NativeRelation(Relation):
         if index not in self.indexes:
             room = min(MAX_DIRECT_CELLS, max(_ALWAYS_DIRECT_CELLS, 64 * len(self)))
             layout = bucket_layout(index, self.ranges, self.format, room, runs)
-            self.indexes[index] = layout.allocate(self.runtime.pool, len(self), 4 * len(self))  # buckets double
+            self.indexes[index] = layout.allocate(self.runtime.pool, len(self), len(self))
         return self.indexes[index]
 
     def select(self, fixed: Mapping[int, Term]) -> list[tuple[Key, Term]]:
@@ -154,6 +155,8 @@ class NativeRelation(Relation):
 
 class _GrowingRelation(NativeRelation):
     """Its indexes are hashed, and are built anew each time that it doubles."""
+
+    grows = True
 
     def __init__(self, runtime: Runtime, relation_type: RelationType, format_: Format) -> None:
         super().__init__(

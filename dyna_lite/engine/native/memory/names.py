@@ -25,6 +25,7 @@ class State(StrEnum):
     LEVEL_SIZE = auto()
     ROUND = auto()
     HINT = auto()
+    IS_SORTED = auto()  # whether items still wait until all that they need has been popped
     IS_SLOW = auto()
     IS_SOLVED = auto()
     HAS_DEFERRED_ERRORS = auto()

@@ -30,6 +30,12 @@ class RowLayout:
         return RowLayout(functor.arity, link, link + 1, places, width, pending)
 
 
+def goes_by_merit_alone(plan: Plan) -> bool:
+    return all(group.update is Update.ONCE or (group.best_first and not group.hints) for group in plan.groups)
+
+
 def queue_width(plan: Plan) -> int:
-    """Hints, merit, round, functor, row."""
+    """Hints, merit, round, functor and row; or just the merit, and the row and functor in one word."""
+    if goes_by_merit_alone(plan):
+        return 2
     return max((len(group.hints) for group in plan.groups), default=0) + 4

@@ -18,6 +18,7 @@ class PlanCache:
     def __init__(self) -> None:
         self.capacities: dict[Hashable, int] = {}  # the room that each container has needed so far
         self.code: dict[Hashable, tuple[ModuleBuilder, MachineCode]] = {}
+        self.widenings = 0  # how many calls in a row have used wide reals
         self._ranges: RangeAnalysis | None = None
         self._layouts: dict[Hashable, MemoryLayout] = {}
 

@@ -36,6 +36,8 @@ from dyna_lite.terms import Functor, Item, Term
 
 _FIRST_CAPACITY = 2**12
 _GROWTH = (16, 8, 3, 2, 1.5, 1.25)
+# After two calls in a row that needed wide reals, the next ones begin with them, up to this many.
+_WIDE_CALLS_BEFORE_RETRY = 16
 _CHEAP_BYTES = 2**26
 
 
@@ -51,6 +53,8 @@ class NativeEvaluator:
         self._cache = plan.caches[PlanCache]
         self.capacities = self._cache.capacities
         self.wide = any(columns.format.wide for columns in self.inputs.values())
+        self._guesses_wide = not self.wide and self._cache.widenings % _WIDE_CALLS_BEFORE_RETRY > 1
+        self.wide |= self._guesses_wide
         self._layout = self._cache.layout(plan, self.inputs, runtime.terms, self.wide, budget.bytes)
         self.indexes: dict[Index, Buckets] = {}
         self.own: dict[Hashable, Container] = {}
@@ -60,16 +64,18 @@ class NativeEvaluator:
         self._gatherer: Gatherer | None = None
 
     def run(self) -> Mapping[Functor, Relation]:
+        has_widened = False
         while (status := self._attempt()) is not Status.DONE:
             if status is Status.FULL:
                 self._grow()
             elif status is Status.WIDEN and not self.wide:
-                self.wide = True
+                self.wide = has_widened = True
                 self._layout = self._cache.layout(self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes)
             elif status in (Status.STOPPED, Status.TOO_MANY_ITEMS):
                 raise self._exceeded("time" if status is Status.STOPPED else "items")
             else:
                 raise NativeFallback
+        self._cache.widenings = self._cache.widenings + 1 if self._guesses_wide or has_widened else 0
         self.bytes = self._bytes_at(1)
         if self.bytes > self.budget.bytes:
             raise self._exceeded("memory")

@@ -27,7 +27,7 @@ class Buffers:
         self.containers: dict[Hashable, Container] = {}
         self.formats: dict[Functor, Format] = {}
         self.runs: dict[Index, Direction] = {}
-        self.unfilled: list[Index] = []  # indexes on finished relations
+        self.unfilled: dict[Index, bool] = {}  # indexes on finished relations, and whether those may yet grow
 
     def add_finished(
         self, relations: Mapping[Functor, NativeRelation], wanted: Iterable[Index], runs: Mapping[Index, Direction] = {}
@@ -38,7 +38,7 @@ class Buffers:
         for index in wanted:
             if index.functor in relations and index.paths:
                 self.add_index(index, relations[index.functor].buckets(index, runs.get(index)))
-                self.unfilled.append(index)
+                self.unfilled[index] = relations[index.functor].grows
 
     def add_index(self, index: Index, buckets: Buckets) -> None:
         self.containers |= buckets.named(index)
@@ -97,9 +97,9 @@ class Executable:
         return Status.DONE
 
 
-def _write_preparation(module: ModuleBuilder, unfilled: list[Index]) -> None:
+def _write_preparation(module: ModuleBuilder, unfilled: Mapping[Index, bool]) -> None:
     f = module.export("prepare")
     if Part.NODE_FINDER in module.containers:
         nodes.catch_up(f)
-    for index in unfilled:
-        indexes.catch_up(f, index)
+    for index, grows in unfilled.items():
+        (indexes.catch_up if grows or not index.free_columns else indexes.sort_into)(f, index)

@@ -10,8 +10,16 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 
-from dyna_lite.engine.plan.dense.affine import Affine, Terms, constant, coordinate, equal, is_parameter, variable
-from dyna_lite.engine.plan.dense.polyhedra import EMPTY, equations, is_empty, least, needed, project
+from dyna_lite.engine.plan.dense.integers.affine import (
+    Affine,
+    Terms,
+    constant,
+    coordinate,
+    equal,
+    is_parameter,
+    variable,
+)
+from dyna_lite.engine.plan.dense.integers.polyhedra import EMPTY, equations, is_empty, least, needed, project
 from dyna_lite.engine.plan.dense.tensors import NotDense, Statement, Tensor
 from dyna_lite.support.graphs import components
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.engine.plan.dense.affine import Affine, is_level, is_parameter, level, variable
 from dyna_lite.engine.plan.dense.domains import projected_domain
-from dyna_lite.engine.plan.dense.polyhedra import needed, project
+from dyna_lite.engine.plan.dense.integers.affine import Affine, is_level, is_parameter, level, variable
+from dyna_lite.engine.plan.dense.integers.polyhedra import needed, project
 from dyna_lite.engine.plan.dense.schedule import in_loop_variables
 from dyna_lite.engine.plan.dense.tensors import (
     Define,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.engine.plan.dense.affine import Affine, is_parameter
+from dyna_lite.engine.plan.dense.integers.affine import Affine, is_parameter
 from dyna_lite.engine.plan.dense.tensors import (
     Expr,
     Op,

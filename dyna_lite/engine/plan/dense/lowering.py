@@ -9,7 +9,8 @@ from typing import NamedTuple
 from dyna_lite.analysis.clauses import Apply, Clause, Condition, Constant, Equation, Expression, Slot, Structure, slots
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.arithmetic import COMPARISONS, Aggregator
-from dyna_lite.engine.plan.dense.affine import Affine, constant, equal, is_parameter, variable
+from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, equal, is_parameter, variable
+from dyna_lite.engine.plan.dense.integers.polyhedra import equations
 from dyna_lite.engine.plan.dense.patterns import (
     Compound,
     Hole,
@@ -23,7 +24,6 @@ from dyna_lite.engine.plan.dense.patterns import (
     shape_of,
     sort_of,
 )
-from dyna_lite.engine.plan.dense.polyhedra import equations
 from dyna_lite.engine.plan.dense.tensors import (
     Expr,
     NotDense,

@@ -2,12 +2,24 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
 
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.engine.plan.dense.affine import Affine, coordinate, is_level, is_parameter, level, variable
-from dyna_lite.engine.plan.dense.polyhedra import is_empty, needed, project
+from dyna_lite.engine.plan.dense.integers.affine import Affine, coordinate, is_level, is_parameter, level, variable
+from dyna_lite.engine.plan.dense.integers.polyhedra import is_empty, needed, project
+from dyna_lite.engine.plan.dense.interiors import interior_of
 from dyna_lite.engine.plan.dense.schedule import in_loop_variables
+from dyna_lite.engine.plan.dense.stages import (
+    Guard,
+    Load,
+    Lookup,
+    Nest,
+    Range,
+    Reduction,
+    Stage,
+    Sweep,
+    Test,
+    stride_along,
+)
 from dyna_lite.engine.plan.dense.tensors import (
     Define,
     Expr,
@@ -27,74 +39,6 @@ from dyna_lite.engine.plan.dense.tensors import (
 # Rough costs of one item's worth of a read, in a loop that takes vectors, if a scalar read costs 1.
 _CONTIGUOUS, _GATHERED, _BROADCAST, _SUMMING_LANES = 0.15, 1.0, 0.05, 0.25
 _TRIPS = 30  # of a typical loop
-
-
-class Range(NamedTuple):
-    """A loop. Each bound is a constraint that has its variable."""
-
-    name: str
-    bounds: Sequence[Affine]
-
-
-class Lookup(NamedTuple):
-    name: str
-    expression: Expr
-
-
-class Test(NamedTuple):
-    form: Affine
-
-
-class Load(NamedTuple):
-    """Reads an item, which must be present."""
-
-    read: Read
-
-
-class Guard(NamedTuple):
-    expression: Expr
-
-
-Stage: TypeAlias = Range | Lookup | Test | Load | Guard
-
-
-class Reduction(NamedTuple):
-    """Finds what one statement gives to the cells in hand: `value` is aggregated, and then multiplied by `factor`."""
-
-    entry: Sequence[Stage]
-    loops: Sequence[Stage]  # they begin with a Range, if there are any
-    value: Expr
-    factor: Expr
-    vector: str | None  # the innermost loop, if it takes vectors
-    is_firing: bool = True  # whether it is the use of a rule, for the statistics
-
-
-class Nest(NamedTuple):
-    target: Read
-    aggregator: Aggregator
-    defines: bool  # whether the reductions make up each cell's whole value; otherwise one is added to what is there
-    loops: Sequence[Stage]  # over the cells
-    vector: str | None  # the innermost of those, if it takes vectors
-    block: str | None  # the next, if several of its values are taken at once and share what they read
-    reductions: Sequence[Reduction]
-
-
-class Sweep(NamedTuple):
-    """A loop over the levels of some tensors. It has each one's bounds on its counter."""
-
-    depth: int
-    ranges: Sequence[Range]
-    body: Sequence["Nest | Sweep"]
-    descends: bool
-
-
-def stride_along(read: Read, name: str, varying: Sequence[str] = ()) -> int | None:
-    """How far apart the cells are for neighbouring values of a variable, if that is 0, 1 or -1."""
-    steps = [form[name] for form in read.index]
-    if any(form[each] for form in read.index for each in varying) or any(steps[:-1]):
-        return None
-    is_wrapped = len(read.tensor.windows) >= len(steps)
-    return 0 if not any(steps) else steps[-1] if abs(steps[-1]) == 1 and not is_wrapped else None
 
 
 def _stages(statement: Statement, order: Sequence[str], known: Sequence[Affine]) -> list[Stage]:
@@ -146,6 +90,7 @@ class NestPlanner:
     def __init__(self, known: Sequence[Affine]) -> None:
         self._known = known
         self._transposed: dict[tuple[Tensor, int], Tensor] = {}
+        self._cellwise: set[Tensor] = set()  # those that are computed one cell at a time
         self._copies: list[Nest] = []  # that the step in hand needs first
 
     def plan(self, steps: Sequence[Step]) -> list[Nest | Sweep]:
@@ -161,9 +106,16 @@ class NestPlanner:
             shadows = [project(t.domain, lambda name: name in names or is_parameter(name)) for t in step.tensors]
             bounds = [[row.substituted(names) for row in rows if row[f"c{step.depth}"]] for rows in shadows]
             ranges = [Range(f"t{step.depth}", needed(each, self._known)) for each in bounds if each]
+            body = [nest for each in step.body for nest in self._step(each)]
+            cells = [
+                each
+                for each in body
+                if isinstance(each, Nest) and each.defines and each.target.tensor.rank == step.depth + 1
+            ]
+            is_plain = len(cells) == len(body) and not step.descends
             if ranges:
                 yield Sweep(
-                    step.depth, ranges, [nest for each in step.body for nest in self._step(each)], step.descends
+                    step.depth, ranges, body, step.descends, interior_of(cells, self._known) if is_plain else None
                 )
         elif isinstance(step, Update):
             yield from self._update(*step)
@@ -181,13 +133,21 @@ class NestPlanner:
         statements = [s for s in cell.tensor.statements if s.target == cell and not is_empty((*s.bounds, *known))]
         if aggregator is not Aggregator.LAST:  # what waits for the cell just before comes last
             before = (*cell.index[:-1], cell.index[-1] - 1) if cell.index else None
-            statements.sort(key=lambda each: any(read.index == before for read in each.reads))
+            statements.sort(
+                key=lambda each: any(
+                    read.index == before or (read.index == cell.index and read.tensor in self._cellwise)
+                    for read in each.reads
+                )
+            )
+        if depth == cell.tensor.rank:
+            self._cellwise.add(cell.tensor)
         axes = [f"h{axis}" for axis in range(depth, cell.tensor.rank)]
         vector, block, reductions = self._choose(statements, axes, axes[-1] if axes else None, aggregator, known)
         order = [*(each for each in axes[:-1] if each != block), *filter(None, [block]), *axes[-1:]]
         loops = _stages(Statement(cell, 0.0, tuple(cell.bounds)), order, self._known)
         block = None if block and _mentions(loops[-1], [block]) else block
-        return Nest(cell, aggregator, True, loops, vector, block, reductions)
+        nest = Nest(cell, aggregator, True, loops, vector, block, reductions)
+        return nest._replace(interior=interior_of([nest._replace(loops=())], known)) if vector and depth else nest
 
     def _update(self, statement: Statement, aggregator: Aggregator) -> Iterator[Nest]:
         if is_empty((*statement.bounds, *statement.facts, *self._known)):

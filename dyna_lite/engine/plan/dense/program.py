@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.engine.plan.dense.adjoints import Differentiator
-from dyna_lite.engine.plan.dense.affine import Affine, constant, coordinate, is_parameter, variable
 from dyna_lite.engine.plan.dense.domains import Parameters, infer_domains, restrict_to_demand
 from dyna_lite.engine.plan.dense.folding import folded
+from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, coordinate, is_parameter, variable
 from dyna_lite.engine.plan.dense.logs import in_linear_space
 from dyna_lite.engine.plan.dense.lowering import Source, lower_stratum
-from dyna_lite.engine.plan.dense.nests import Nest, NestPlanner, Sweep
+from dyna_lite.engine.plan.dense.nests import NestPlanner
 from dyna_lite.engine.plan.dense.patterns import Hole, Shape, shape_of
 from dyna_lite.engine.plan.dense.scaling import Scaler
 from dyna_lite.engine.plan.dense.schedule import Scheduler, dependent_groups, in_loop_variables
+from dyna_lite.engine.plan.dense.stages import Nest, Sweep
 from dyna_lite.engine.plan.dense.tensors import (
     Assumptions,
     Define,

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.engine.plan.dense.affine import Affine, level, variable
 from dyna_lite.engine.plan.dense.domains import projected_domain
 from dyna_lite.engine.plan.dense.folding import only_for
+from dyna_lite.engine.plan.dense.integers.affine import Affine, level, variable
 from dyna_lite.engine.plan.dense.schedule import in_loop_variables
 from dyna_lite.engine.plan.dense.tensors import (
     Define,

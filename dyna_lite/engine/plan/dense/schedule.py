@@ -11,9 +11,9 @@ from dataclasses import replace
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from dyna_lite.engine.plan.dense.affine import Affine, coordinate, equal, is_parameter, variable
 from dyna_lite.engine.plan.dense.domains import projected_domain
-from dyna_lite.engine.plan.dense.polyhedra import EMPTY, equations, implies, least, needed
+from dyna_lite.engine.plan.dense.integers.affine import Affine, coordinate, equal, is_parameter, variable
+from dyna_lite.engine.plan.dense.integers.polyhedra import EMPTY, equations, implies, least, needed
 from dyna_lite.engine.plan.dense.tensors import (
     Define,
     Expr,

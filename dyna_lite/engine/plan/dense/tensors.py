@@ -11,7 +11,7 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple, TypeAlias
 
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.engine.plan.dense.affine import Affine, coordinate, is_level, is_parameter, names_in, variable
+from dyna_lite.engine.plan.dense.integers.affine import Affine, coordinate, is_level, is_parameter, names_in, variable
 
 
 class NotDense(Exception):

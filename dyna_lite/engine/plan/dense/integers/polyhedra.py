@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
-from dyna_lite.engine.plan.dense.affine import Affine, Terms, combined, names_in, variable
+from dyna_lite.engine.plan.dense.integers.affine import Affine, Terms, combined, names_in, variable
 
 _Rows = dict[Terms, int]
 _MOST_ROWS = 300  # past this, derived constraints are dropped, which only loses precision

@@ -1,0 +1,4 @@
+"""Reasons about integer points.
+
+Read `affine`, then `polyhedra`.
+"""
