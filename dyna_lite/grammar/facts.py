@@ -18,6 +18,7 @@ from dyna_lite.analysis.input_schema import (
     Scale,
 )
 from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.backend.relation import OutlinedFacts
 from dyna_lite.engine.run.engine import Backend, Engine, Facts
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.model import FreshNames, Grammar, Nonterminal, Production
@@ -83,7 +84,9 @@ class FactEncoder:
                 raise DynaError(
                     "the empty sentence needs the grammar's own start symbol, or a program that reads empty/1"
                 )
-        return {functor: facts[functor] for functor in self.varying}
+        given = OutlinedFacts({functor: facts[functor] for functor in self.varying})
+        given.outline, given.symbols = len(words), {WORD: words} if words else {}
+        return given
 
     def _rules(self, grammar: Grammar) -> Weights:
         schema = self._schema

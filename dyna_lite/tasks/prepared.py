@@ -110,7 +110,9 @@ class PreparedProgram:
         return self._stopping[goal].run(self.facts(words, given))
 
     def facts(self, words: Sequence[str] | None, given: Given) -> Mapping[Functor, Mapping[Key, Term] | Relation]:
-        return given if words is None else {**self.encoder.sentence(words), **given}
+        if words is None:
+            return given
+        return {**self.encoder.sentence(words), **given} if given else self.encoder.sentence(words)
 
 
 def log_of_goal(chart: Chart) -> float:

@@ -23,8 +23,10 @@ class StratumEvaluator(Protocol):
     """Evaluates one stratum on one set of inputs. Each back end has a class of this shape."""
 
     stratum: Stratum
-    work: Work
     bytes: int
+
+    @property
+    def work(self) -> Work: ...
 
     @property
     def plan(self) -> Plan: ...

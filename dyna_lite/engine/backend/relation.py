@@ -1,12 +1,12 @@
 """Defines finished relations, which strata hand to one another."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 from dyna_lite.analysis.types import Kind, RelationType, measure
 from dyna_lite.engine.plan.cache import Caches
-from dyna_lite.terms import Key, Term
+from dyna_lite.terms import Functor, Key, Term
 
 
 class Relation(ABC):
@@ -95,3 +95,12 @@ class AppendOnlyRelation(Relation):
 
     def select(self, fixed: Mapping[int, Term]) -> Iterable[tuple[Key, Term]]:
         return [pair for part in self.parts for pair in part.select(fixed)]
+
+
+class OutlinedFacts(dict[Functor, Mapping[Key, Term]]):
+    """Holds facts that differ from others of the same `outline` only in `symbols`: the strings that are the first
+    arguments of some functors' facts, in order. Two sentences of one length are so alike."""
+
+    __slots__ = ("outline", "symbols")
+    outline: Hashable
+    symbols: Mapping[Functor, Sequence[str]]

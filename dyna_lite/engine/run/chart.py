@@ -40,6 +40,10 @@ class Chart:
     ) -> None:
         self.relations, self.strata, self.defined, self._lock = relations, strata, defined, lock
 
+    def copy(self) -> "Chart":
+        """Another handle on the same relations."""
+        return Chart(self.relations, self.strata, self.defined, self._lock)
+
     @cached_property
     def _evaluators(self) -> dict[Functor, StratumEvaluator]:
         return {functor: each.evaluator for each in self.strata for functor in each.evaluator.stratum.functors}

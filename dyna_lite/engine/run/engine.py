@@ -13,10 +13,11 @@ from dyna_lite.analysis.lower import Stratum, lower
 from dyna_lite.analysis.stopping import awaiting
 from dyna_lite.engine.backend.limits import Budget, Limits
 from dyna_lite.engine.backend.protocol import CompileThresholdReached, NativeFallback, StratumEvaluator
-from dyna_lite.engine.backend.relation import AppendOnlyRelation, DictRelation, Relation
+from dyna_lite.engine.backend.relation import AppendOnlyRelation, DictRelation, OutlinedFacts, Relation
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.python import agenda
 from dyna_lite.engine.run.chart import Chart, Evaluated
+from dyna_lite.engine.run.replays import Replays
 from dyna_lite.support.errors import DynaError, DynaWarning, LimitError
 from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.terms import Functor, Key, Term
@@ -84,6 +85,8 @@ class Engine:
         self._first_varying = sum(stratum.functors[0] not in self._varying for stratum in self._strata)
         self._static_evaluated: list[Evaluated] | None = None
         self.wanted, self.folds = wanted, folds
+        self._replays, self._is_recording = Replays(), False
+        self._is_sparse = False  # whether the static facts alone rule dense kernels out
         self._dense: dict[int, DenseRunner] = {}
         self._may_be_dense = backend != "python" and ordered and not until
         self._plans: dict[object, Plan] = {}
@@ -97,7 +100,7 @@ class Engine:
             for stratum in self._strata:
                 for functor in stratum.functors:
                     self._static.pop(functor, None)
-            self._static_evaluated = None
+            self._static_evaluated, self._replays, self._is_sparse = None, Replays(), False
 
     @cached_property
     def _runtime(self) -> "Runtime":
@@ -115,7 +118,12 @@ class Engine:
 
     def run_if_dense(self, facts: Mapping[Functor, Mapping[Key, Term] | Relation]) -> Chart | None:
         """None, after little work, unless all that depends on the facts runs in dense kernels."""
-        return self._run(facts, only_dense=True)
+        if self._is_sparse:
+            return None
+        chart = self._run(facts, only_dense=True)
+        first = self._strata[self._first_varying : self._first_varying + 1]
+        self._is_sparse = not chart and any(runner.reads_sparse(self._static, first) for runner in self._dense.values())
+        return chart
 
     def _start(
         self, facts: Mapping[Functor, Mapping[Key, Term] | Relation] | None
@@ -133,10 +141,38 @@ class Engine:
         return relations, evaluated, budget
 
     def _run(self, facts: Mapping[Functor, Mapping[Key, Term] | Relation] | None, only_dense: bool) -> Chart | None:
+        is_outlined = type(facts) is OutlinedFacts and not only_dense and not self._awaited
+        if is_outlined and isinstance(facts, OutlinedFacts):
+            with self._lock:
+                if chart := self._replays.run(facts, Budget(self.limits)) or self._recorded(facts):
+                    return chart
         relations, evaluated, budget = self._start(facts)
         if not self._run_strata(self._first_varying, len(self._strata), relations, evaluated, budget, only_dense):
             return None
+        if is_outlined and isinstance(facts, OutlinedFacts):
+            self._replays.note(facts, evaluated[self._first_varying :], budget)
         return Chart(relations, evaluated, self.lowered.defined, self._lock)
+
+    def _recorded(self, facts: OutlinedFacts) -> Chart | None:
+        """Run on the agenda, in memory that is kept for the next facts of this outline."""
+        if not self._replays.wants(facts) or any(self.lowered.supplied_as[f] != f for f in facts.symbols):
+            return None
+        from dyna_lite.engine.native.memory.columns import UNKNOWN, native_relation
+
+        relations, evaluated, budget = self._start(facts)
+        given = [self.lowered.supplied_as[functor] for functor in facts if facts[functor]]
+        inputs = {functor: native_relation(self._runtime, functor, relations[functor]) for functor in given}
+        for functor, relation in inputs.items():
+            relation.fix_ranges([UNKNOWN, *relation.ranges[1:]] if functor in facts.symbols else relation.ranges)
+        relations |= inputs
+        self._is_recording = True
+        try:
+            self._run_strata(self._first_varying, len(self._strata), relations, evaluated, budget, only_dense=False)
+        finally:
+            self._is_recording = False
+        chart = Chart(relations, evaluated, self.lowered.defined, self._lock)
+        self._replays.record(facts, self._runtime, inputs, evaluated[self._first_varying :], chart)
+        return chart
 
     def differentiate(
         self, facts: Mapping[Functor, Mapping[Key, Term] | Relation], target: Functor, shapes: Mapping[Functor, Any]
@@ -156,7 +192,7 @@ class Engine:
         budget: Budget,
         only_dense: bool,
     ) -> bool:
-        position, may_be_dense = start, self._may_be_dense
+        position, may_be_dense = start, self._may_be_dense and not self._is_recording
         while position < stop:
             stratum, taken = self._strata[position], 1
             reason = self._why_compile(stratum, relations)
@@ -277,7 +313,9 @@ class Engine:
     def _compiled(self, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget) -> StratumEvaluator:
         from dyna_lite.engine.native.runtime import evaluator
 
-        return evaluator.NativeEvaluator(self._runtime, plan, inputs, budget, plan.functors[0] in self._varying)
+        return evaluator.NativeEvaluator(
+            self._runtime, plan, inputs, budget, plan.functors[0] in self._varying, self._is_recording
+        )
 
 
 def may_compile(backend: Backend) -> bool:

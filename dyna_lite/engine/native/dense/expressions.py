@@ -185,7 +185,7 @@ class Point:
     def arithmetic(self, name: str, left: Operand, right: Operand, is_integer: bool) -> Value:
         lanes = self.lanes
         if name in ("min", "max"):
-            return lanes.select(lanes.compare("<" if name == "min" else ">", right, left), right, left)
+            return lanes.intrinsic(f"{name}num", left, right, flags="nnan nsz")
         result = lanes.binary(_INSTRUCTIONS[name] + " contract" * self.fuses, left, right)
         if is_integer and self.shared.checks_integers:
             self.fail_when(lanes.compare(">=", lanes.intrinsic("fabs", result), EXACT_BELOW), Outcome.FALLBACK)

@@ -72,9 +72,9 @@ class Lanes:
     def _suffix(self, value: Value) -> str:
         return f"v{self.count}" * is_vector(value) + _INTRINSIC_NAMES[element_of(value)]
 
-    def intrinsic(self, name: str, *operands: Operand) -> Value:
+    def intrinsic(self, name: str, *operands: Operand, flags: str = "") -> Value:
         args = self.alike(*operands)
-        return self.f.external(f"llvm.{name}.{self._suffix(args[0])}", *args, result=args[0].type)
+        return self.f.external(f"llvm.{name}.{self._suffix(args[0])}", *args, result=args[0].type, flags=flags)
 
     def any(self, flag: Value) -> Value:
         return (

@@ -84,6 +84,10 @@ class DenseRunner:
             return 0, None
         return len(segment.request.strata), segment.run(views[: len(segment.request.kinds)], budget, shapes)
 
+    def reads_sparse(self, relations: Mapping[Functor, Relation], strata: Sequence[Stratum]) -> bool:
+        read = (functor for stratum in strata for functor in stratum.inputs if functor in relations)
+        return any(view_of(self._runtime, functor, relations[functor]) is None for functor in read)
+
     def _has_loops(self, start: int) -> bool:
         """Whether the strata do more than pass over an input once, which would not repay making an array of it."""
         clauses = ((s, clause) for s in self._strata[start:] for clause in s.clauses)

@@ -193,9 +193,9 @@ class Function:
         cell.store(initial)
         return cell
 
-    def external(self, name: str, *args: Value, result: str = REAL) -> Value:
+    def external(self, name: str, *args: Value, result: str = REAL, flags: str = "") -> Value:
         self.module.declarations[name] = f"declare {result} @{name}({', '.join(arg.type for arg in args)})"
-        call = f"call {result} @{name}({', '.join(map(str, args))})"
+        call = f"call {flags} {result} @{name}({', '.join(map(str, args))})"
         if result == "void":
             self.write(call)
             return self.of(0)

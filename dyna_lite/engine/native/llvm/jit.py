@@ -27,6 +27,9 @@ class MachineCode:
         self._engine.finalize_object()
         self._functions: dict[str, Callable[[Any], int]] = {}
 
+    def address(self, name: str) -> int:
+        return int(self._engine.get_function_address(name))
+
     def function(self, name: str, keeps_lock: bool = False) -> Callable[[Any], int]:
         """Valid for as long as this object lives. With `keeps_lock`, it is entered with Python's global lock held."""
         if name not in self._functions:

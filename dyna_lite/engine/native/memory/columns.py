@@ -35,6 +35,7 @@ UNKNOWN: Range = (-math.inf, math.inf)
 MAX_DIRECT_CELLS = 2**24
 _ALWAYS_DIRECT_CELLS = 2**20
 _FEW_ROWS = 200
+_PLAIN_REAL = Format(Sort.REAL)
 
 
 class Runtime:
@@ -86,7 +87,7 @@ class NativeRelation(Relation):
     """Holds a relation as rows of words. Each row begins with an item's arguments and its value."""
 
     is_bulk = is_on_agenda = True
-    grows = False
+    grows = _is_refilled = False
 
     def __init__(
         self,
@@ -118,6 +119,10 @@ class NativeRelation(Relation):
             self._ranges = [*found, UNKNOWN][: self.arity + 1]
         return self._ranges
 
+    def fix_ranges(self, ranges: Sequence[Range]) -> None:
+        """Have its indexes suit whatever rows within these ranges it may hold later."""
+        self._ranges, self._is_refilled = ranges, True
+
     @property
     def is_dense(self) -> bool:
         return len(self) > _FEW_ROWS and self.arity > 1 and 2 * len(self) > cells_for(self.ranges[: self.arity])
@@ -133,10 +138,15 @@ class NativeRelation(Relation):
         if index not in self.indexes:
             room = min(MAX_DIRECT_CELLS, max(_ALWAYS_DIRECT_CELLS, 64 * len(self)))
             layout = bucket_layout(index, self.ranges, self.format, room, runs)
-            self.indexes[index] = layout.allocate(self.runtime.pool, len(self), len(self))
+            pool, size = (
+                (Pool(keeps=False), self.rows.capacity) if self._is_refilled else (self.runtime.pool, len(self))
+            )
+            self.indexes[index] = layout.allocate(pool, size, size)
         return self.indexes[index]
 
     def select(self, fixed: Mapping[int, Term]) -> list[tuple[Key, Term]]:
+        if not self.arity and self.format == _PLAIN_REAL:  # the usual question, so it is spared numpy
+            return [((), self.rows.first_real())] if len(self.rows) else []
         records = self.rows.records
         try:
             for column, term in fixed.items():

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import struct
 from collections.abc import Callable, Hashable, Sequence
 from enum import IntEnum
 from functools import partial
@@ -78,6 +79,9 @@ class Vector:
     def records(self) -> Words:
         """A view, good only while this vector lives and does not grow."""
         return self._buffer[: len(self) * self.shape].reshape(len(self), self.shape)
+
+    def first_real(self) -> float:
+        return float(struct.unpack_from("d", self._buffer.data)[0])
 
     def bytes_for(self, count: int) -> int:
         return count * self.shape * WORD_BYTES

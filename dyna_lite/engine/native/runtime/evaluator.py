@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Hashable, Mapping
 from decimal import Decimal
+from functools import cached_property
 
 from dyna_lite.engine.backend.limits import Budget, Work
 from dyna_lite.engine.backend.protocol import NativeFallback
@@ -43,11 +44,22 @@ _CHEAP_BYTES = 2**26
 
 class NativeEvaluator:
     def __init__(
-        self, runtime: Runtime, plan: Plan, inputs: Mapping[Functor, Relation], budget: Budget, recurs: bool
+        self,
+        runtime: Runtime,
+        plan: Plan,
+        inputs: Mapping[Functor, Relation],
+        budget: Budget,
+        recurs: bool,
+        is_recorded: bool = False,
     ) -> None:
-        """`recurs` if the stratum will run again, on other facts. Otherwise its scratch memory is not kept."""
+        """`recurs` if the stratum will run again, on other facts. Otherwise its scratch memory is not kept.
+
+        If it `is_recorded`, it keeps its containers for a replay, and lays them out for any facts of the same outline.
+        """
+        self._is_recorded = is_recorded
+        self.executable: Executable | None = None
         self.runtime, self.plan, self.budget = runtime, plan, budget
-        self._pool = runtime.pool if recurs else Pool(keeps=False)
+        self._pool = runtime.pool if recurs and not is_recorded else Pool(keeps=False)
         read = {goal.functor for typed in plan.live for goal in typed.clause.goals}
         self.inputs = {f: native_relation(runtime, f, relation) for f, relation in inputs.items() if f in read}
         self._cache = plan.caches[PlanCache]
@@ -59,7 +71,7 @@ class NativeEvaluator:
         self.indexes: dict[Index, Buckets] = {}
         self.own: dict[Hashable, Container] = {}
         self.outputs: dict[Functor, NativeRelation] = {}
-        self.stratum, self.work = plan.stratum, Work()
+        self.stratum = plan.stratum
         self.bytes = 0
         self._gatherer: Gatherer | None = None
 
@@ -80,12 +92,24 @@ class NativeEvaluator:
         if self.bytes > self.budget.bytes:
             raise self._exceeded("memory")
         self.outputs = {functor: self._finished(functor) for functor in self.plan.functors}
-        self.work.items = sum(map(len, self.outputs.values()))
+        if self._is_recorded:
+            return self.outputs
+        self.work, self.executable = self.work, None  # counted before the frame goes
         for container in self.own.values():
             if isinstance(container, WordMap):
                 container.is_clean = True
         self.own, self.indexes = {}, {}
         return self.outputs
+
+    @cached_property
+    def work(self) -> Work:
+        assert self.executable
+        return Work(sum(map(len, self.outputs.values())), self.executable[State.POPS], self.executable[State.FIRINGS])
+
+    def forget_results(self) -> None:
+        """After a replay has filled its containers anew."""
+        self._gatherer = None
+        vars(self).pop("work", None)
 
     def firings(self, head: Item, near_best: bool) -> list[Firing]:
         if self._gatherer is None:
@@ -122,6 +146,7 @@ class NativeEvaluator:
             self.own |= self.indexes[index].named(index)
 
     def _attempt(self) -> Status:
+        self.executable = None
         self._allocate()
         memory = Buffers(self.wide)
         memory.add_finished(self.inputs, self.plan.indexes, self._layout.runs)
@@ -149,7 +174,7 @@ class NativeEvaluator:
             status = executable.call("run", should_stop=self.budget.should_stop)
         if status is Status.IMPROVES_FOREVER:
             raise convergence.improves_forever(self.plan, self._culprit(executable))
-        self.work = Work(0, executable[State.POPS], executable[State.FIRINGS])
+        self.executable = executable
         return status
 
     def _item(self, functor: Functor, row: int) -> Item:
@@ -218,6 +243,8 @@ class NativeEvaluator:
             rows.extend(kept)
         format_, ranges = self._layout.formats[functor], self._layout.ranges[functor]
         columns = NativeRelation(self.runtime, self.plan.relation_types[functor], rows, format_, ranges)
+        if self._is_recorded:
+            columns.fix_ranges(ranges)
         for index, buckets in self.indexes.items():
             if index.functor == functor and not has_gaps:
                 buckets.directory.descriptor[Field.FILLED] = len(rows)

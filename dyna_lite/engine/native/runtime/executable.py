@@ -10,7 +10,7 @@ from dyna_lite.engine.native.codegen.builders import ModuleBuilder, Status
 from dyna_lite.engine.native.llvm import jit
 from dyna_lite.engine.native.memory.columns import Buckets, NativeRelation, Runtime
 from dyna_lite.engine.native.memory.names import Part, State
-from dyna_lite.engine.native.memory.storage import Container, address_of
+from dyna_lite.engine.native.memory.storage import Container, Words, address_of
 from dyna_lite.engine.native.memory.vector_loops import Direction
 from dyna_lite.engine.native.memory.words import Format
 from dyna_lite.engine.native.runtime.cache import PlanCache
@@ -67,9 +67,10 @@ class Executable:
             _write_preparation(module, memory.unfilled)
             compiled[key] = module, jit.load(module.text())
             module.functions.clear()
-        self._module, self._code = compiled[key]
+        self._module, self.code = compiled[key]
         self._frame = np.zeros(self._module.size + 1, np.int64)
-        self._address = address_of(self._frame)
+        self.address = address_of(self._frame)
+        self._initial: Words | None = None
         for constant, offset in self._module.constants.items():
             self._frame[offset] = (
                 self._terms.functor_number(constant) if isinstance(constant, Functor) else self._terms.encode(constant)
@@ -77,10 +78,20 @@ class Executable:
 
     def __getitem__(self, name: State | tuple[State, Hashable]) -> int:
         offset = self._module.offsets.get(name if isinstance(name, tuple) else (name,))
-        return 0 if offset is None else int(self._frame[offset])
+        return 0 if offset is None else self._frame.item(offset)
 
     def __setitem__(self, name: State | tuple[State, Hashable], word: int) -> None:
         self._frame[self._module.offsets.get(name if isinstance(name, tuple) else (name,), -1)] = word
+
+    def uses(self, container: Part) -> bool:
+        return container in self._module.containers
+
+    def initial_frame(self, should_stop: Callable[[], bool]) -> Words:
+        """The frame as the first call found it, but with another function to poll."""
+        assert self._initial is not None
+        frame = self._initial.copy()
+        frame[self._module.offsets.get((State.POLL,), -1)] = id(should_stop)
+        return frame
 
     def call(self, *names: str, should_stop: Callable[[], bool] = lambda: False) -> Status:
         """Run functions until one fails."""
@@ -91,8 +102,10 @@ class Executable:
             else:
                 container = self.memory.containers[name]
             self._frame[offset] = container.address
+        if self._initial is None:
+            self._initial = self._frame.copy()
         for function in ("prepare", *names):
-            if status := self._code.function(function, keeps_lock=True)(self._address):
+            if status := self.code.function(function, keeps_lock=True)(self.address):
                 return Status(status)
         return Status.DONE
 
