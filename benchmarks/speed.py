@@ -23,9 +23,9 @@ class Stopwatch:
         self.seconds = 0.0
         call = Executable.call
 
-        def timed(machine: Executable, *names: str) -> object:
+        def timed(machine: Executable, *names: str, **options: object) -> object:
             start = time.perf_counter()
-            status = call(machine, *names)
+            status = call(machine, *names, **options)
             self.seconds += time.perf_counter() - start
             return status
 

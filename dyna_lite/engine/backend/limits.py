@@ -36,8 +36,8 @@ class Budget:
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self.items = int(min(limits.max_items, 2**62))
-        self.bytes = int(min(limits.max_memory * MEGABYTE, 2**62))
+        self.items = int(limits.max_items) if limits.max_items < 2**62 else 2**62
+        self.bytes = int(limits.max_memory * MEGABYTE) if limits.max_memory < 2**40 else 2**62
         self.deadline = time.monotonic() + limits.max_time
         self.until: Key | None = None  # the item at which a plan that stops early does so
 

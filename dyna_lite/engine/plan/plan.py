@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
-from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Goal, Slot, slots
+from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, Goal, Slot, path_to, slots
 from dyna_lite.analysis.difference_constraints import DifferenceConstraints
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.analysis.order import infer_order
 from dyna_lite.analysis.types import ClauseTypes, RelationType, infer
-from dyna_lite.analysis.updates import Group, Update, change_in, choose_updates
+from dyna_lite.analysis.updates import Group, Update, carries_value, change_in, choose_updates
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.cache import Caches
 from dyna_lite.engine.plan.joins import Join, JoinContext
@@ -70,6 +70,24 @@ class Plan:
         if group is None or others or self.order.axes or group.hints or group.best_first or not is_linear:
             return False
         return group.update is Update.PROPAGATE and all(self.aggregators[f] is not Aggregator.OR for f in own)
+
+    def has_signed_cycles(self, functor: Functor) -> bool:
+        """Whether a sum can come round a cycle of its level with its sign changed. Passing changes on may then settle in
+        one order and not in another, so only the exact solver can say whether the series has a limit."""
+        for edge in self.order.inner:
+            clause = edge.typed.clause
+            if (
+                edge.head in self.group(functor).functors
+                and clause.aggregator is Aggregator.SUM
+                and carries_value(edge)
+            ):
+                for operation, side in path_to(edge.goal.value, clause.value):
+                    is_scaled = (
+                        operation.operator in ("*", "/") and edge.typed.bounds(operation.args[-1 - side]).low < 0
+                    )
+                    if is_scaled or operation.operator == "negate" or (operation.operator == "-" and side):
+                        return True
+        return False
 
     def group(self, functor: Functor) -> Group:
         return self.groups[self.order.rank[functor]]

@@ -42,6 +42,7 @@ class _Part:
     aggregator: Aggregator
     store: Store
     pending: dict[Key, Any] = field(default_factory=dict)  # contributions that the store does not yet show
+    is_signed: bool = False
     first: list[Runner] = field(default_factory=list)
     later: list[Runner] = field(default_factory=list)
     across: list[Runner] = field(default_factory=list)
@@ -88,7 +89,7 @@ class Interpreter(KernelContext):
             self._compile(part)
 
     def _compile(self, part: _Part) -> None:
-        triggers = self.plan.triggers[part.functor]
+        triggers, part.is_signed = self.plan.triggers[part.functor], self.plan.has_signed_cycles(part.functor)
         part.across = [self._runner(kernel, within=False) for kernel in triggers.across]
         for kernel in triggers.within:
             runner = self._runner(kernel, within=True)
@@ -301,6 +302,7 @@ class Interpreter(KernelContext):
         change, old = part.pending.pop(key), part.store.values.get(key)
         new = change
         if old is not None and part.aggregator.is_sum:
+            self.is_slow |= part.is_signed
             new = part.aggregator.operations[1](old, change)
             if new == old or (
                 part.aggregator is Aggregator.LOG_SUM and change < arithmetic.subtract(old, convergence.NEGLIGIBLE_LOG)

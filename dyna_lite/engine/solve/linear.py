@@ -1,6 +1,7 @@
 """Sums a geometric series of matrices, (1 + A + A^2 + ...) b, or finds that it diverges."""
 
 import heapq
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,10 @@ def solve_geometric(rows: list[dict[int, float]], right: Vector) -> Vector:
         entry > (column == number) + 1e-15 for number, row in enumerate(rows) for column, entry in row.items()
     )
     if is_signed:
+        with suppress(NotConvergent):  # a series that converges without its signs does so with them, and stays sparse
+            unsigned = [{c: (c == n) - abs((c == n) - entry) for c, entry in row.items()} for n, row in enumerate(rows)]
+            solve_geometric(unsigned, right)
+            return _solve(rows, right[:, None].copy())[:, 0]
         matrix = _dense(rows, list(range(len(rows))))
         if not np.isfinite(matrix).all() or np.abs(np.linalg.eigvals(np.eye(len(rows)) - matrix)).max() >= 1 - 1e-15:
             raise NotConvergent

@@ -65,6 +65,7 @@ class Predictor:
     """The prefix program, ready for one grammar."""
 
     def __init__(self, grammar: Grammar, backend: Backend, limits: Limits | None) -> None:
+        self.grammar = grammar
         useful = trimmed(grammar if grammar.weighted else normalized(grammar))
         if not useful.productions:
             raise no_sentence(grammar)

@@ -14,7 +14,7 @@ from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.support.files import normalize
 from dyna_lite.tasks.parsing.distributions import Distributions, Predictor, predictor_for
 from dyna_lite.tasks.parsing.failure import describe_failure
-from dyna_lite.tasks.parsing.request import known_words
+from dyna_lite.tasks.parsing.request import known_word, known_words
 
 
 class Prefix:
@@ -63,7 +63,7 @@ class Prefix:
     def feed(self, word: str) -> "Prefix":
         """This prefix and one more word. Raises DynaError if the word cannot come next."""
         predictor, word = self._predictor, normalize(word)
-        token = word if word in predictor.columns or self._unk is None else self._unk
+        token = known_word(predictor.grammar, word, self._unk)
         gain = self._following.log_probability(0, predictor.columns.get(token))
         if gain == -math.inf:
             raise DynaError(

@@ -61,7 +61,7 @@ class Run(_Extras):
     stats: Stats
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (vars(self), self._portable_matches())
+        return restored_run, (vars(self), self._portable_matches())
 
     def _portable_matches(self) -> list[Matches] | None:
         matches = getattr(self, "_matches", None)
@@ -112,7 +112,7 @@ class Run(_Extras):
         return found[0]._replace(relation=DictRelation(items))
 
 
-def _restored(fields: Mapping[str, Any], matches: Sequence[Matches] | None) -> Run:
+def restored_run(fields: Mapping[str, Any], matches: Sequence[Matches] | None) -> Run:
     result = object.__new__(Run)
     vars(result).update(fields)
     object.__setattr__(result, "_matches", matches)
@@ -121,8 +121,8 @@ def _restored(fields: Mapping[str, Any], matches: Sequence[Matches] | None) -> R
 
 def run_of(sentence: str | None, matches: Sequence[Matches], stats: Stats, is_lazy: bool) -> Run:
     if is_lazy:
-        return _restored({"sentence": sentence, "stats": stats}, matches)
-    return _restored({"sentence": sentence, "results": results_of(matches), "stats": stats}, matches)
+        return restored_run({"sentence": sentence, "stats": stats}, matches)
+    return restored_run({"sentence": sentence, "results": results_of(matches), "stats": stats}, matches)
 
 
 def results_of(matches: Sequence[Matches]) -> dict[str, Any]:

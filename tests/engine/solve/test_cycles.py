@@ -17,6 +17,7 @@ CLOSED_FORMS = {
     "x += 0.5. x += 0.5 * y * y. y += x.": 1,
     "x log+= -3000. x log+= x + log(0.9999).": -3000 - math.log(1e-4),
     "x log+= log(0.5). x log+= x + x + log(0.4).": math.log((1 - math.sqrt(0.2)) / 0.8),
+    "x += 1. x += -0.5 * x * x.": math.sqrt(3) - 1,
     "x += 1. x += sqrt(x).": (3 + math.sqrt(5)) / 2,
     "x max= 1. x max= 0.999 * x + 1.": 1000,
     "x max= -5. x max= 0.9 * y. y += x.": 0,
@@ -46,6 +47,8 @@ DIVERGENT = [
     "x min= 0. x min= x - 1e-9.",
     "x max= 0. x max= y. y += x + 1.",
     "x := 1. x := 1 - x.",
+    "x += 1. x += -1 * y. y += -1 * x. y += -1 * y.",
+    "x += 1. x += -0.9 * x. x += 0.5 * y. y += 0.75 * x. y += -0.5 * y.",
 ]
 
 

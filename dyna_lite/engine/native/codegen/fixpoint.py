@@ -279,6 +279,8 @@ def _revised(items: Items, old: TypedValue, change: TypedValue) -> Sequence[Valu
             _stop_at_item(items, Status.IMPROVES_FOREVER)
     if not items.aggregator.is_sum:
         return values.to_words(change)
+    if items.plan.has_signed_cycles(items.functor):
+        f.state(State.IS_SLOW).store(1)
     new = items.combine(old, change)
     f.require(~operators.equal(f, new, old))
     if items.aggregator is Aggregator.LOG_SUM:

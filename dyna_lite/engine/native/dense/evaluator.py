@@ -31,6 +31,7 @@ class DenseEvaluator:
         plan_for: Callable[[Stratum, Mapping[Functor, Relation]], Plan],
     ) -> None:
         self.stratum, self._number, self._result = stratum, number, result
+        self.segment = result.segment
         self._runtime, self._relations, self._plan_for = runtime, relations, plan_for
         self.work, self.bytes = (_NO_WORK, 0) if number else (result.work, result.bytes)
 

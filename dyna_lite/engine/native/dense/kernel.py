@@ -39,7 +39,6 @@ class Header(IntEnum):
     THREAD = 5
     ITEMS = 6
     FIRINGS = 7
-    HAS_TIES = 8
 
 
 def reported(tensor: Tensor) -> list[Tensor]:

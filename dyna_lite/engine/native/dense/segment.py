@@ -17,10 +17,11 @@ from dyna_lite.engine.native.dense.kernel import Header, reported, write_kernel
 from dyna_lite.engine.native.dense.results import TensorRelation, scalar_of
 from dyna_lite.engine.native.dense.views import View
 from dyna_lite.engine.native.llvm import jit
+from dyna_lite.engine.native.memory.storage import address_of
 from dyna_lite.engine.native.memory.words import TermTable
 from dyna_lite.engine.plan.dense.program import DenseProgram, DenseRequest, plan_dense
 from dyna_lite.engine.plan.dense.tensors import Assumptions, NotDense, Scaling
-from dyna_lite.terms import Functor
+from dyna_lite.terms import Functor, Key, Term
 
 # One odd input must not slow every later call, so the first kernel is tried again after this many.
 _CALLS_BEFORE_RETRY = 32
@@ -29,6 +30,7 @@ _NEXT_SCALING = {Scaling.NONE: Scaling.BY_LEVEL, Scaling.BY_LEVEL: Scaling.BY_IT
 
 
 class DenseResult(NamedTuple):
+    segment: "Segment"
     program: DenseProgram
     relations: dict[Functor, Relation]
     work: Work
@@ -54,6 +56,11 @@ class _Kernel:
         start, self.places = self.arguments.size // 8, {}
         for tensor, letters in reports.items():
             self.places[tensor], start = slice(start, start + len(letters)), start + len(letters)
+        self.outputs = {
+            functor: [(s, [self.places[t] for t in reported(s.tensor)]) for s in sources if s.tensor]
+            for functor in request.kept
+            if (sources := program.sources.get(functor))
+        }
         self.room = 0  # what the last call needed
 
 
@@ -89,14 +96,15 @@ class Segment:
             if kernel.room * _CELL_BYTES > budget.bytes:
                 kernel.room = 0
             memory, frame = np.empty(kernel.room), kernel.frame()
-            gradients = {functor: np.zeros(shapes[functor]) for functor in kernel.program.adjoints}
-            header = (memory.ctypes.data, len(memory), id(poll), budget.items, most_dropped, 0, 0, 0, 0)
-            kernel.arguments.pack_into(frame, 0, *header, *words, *[each.ctypes.data for each in gradients.values()])
+            gradients = {functor: np.zeros(shapes[functor]) for functor in kernel.program.adjoints} if shapes else {}
+            header = (address_of(memory), len(memory), id(poll), budget.items, most_dropped, 0, 0, 0)
+            kernel.arguments.pack_into(frame, 0, *header, *words, *map(address_of, gradients.values()))
             outcome, found = kernel.function(frame), kernel.results.unpack_from(frame)
             if outcome == Outcome.DONE:
                 self._assumptions, self._kernel, kernel.room = assumptions, kernel, found[Header.ROOM]
                 work = Work(found[Header.ITEMS], found[Header.ITEMS], found[Header.FIRINGS])
                 return DenseResult(
+                    self,
                     kernel.program,
                     self._relations(kernel, memory, found),
                     work,
@@ -119,18 +127,18 @@ class Segment:
 
     def _relations(self, kernel: _Kernel, memory: Array, found: Sequence[Any]) -> dict[Functor, Relation]:
         relations: dict[Functor, Relation] = {}
-        for functor in self.request.kept:
-            sources = kernel.program.sources.get(functor, [])
-            parts = [(s, [found[kernel.places[t]] for t in reported(s.tensor)]) for s in sources if s.tensor]
-            if parts and functor.arity:
+        for functor, outputs in kernel.outputs.items():
+            if functor.arity:
+                parts = [(source, [found[place] for place in places]) for source, places in outputs]
                 relations[functor] = TensorRelation(memory, parts, self._terms)
-            elif parts and (tensor := sources[0].tensor):
-                words: list[float] = [report[0] for report in parts[0][1]]
-                value, *exponent = words
-                scale = sum(exponent) if value else 0.0
-                relations[functor] = DictRelation(
-                    {(): scalar_of(tensor, value, scale, self._terms)} if value == value else {}
-                )
+                continue
+            source, places = outputs[0]
+            value, exponent = found[places[0].start], found[places[1].start] if len(places) > 1 else 0.0
+            assert source.tensor
+            items: dict[Key, Term] = (
+                {(): scalar_of(source.tensor, value, exponent if value else 0.0, self._terms)} if value == value else {}
+            )
+            relations[functor] = DictRelation(items)
         return relations
 
 

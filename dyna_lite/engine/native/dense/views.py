@@ -10,7 +10,7 @@ from dyna_lite.engine.backend.columns import Array, ArrayRelation
 from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.backend.relation import AppendOnlyRelation, DictRelation, Relation
 from dyna_lite.engine.native.memory.columns import NativeRelation, Runtime, native_relation
-from dyna_lite.engine.native.memory.storage import Words, cells_for
+from dyna_lite.engine.native.memory.storage import Words, address_of, cells_for
 from dyna_lite.engine.native.memory.words import ATOMS, FALSE_WORD, NODES, STRINGS, TRUE_WORD, Sort, TermTable
 from dyna_lite.engine.plan.dense.program import Column, InputKind
 from dyna_lite.engine.plan.dense.tensors import Element, ValueSort
@@ -23,6 +23,7 @@ _ELEMENTS: dict[str, tuple[ValueSort, Element]] = {
     "i": (ValueSort.INTEGER, "i64"),
     "b": (ValueSort.TRUTH, "i8"),
 }
+_READ_IN_PLACE = frozenset(map(np.dtype, (np.float64, np.int64, np.bool_)))
 _BASES = {ValueSort.INTEGER: 0, ValueSort.ATOM: ATOMS, ValueSort.STRING: STRINGS}
 _INTEGER, _REAL = InputKind((), ValueSort.INTEGER, "i64"), InputKind((), ValueSort.REAL, "double")
 
@@ -54,19 +55,24 @@ def _array_kind(letter: str, axes: int, is_masked: bool) -> InputKind:
     return InputKind((Column(ValueSort.INTEGER),) * axes, sort, "double" if is_masked else element, is_masked)
 
 
+def plain_view(data: Any) -> View | None:
+    """That of a number, or of an array that a kernel can read as it is."""
+    if type(data) is np.ndarray:
+        if data.ndim and data.dtype in _READ_IN_PLACE and data.flags.c_contiguous and data.flags.aligned:
+            return View(_array_kind(data.dtype.kind, data.ndim, False), (address_of(data), *data.shape), data)
+    elif type(data) is float or (type(data) is int and abs(data) < _LARGEST_SCALAR):
+        return View(_REAL if type(data) is float else _INTEGER, (data,))
+    return None
+
+
 def view_of(runtime: Runtime, functor: Functor, relation: Relation | None) -> View | None:
     """None if the relation is too sparse, or holds what a kernel cannot."""
     if type(relation) is ArrayRelation:
-        array = relation.array
-        if relation.absent is not None:
-            return _masked(array, relation.absent)
-        return View(_array_kind(array.dtype.kind, array.ndim, False), (array.ctypes.data, *array.shape), array)
+        return plain_view(relation.array) if relation.absent is None else _masked(relation.array, relation.absent)
     if relation is None or relation.is_empty:
         return EMPTY
-    if type(relation) is DictRelation and not functor.arity:
-        value = relation.values[()]
-        if type(value) is float or (type(value) is int and abs(value) < _LARGEST_SCALAR):
-            return View(_REAL if type(value) is float else _INTEGER, (value,))
+    if type(relation) is DictRelation and not functor.arity and (view := plain_view(relation.values[()])):
+        return view
     cached = relation.caches[ViewCache]
     if cached.runtime is not runtime and not isinstance(relation, AppendOnlyRelation):
         try:

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Callable, Hashable, Sequence
 from enum import IntEnum
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,8 +51,11 @@ class Pool:
             self._spare[name] = buffer, wipe
 
 
-def address_of(buffer: Words) -> int:
-    return ctypes.addressof(_NO_BYTES.from_buffer(buffer.data))
+def address_of(buffer: NDArray[Any]) -> int:
+    try:
+        return ctypes.addressof(_NO_BYTES.from_buffer(buffer))  # type: ignore[arg-type]
+    except TypeError:  # it is read-only
+        return int(buffer.ctypes.data)
 
 
 class Vector:

@@ -1,7 +1,7 @@
 """Runs a small evaluation again on new words, in one call of machine code.
 
-Laying out a stratum's memory takes far longer than parsing a short sentence. So the containers and frames of one run are
-kept, and for the next sentence of that length the code below empties them and calls each stratum in turn.
+Laying out a stratum's memory takes far longer than parsing a short sentence. So the containers and frames of one run
+are kept, and for the next sentence of that length the code below empties them and calls each stratum in turn.
 """
 
 import weakref
@@ -32,7 +32,7 @@ def _driver() -> jit.MachineCode:
     module.functions.append(f := Function(module, "replay", 0, exported=True))
     table = f.pointer
     with f.count(0, table[0]) as number:
-        entry = table + (2 + number * _CONTAINER_WORDS)
+        entry = table + (number * _CONTAINER_WORDS + 2)
         descriptor, width, is_hashed = entry.load(POINTER), entry[1], entry[2].differs(0)
         with f.when(width.differs(0)):  # a map that lists the cells in use
             cells, used = ((descriptor + field).load(POINTER) for field in (Field.ADDRESS, Field.USED))
@@ -42,7 +42,7 @@ def _driver() -> jit.MachineCode:
             descriptor[Field.FILLED] = entry[3]
         descriptor[Field.COUNT] = 0
     with f.count(0, table[1]) as number:
-        entry = table + (2 + table[0] * _CONTAINER_WORDS + number * _STRATUM_WORDS)
+        entry = table + (table[0] * _CONTAINER_WORDS + number * _STRATUM_WORDS + 2)
         frame, initial = entry.load(POINTER), (entry + 1).load(POINTER)
         with f.count(0, entry[2]) as word:
             frame[word] = initial[word]
