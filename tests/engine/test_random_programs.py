@@ -38,7 +38,7 @@ def interpreted(rng):
 
 
 def compiled(_rng):
-    return [{"backend": "native"}, {"backend": "native", "ordered": False}]
+    return [{"backend": "native", "dense": False}, {"backend": "native", "ordered": False}]
 
 
 @settings(max_examples=80)

@@ -45,6 +45,8 @@ class Plan:
         self.groups = choose_updates(self.order, self.aggregators, self.relation_types)
         if stops_at:  # an item is final when it is popped only if nothing but merit orders the queue
             self.groups = tuple(replace(group, hints=()) for group in self.groups)
+        elif len(self.order.axes) > 1:  # a level is then one span or cell, too small to repay a heap
+            self.groups = tuple(replace(group, best_first=False) for group in self.groups)
         self._context = JoinContext(self.relation_types, frozenset(self.functors), static, growing)
         self._gatherers: dict[Functor, list[Kernel]] = {}
         self.seeds: list[Kernel] = []
@@ -72,8 +74,8 @@ class Plan:
         return group.update is Update.PROPAGATE and all(self.aggregators[f] is not Aggregator.OR for f in own)
 
     def has_signed_cycles(self, functor: Functor) -> bool:
-        """Whether a sum can come round a cycle of its level with its sign changed. Passing changes on may then settle in
-        one order and not in another, so only the exact solver can say whether the series has a limit."""
+        """Whether a sum can come round a cycle of its level with its sign changed. Passing changes on may then
+        settle in one order and not in another, so only the exact solver can say whether the series has a limit."""
         for edge in self.order.inner:
             clause = edge.typed.clause
             if (

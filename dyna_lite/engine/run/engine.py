@@ -47,6 +47,7 @@ class Engine:
     `ordered` and `shuffle` spoil the agenda's order on purpose; that changes the speed and never the answer.
     With `until`, the stratum of that item runs best first if it can, and stops once the item is popped.
     With `wanted`, a chart may lack other derived functors. With `folds`, dense strata may sum in a cheaper order.
+    Without `dense`, every stratum runs on the agenda.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Engine:
         until: Call | None = None,
         wanted: Collection[Functor] | None = None,
         folds: bool = False,
+        dense: bool = True,
     ) -> None:
         if backend not in get_args(Backend):
             raise DynaError(f"unknown back end {backend!r}; choose from {', '.join(get_args(Backend))}")
@@ -88,7 +90,7 @@ class Engine:
         self._replays, self._is_recording = Replays(), False
         self._is_sparse = False  # whether the static facts alone rule dense kernels out
         self._dense: dict[int, DenseRunner] = {}
-        self._may_be_dense = backend != "python" and ordered and not until
+        self._may_be_dense = backend != "python" and ordered and dense and not until
         self._plans: dict[object, Plan] = {}
         self._effort: Counter[Stratum] = Counter()
         self._lock = threading.RLock()  # evaluations share buffers and terms
@@ -215,6 +217,10 @@ class Engine:
                     found, outputs = self._evaluate(stratum, relations, budget, reason)
             except CompileThresholdReached:
                 continue
+            if reason and stratum.functors[0] in self._varying and may_be_dense:
+                # What follows a sparse stratum is mostly sparse too, and looking costs more than a small one takes.
+                given = (relations.get(functor) for functor in self.lowered.supplied_as.values())
+                may_be_dense = any(each is not None and each.is_bulk for each in given)
             relations |= outputs
             evaluated.append(found)
             budget.items, budget.bytes = budget.items - found.evaluator.work.items, budget.bytes - found.evaluator.bytes

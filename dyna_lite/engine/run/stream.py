@@ -41,7 +41,7 @@ class Stream:
         read = {node.functor for rule in rules for node in walk(*rule.body) if isinstance(node, Call)}
         self._kept = [functor for functor in timed if _past(functor) in read]
         varying = [source, _POSITION, *map(_past, self._kept)]
-        self._engine = Engine(Program(rules), fixed, varying, backend, limits)
+        self._engine = Engine(Program(rules), fixed, varying, backend, limits, dense=False)
         self._lock = threading.Lock()
         self._histories = {functor: AppendOnlyRelation() for functor in self._kept}
         self._positions = self._generation = self._size_when_fresh = 0
