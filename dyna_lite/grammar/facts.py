@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from typing import cast
 
 from dyna_lite import arithmetic
 from dyna_lite.analysis.input_schema import (
@@ -86,7 +87,7 @@ class FactEncoder:
                 )
         given = OutlinedFacts({functor: facts[functor] for functor in self.varying})
         given.outline, given.symbols = len(words), {WORD: words} if words else {}
-        return given
+        return cast(Facts, given)
 
     def _rules(self, grammar: Grammar) -> Weights:
         schema = self._schema

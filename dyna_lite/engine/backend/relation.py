@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 
-from dyna_lite.analysis.types import Kind, RelationType, measure
+from dyna_lite.analysis.types import RelationType, measure
 from dyna_lite.engine.plan.cache import Caches
 from dyna_lite.terms import Functor, Key, Term
 
@@ -30,9 +31,6 @@ class Relation(ABC):
     @property
     def is_empty(self) -> bool:
         return not len(self)
-
-    def holds_only(self, column: int, kind: Kind) -> bool:
-        return self.relation_type is not None and self.relation_type.columns[column] == kind
 
     def portable(self) -> "Relation":
         """The same items in a form that can be pickled."""
@@ -80,6 +78,7 @@ class AppendOnlyRelation(Relation):
         self.relation_type = None
         self.parts: list[Relation] = []
         self._size = 0
+        self._last_type: RelationType | None = None
 
     def __len__(self) -> int:
         return self._size
@@ -89,7 +88,9 @@ class AppendOnlyRelation(Relation):
 
     def append(self, part: Relation) -> None:
         if part.relation_type:
-            self.relation_type = (self.relation_type or part.relation_type).join(part.relation_type)
+            if part.relation_type is not self._last_type:
+                self.relation_type = (self.relation_type or part.relation_type).join(part.relation_type)
+                self._last_type = part.relation_type
             self.parts.append(part)
             self._size += len(part)
 
@@ -97,10 +98,13 @@ class AppendOnlyRelation(Relation):
         return [pair for part in self.parts for pair in part.select(fixed)]
 
 
-class OutlinedFacts(dict[Functor, Mapping[Key, Term]]):
+class OutlinedFacts(dict[Functor, "Mapping[Key, Term] | Relation"]):
     """Holds facts that differ from others of the same `outline` only in `symbols`: the strings that are the first
-    arguments of some functors' facts, in order. Two sentences of one length are so alike."""
+    arguments of some functors' facts, in order. Two sentences of one length are so alike.
 
-    __slots__ = ("outline", "symbols")
+    The functors in `lone` have one fact each, which may be any of its type. An append-only relation may have grown.
+    """
+
     outline: Hashable
-    symbols: Mapping[Functor, Sequence[str]]
+    symbols: Mapping[Functor, Sequence[str]] = MappingProxyType({})
+    lone: Sequence[Functor] = ()

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from dyna_lite.engine.backend.columns import Coded, Column, ColumnRelation, LazyColumns, Mixed, Wide, column_of
 from dyna_lite.engine.backend.relation import Relation
-from dyna_lite.engine.native.memory.columns import NativeRelation
+from dyna_lite.engine.native.memory.columns import CopiedRows, NativeRelation
 from dyna_lite.engine.native.memory.storage import Words
-from dyna_lite.engine.native.memory.words import ATOMS, FAR, Sort, TermTable, split_wide
+from dyna_lite.engine.native.memory.words import ATOMS, FAR, Format, Sort, TermTable, split_wide
 from dyna_lite.terms import Key, Term
 
 Reals = NDArray[np.float64]
@@ -58,6 +58,19 @@ class Labels:
             beginnings, numbers = np.unique(numbers * len(values) + ranks, return_inverse=True)
             self._steps.append((values, beginnings))
         self._place_of = np.argsort(numbers)
+
+    def plain_values(self, relation: Relation | None) -> Reals | None:
+        """The values by their items' first arguments, which must all be among these labels and be strings that differ.
+        None unless the relation holds plain doubles in native memory."""
+        if not isinstance(relation, NativeRelation) or relation.format != Format(Sort.REAL):
+            return None
+        if self._terms is not relation.runtime.terms:
+            self._encode(relation.runtime.terms)
+        records, values = relation.rows.records, np.zeros(len(self.places))
+        values[self._place_of[self._steps[0][0].searchsorted(records[:, 0])]] = records[:, relation.arity].view(
+            np.float64
+        )
+        return values
 
     def locate(self, terms: TermTable, words: Words) -> tuple[Words, NDArray[np.bool_]]:
         """The place of each row of words, and whether it has one."""
@@ -116,6 +129,7 @@ def columns_of(relation: Relation | None, arity: int) -> ColumnRelation:
         return relation.rows if isinstance(relation, LazyColumns) else relation
     if relation is None or not len(relation):
         return ColumnRelation([np.zeros(0, np.int64)] * arity, np.zeros(0))
+    relation = relation.whole if isinstance(relation, CopiedRows) else relation
     if not isinstance(relation, NativeRelation):
         keys, values = zip(*relation.select({}), strict=True)
         columns = [Coded.of(each) if float in map(type, each) else column_of(each) for each in zip(*keys, strict=True)]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from dyna_lite.analysis.clauses import Constant
 from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close
-from dyna_lite.analysis.types import ClauseTypes
+from dyna_lite.analysis.types import ClauseTypes, Kind
 from dyna_lite.arithmetic import NUMBER_TYPES, Aggregator, Undefined
 from dyna_lite.engine.backend.limits import Work
 from dyna_lite.engine.backend.protocol import NativeFallback, StratumEvaluator
@@ -70,6 +70,12 @@ class Chart:
     def items(self, functor: Functor) -> list[tuple[Key, Term]]:
         with self._lock:
             return list(self.relations[functor].select({})) if functor in self.relations else []
+
+    def holds_only_integers(self, functor: Functor, column: int) -> bool:
+        if ask := getattr(self._evaluators.get(functor), "holds_only_integers", None):  # its items may be gone
+            return bool(ask(functor, column))
+        found = self.relations[functor].relation_type if functor in self.relations else None
+        return found is not None and found.columns[column] == Kind.INTEGER
 
     def plan_of(self, functor: Functor) -> Plan | None:
         """None for a functor that has only facts."""

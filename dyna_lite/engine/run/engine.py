@@ -33,6 +33,7 @@ Facts = Mapping[Functor, Mapping[Key, Term]]
 # `auto` interprets a stratum until that has cost about as much as compiling it would.
 _STEP_LIMIT = 100_000
 _FEW_FACTS = 5_000
+_FEW_FOR_ARRAYS = 300
 _CALL_EFFORT = 400  # what the interpreter takes to start, which compiled code saves a program that is called often
 AUTO_POLICY = f"python while it reads under {_FEW_FACTS:,} facts and takes under {_STEP_LIMIT:,} steps"
 _CHOSEN = "it was asked for"
@@ -87,6 +88,8 @@ class Engine:
         self._first_varying = sum(stratum.functors[0] not in self._varying for stratum in self._strata)
         self._static_evaluated: list[Evaluated] | None = None
         self.wanted, self.folds = wanted, folds
+        # A small grammar gains nothing by arrays, and loses the replay.
+        self._has_small_grammar = 0 < sum(len(table) for table in fixed.values()) < _FEW_FOR_ARRAYS
         self._replays, self._is_recording = Replays(), False
         self._is_sparse = False  # whether the static facts alone rule dense kernels out
         self._dense: dict[int, DenseRunner] = {}
@@ -162,10 +165,13 @@ class Engine:
         from dyna_lite.engine.native.memory.columns import UNKNOWN, native_relation
 
         relations, evaluated, budget = self._start(facts)
-        given = [self.lowered.supplied_as[functor] for functor in facts if facts[functor]]
+        given = [self.lowered.supplied_as[functor] for functor in facts if len(facts[functor])]
         inputs = {functor: native_relation(self._runtime, functor, relations[functor]) for functor in given}
         for functor, relation in inputs.items():
-            relation.fix_ranges([UNKNOWN, *relation.ranges[1:]] if functor in facts.symbols else relation.ranges)
+            if functor in facts.lone:
+                relation.fix_ranges([UNKNOWN] * (functor.arity + 1))
+            elif not relation.grows:
+                relation.fix_ranges([UNKNOWN, *relation.ranges[1:]] if functor in facts.symbols else relation.ranges)
         relations |= inputs
         self._is_recording = True
         try:
@@ -195,6 +201,8 @@ class Engine:
         only_dense: bool,
     ) -> bool:
         position, may_be_dense = start, self._may_be_dense and not self._is_recording
+        if self._has_small_grammar:
+            may_be_dense &= any(relations[f].is_bulk for f in self.lowered.supplied_as.values() if f in relations)
         while position < stop:
             stratum, taken = self._strata[position], 1
             reason = self._why_compile(stratum, relations)
@@ -250,7 +258,7 @@ class Engine:
         reason, facts = None, 0
         for functor in stratum.inputs:
             if (relation := relations.get(functor)) is not None and relation.is_bulk:
-                return "it reads arrays or native memory" if self._can_compile else None
+                return f"it reads {functor}, which is in native memory" if self._can_compile else None
             facts += len(relation) if isinstance(relation, DictRelation) else 0
         if facts >= _FEW_FACTS:
             reason = f"it reads {facts:,} facts, and {_FEW_FACTS:,} are worth compiling for"

@@ -64,7 +64,7 @@ class Replays:
             if replay.chart is None or replay.chart() is None:
                 del recordings[number]  # it comes back only if it runs to its end
                 self._bytes -= replay.bytes
-                if not replay.run(facts.symbols, budget):
+                if not replay.run(facts, budget):
                     return None
                 chart = model.copy()
                 replay.chart = weakref.ref(chart)

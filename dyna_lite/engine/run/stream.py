@@ -7,18 +7,29 @@ Positions are not depths but numbers given out in turn. So all the branches of a
 costs nothing.
 """
 
+import math
 import threading
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+from dyna_lite.analysis.intervals import UNBOUNDED, Interval
+from dyna_lite.analysis.types import Kind, RelationType
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.backend.relation import AppendOnlyRelation, Relation
+from dyna_lite.engine.backend.relation import AppendOnlyRelation, DictRelation, OutlinedFacts, Relation
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend, Engine, Facts
 from dyna_lite.syntax.tree import Call, Node, Operation, Program, Rule, walk
-from dyna_lite.terms import TRUE, Functor
+from dyna_lite.terms import TRUE, Functor, Term
 
 _POSITION = Functor("$position", 1)
+_POSITION_TYPE = RelationType((Kind.INTEGER,), Kind.SYMBOL, UNBOUNDED, frozenset(), frozenset({0}))
+_WORD_TYPE = RelationType(
+    (Kind.SYMBOL, Kind.INTEGER, Kind.INTEGER),
+    Kind.REAL,
+    Interval(0, math.inf),
+    frozenset({(1, 2, 0), (1, 2, 1)}),
+    frozenset({1, 2}),
+)
 # Columns of abandoned branches are dropped once the history has this many items and has doubled.
 _FEW_ITEMS = 500_000
 
@@ -35,26 +46,34 @@ class Stream:
     def __init__(
         self, program: Program, fixed: Facts, source: Functor, backend: Backend = "auto", limits: Limits | None = None
     ) -> None:
-        """`source` is the functor of the input."""
+        """`source` is the functor of the words, whose arguments are the word, its start and its end."""
         timed = _depending_on(program, source)
         rules = tuple(_for_one_column(rule, timed) if rule.head.functor in timed else rule for rule in program.rules)
         read = {node.functor for rule in rules for node in walk(*rule.body) if isinstance(node, Call)}
         self._kept = [functor for functor in timed if _past(functor) in read]
-        varying = [source, _POSITION, *map(_past, self._kept)]
+        self._source, self._pasts = source, list(map(_past, self._kept))
+        varying = [source, _POSITION, *self._pasts]
         self._engine = Engine(Program(rules), fixed, varying, backend, limits, dense=False)
         self._lock = threading.Lock()
         self._histories = {functor: AppendOnlyRelation() for functor in self._kept}
         self._positions = self._generation = self._size_when_fresh = 0
 
-    def extend(self, previous: Column | None, facts_at: Callable[[int], Facts]) -> tuple[Column, Chart]:
-        """A new column, and its items. `facts_at` gives its input, once it has a position. The first column is at 0."""
+    def extend(self, previous: Column | None, word: str | None = None, weight: Term = 1.0) -> tuple[Column, Chart]:
+        """A new column after a word of this weight, and its items. The first column is at 0, and has no word."""
         with self._lock:
             if previous:
                 self._positions += 1
                 self._remember(previous)
             position = self._positions if previous else 0
-            past = {_past(functor): history for functor, history in self._histories.items()}
-            chart = self._engine.run({**facts_at(position), _POSITION: {(position,): TRUE}, **past})
+            facts = OutlinedFacts(zip(self._pasts, self._histories.values(), strict=True))
+            facts[_POSITION] = DictRelation({(position,): TRUE}, _POSITION_TYPE)
+            if previous and word is not None:
+                facts[self._source] = DictRelation({(word, previous.position, position): weight}, _WORD_TYPE)
+            facts.lone, facts.outline = (
+                (_POSITION, self._source),
+                tuple([each.relation_type for each in self._histories.values()]),
+            )
+            chart = self._engine.run(facts if previous and type(weight) is float else dict(facts))
             items = {f: chart.relations[f].detached() for f in self._kept if len(chart.relations.get(f, ()))}
             return Column(position, previous, items), chart
 

@@ -9,7 +9,6 @@ from typing import Any
 from dyna_lite.analysis.flatten import is_built_in
 from dyna_lite.analysis.input_schema import LENGTH, RULE_FUNCTORS, START, WORD
 from dyna_lite.analysis.lint import items_read
-from dyna_lite.analysis.types import Kind
 from dyna_lite.engine.backend.relation import DictRelation, Relation
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.support.errors import DynaError
@@ -93,13 +92,8 @@ class Signature:
     def require_sizes(self, chart: Chart) -> None:
         """An input that stands only in arguments, as in `d(m,n)`, is an atom if it is left out, and matches nothing."""
         for item in self._items:
-            relation = chart.relations.get(item.functor)
             atoms = [(n, arg) for n, arg in enumerate(item.args) if isinstance(arg, Call) and not arg.args]
-            for column, arg in atoms if relation is not None else ():
-                if (
-                    arg.functor not in chart.defined
-                    and relation is not None
-                    and relation.holds_only(column, Kind.INTEGER)
-                ):
+            for column, arg in atoms:
+                if arg.functor not in chart.defined and chart.holds_only_integers(item.functor, column):
                     cause = f"argument {column + 1} of {item.functor} is always an integer"
                     raise DynaError(f"the input {arg.functor} is left out: {cause}, never this atom", arg.position)

@@ -18,7 +18,7 @@ from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.prepared import PreparedProgram
-from dyna_lite.terms import Functor
+from dyna_lite.terms import Functor, Item
 
 _NEXT, _COMPLETE = Functor("next", 2), Functor("complete", 1)
 
@@ -26,13 +26,19 @@ _NEXT, _COMPLETE = Functor("next", 2), Functor("complete", 1)
 class Distributions:
     """For each of some prefixes, the weight of each continuation: a row with the words and then the end."""
 
-    def __init__(self, weights: Scaled) -> None:
+    def __init__(self, weights: Scaled, are_plain: bool = False) -> None:
+        """If they `are_plain`, the exponents are all 0, and each row's sum is safely within the range of doubles."""
         self._weights = weights
+        self.probabilities: Reals
+        if are_plain:
+            self._totals = Scaled(np.add.reduce(weights.mantissas, 1), weights.exponents[:, 0])
+            self.probabilities = weights.mantissas / self._totals.mantissas[:, None]
+            return
         scales = weights.exponents.max(axis=1)
         relative = weights.over(scales[:, None])
         self._totals = Scaled(relative.sum(axis=1), scales)
         with np.errstate(invalid="ignore"):  # nothing follows an impossible prefix: its row is NaN
-            self.probabilities: Reals = relative / self._totals.mantissas[:, None]
+            self.probabilities = relative / self._totals.mantissas[:, None]
 
     def log_total(self, row: int) -> float:
         return self._totals.log(row)
@@ -45,11 +51,6 @@ class Distributions:
         if column is not None and self.probabilities[row, column] > 1e-300:
             return math.log(self.probabilities[row, column])
         return self.log_weight(row, column) - self.log_total(row)
-
-    def entropy(self, row: int) -> float:
-        """In bits."""
-        possible = self.probabilities[row][self.probabilities[row] != 0]
-        return float(0.0 - possible @ np.log2(possible))
 
     def likeliest(self, row: int, count: int) -> list[int]:
         """The columns that are possible, most likely first."""
@@ -75,6 +76,7 @@ class Predictor:
         self.vocabulary = (*sorted(grammar.words), end)
         self.columns = {word: column for column, word in enumerate(self.vocabulary[:-1])}
         self._labels = Labels([(word,) for word in self.vocabulary])
+        self._no_exponents = np.zeros((1, len(self.vocabulary)), np.int64)
         rules = library_program("prefix").rules
         program = Program(tuple(rule for rule in rules if rule.head.name not in ("prefix", "goal")))
         self._prepared = PreparedProgram.of(program, useful, True, backend, limits)
@@ -95,6 +97,16 @@ class Predictor:
             self._refusal = infinite_total(error)
             raise self._refusal from None
         return self.read(chart, range(len(words) + 1))
+
+    def read_one(self, chart: Chart, position: int) -> Distributions:
+        """As `read`, for a chart that has just one position. A few calls of numpy do where the weights are ordinary."""
+        following, end = chart.relations.get(_NEXT), chart.value(Item(_COMPLETE, (position,))) or 0.0
+        weights = self._labels.plain_values(following)
+        if weights is not None and type(end) is float:
+            weights[-1] = end
+            if 1e-100 < np.add.reduce(weights) < 1e100:
+                return Distributions(Scaled(weights[None], self._no_exponents), are_plain=True)
+        return self.read(chart, [position])
 
     def read(self, chart: Chart, positions: Sequence[int]) -> Distributions:
         rows = Labels([(position,) for position in positions])

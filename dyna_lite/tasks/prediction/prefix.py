@@ -3,7 +3,6 @@
 import math
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.input_schema import WORD
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.arrays import Reals
 from dyna_lite.engine.run.engine import Backend
@@ -73,9 +72,8 @@ class Prefix:
             )
         # Weighing the word by its surprise keeps the chart's numbers near 1, where doubles suffice.
         weight = arithmetic.exp(-self._following.log_weight(0, predictor.columns[token]))
-        start = self._column.position
-        column, chart = predictor.stream.extend(self._column, lambda end: {WORD: {(token, start, end): weight}})
-        following = predictor.read(chart, [column.position])
+        column, chart = predictor.stream.extend(self._column, token, weight)
+        following = predictor.read_one(chart, column.position)
         return Prefix(predictor, self._unk, column, following, self.logprob + gain, self._length + 1)
 
 
@@ -93,7 +91,7 @@ def start_prefix(
 def _first_column(grammar: Grammar, backend: Backend, limits: Limits | None) -> tuple[Column, Distributions]:
     predictor = predictor_for(grammar, backend, limits)
     try:
-        column, chart = predictor.stream.extend(None, lambda _: {})
+        column, chart = predictor.stream.extend(None)
     except DivergenceError as error:
         raise infinite_total(error) from None
     return column, predictor.read(chart, [0])

@@ -10,7 +10,9 @@ from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.native.dense.segment import DenseResult
 from dyna_lite.engine.native.memory.columns import Runtime, native_relation
 from dyna_lite.engine.native.runtime.recorder import Gatherer
+from dyna_lite.engine.plan.dense.patterns import Hole, Tag, sort_of
 from dyna_lite.engine.plan.dense.stages import Nest, Range, Sweep
+from dyna_lite.engine.plan.dense.tensors import ValueSort
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.terms import Functor, Item
@@ -58,6 +60,13 @@ class DenseEvaluator:
 
     def firings(self, head: Item, near_best: bool) -> list[Firing]:
         return self._gatherer.firings(head, near_best)
+
+    def holds_only_integers(self, functor: Functor, column: int) -> bool:
+        shapes = [source.pattern[column] for source in self._result.program.sources.get(functor, ())]
+        sorts = {
+            each.sort if isinstance(each, Hole) else isinstance(each, Tag) and sort_of(each.term) for each in shapes
+        }
+        return sorts == {ValueSort.INTEGER}
 
     def storage(self) -> dict[Functor, str]:
         found = {}

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -129,9 +130,7 @@ class NativeRelation(Relation):
 
     def detached(self) -> Relation:
         assert self.relation_type
-        rows = Vector(Pool(), None, self.arity + self.format.width, len(self))
-        rows.extend(self.rows.records[:, : rows.shape])
-        return NativeRelation(self.runtime, self.relation_type, rows, self.format)
+        return CopiedRows(self, self.rows.records[:, : self.arity + self.format.width].copy())
 
     def buckets(self, index: Index, runs: Direction | None) -> Buckets:
         """With room for every row. Compiled code fills it."""
@@ -163,6 +162,37 @@ class NativeRelation(Relation):
             yield key, terms.decode_value(row[self.arity :], self.format, seen)
 
 
+class CopiedRows(Relation):
+    """Holds a copy of a native relation's rows, and becomes such a relation again only if that is needed."""
+
+    is_bulk = is_on_agenda = True
+
+    def __init__(self, source: NativeRelation, records: Words) -> None:
+        self.relation_type, self.runtime, self.format, self.records = (
+            source.relation_type,
+            source.runtime,
+            source.format,
+            records,
+        )
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def detached(self) -> Relation:
+        return self
+
+    @cached_property
+    def whole(self) -> NativeRelation:
+        assert self.relation_type
+        rows = Vector(Pool(), None, self.records.shape[1], len(self))
+        rows.extend(self.records)
+        return NativeRelation(self.runtime, self.relation_type, rows, self.format)
+
+    def select(self, fixed: Mapping[int, Term]) -> list[tuple[Key, Term]]:
+        with self.runtime.lock:
+            return self.whole.select(fixed)
+
+
 class _GrowingRelation(NativeRelation):
     """Its indexes are hashed, and are built anew each time that it doubles."""
 
@@ -172,17 +202,27 @@ class _GrowingRelation(NativeRelation):
         super().__init__(
             runtime, relation_type, Vector(Pool(), None, len(relation_type.columns) + format_.width, 0), format_
         )
-        self.taken = self._room = 0
+        self.taken = self._room = self._measured = 0
 
-    def append(self, part: NativeRelation) -> None:
+    @property
+    def ranges(self) -> Sequence[Range]:
+        """Only the rows that are new since it was last asked are measured."""
+        if self._measured < len(self):
+            new = self.rows.records[self._measured :, : self.arity]
+            found = list(zip(new.min(0).tolist(), new.max(0).tolist(), strict=True))
+            hulls = zip(self._ranges or found, found, strict=False)
+            self._ranges = [*((min(old[0], own[0]), max(old[1], own[1])) for old, own in hulls), UNKNOWN]
+            self._measured = len(self)
+        assert self._ranges
+        return self._ranges
+
+    def append(self, part: "NativeRelation | CopiedRows") -> None:
+        records = part.records if isinstance(part, CopiedRows) else part.rows.records
         if part.format != self.format:
-            keys = part.rows.records[:, : self.arity]
             values = self.runtime.terms.encode_values([value for _, value in part.select({})], self.format)
-            self.rows.extend(np.hstack([keys, values]))
+            self.rows.extend(np.hstack([records[:, : self.arity], values]))
         else:
-            self.rows.extend(part.rows.records[:, : self.rows.shape])
-        hulls = zip(self._ranges or part.ranges, part.ranges, strict=True)
-        self._ranges = [(min(old[0], new[0]), max(old[1], new[1])) for old, new in hulls]
+            self.rows.extend(records[:, : self.rows.shape])
         self.taken += 1
         if len(self) > self._room:
             self._room = max(2 * len(self), 1000)
@@ -204,14 +244,19 @@ class RelationCache:
 
 
 def _caught_up(runtime: Runtime, functor: Functor, history: AppendOnlyRelation) -> NativeRelation:
+    def rows_of(part: Relation) -> NativeRelation | CopiedRows:
+        return part if isinstance(part, CopiedRows) else native_relation(runtime, functor, part)
+
     assert history.relation_type
     cache = history.caches[RelationCache]
+    if cache.growing and cache.growing.taken == len(history.parts):
+        return cache.growing
     grown, cache.growing = cache.growing, None  # so that a Ctrl-C cannot leave half a part behind
-    parts = [native_relation(runtime, functor, part) for part in history.parts[grown.taken if grown else 0 :]]
+    parts = [rows_of(part) for part in history.parts[grown.taken if grown else 0 :]]
     format_ = Format.of(history.relation_type.value, any(each and each.format.wide for each in (grown, *parts)))
     if grown is None or grown.format != format_:
         grown = _GrowingRelation(runtime, history.relation_type, format_)
-        parts = [native_relation(runtime, functor, part) for part in history.parts]
+        parts = list(map(rows_of, history.parts))
     for part in parts:
         grown.append(part)
     cache.growing = grown
@@ -257,8 +302,8 @@ def native_relation(runtime: Runtime, functor: Functor, relation: Relation) -> N
     """For a relation that is not empty."""
     if isinstance(relation, AppendOnlyRelation):
         return _caught_up(runtime, functor, relation)
-    if isinstance(relation, NativeRelation):
-        return relation
+    if isinstance(relation, NativeRelation | CopiedRows):
+        return relation.whole if isinstance(relation, CopiedRows) else relation
     cache = relation.caches[RelationCache]
     if cache.whole is not None and cache.whole.runtime is not runtime:  # its words mean nothing to another engine
         cache.whole = None

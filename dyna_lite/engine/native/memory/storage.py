@@ -81,7 +81,11 @@ class Vector:
     @property
     def records(self) -> Words:
         """A view, good only while this vector lives and does not grow."""
-        return self._buffer[: len(self) * self.shape].reshape(len(self), self.shape)
+        count = self.descriptor.item(Field.COUNT)
+        return self._buffer[: count * self.shape].reshape(count, self.shape)
+
+    def set_first(self, words: Sequence[int]) -> None:
+        self._buffer[: self.shape] = words
 
     def first_real(self) -> float:
         return float(struct.unpack_from("d", self._buffer.data)[0])
@@ -99,9 +103,9 @@ class Vector:
 
     def extend(self, records: Words) -> None:
         start = len(self)
-        self.reserve(start + len(records))
-        self.descriptor[Field.COUNT] += len(records)
-        self.records[start:] = records
+        self.reserve(stop := start + len(records))
+        self._buffer[start * self.shape : stop * self.shape] = records.ravel()
+        self.descriptor[Field.COUNT] = stop
 
     def resize(self, count: int) -> None:
         """Within its capacity. New records hold whatever was there."""

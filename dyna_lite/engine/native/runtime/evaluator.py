@@ -67,7 +67,7 @@ class NativeEvaluator:
         self.wide = any(columns.format.wide for columns in self.inputs.values())
         self._guesses_wide = not self.wide and self._cache.widenings % _WIDE_CALLS_BEFORE_RETRY > 1
         self.wide |= self._guesses_wide
-        self._layout = self._cache.layout(plan, self.inputs, runtime.terms, self.wide, budget.bytes)
+        self._layout = self._cache.layout(plan, self.inputs, runtime.terms, self.wide, budget.bytes, is_recorded)
         self.indexes: dict[Index, Buckets] = {}
         self.own: dict[Hashable, Container] = {}
         self.outputs: dict[Functor, NativeRelation] = {}
@@ -82,7 +82,9 @@ class NativeEvaluator:
                 self._grow()
             elif status is Status.WIDEN and not self.wide:
                 self.wide = has_widened = True
-                self._layout = self._cache.layout(self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes)
+                self._layout = self._cache.layout(
+                    self.plan, self.inputs, self.runtime.terms, True, self.budget.bytes, self._is_recorded
+                )
             elif status in (Status.STOPPED, Status.TOO_MANY_ITEMS):
                 raise self._exceeded("time" if status is Status.STOPPED else "items")
             else:

@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from dyna_lite.engine.backend.limits import Budget
+from dyna_lite.engine.backend.relation import OutlinedFacts, Relation
 from dyna_lite.engine.native.llvm import jit
 from dyna_lite.engine.native.llvm.ir import INT, POINTER, Function, Module
-from dyna_lite.engine.native.memory.columns import NativeRelation, Runtime
+from dyna_lite.engine.native.memory.columns import NativeRelation, Runtime, native_relation
 from dyna_lite.engine.native.memory.names import Part
 from dyna_lite.engine.native.memory.storage import Container, Field, WordMap, address_of
+from dyna_lite.engine.native.memory.words import real_bits
 from dyna_lite.engine.native.runtime.evaluator import NativeEvaluator
 from dyna_lite.terms import Functor
 
@@ -64,11 +66,15 @@ class Replay:
         varying: Collection[Functor],
     ) -> None:
         self._evaluators, self._inputs, self._encode = evaluators, inputs, runtime.terms.encode
+        self._runtime = runtime
+        self._growing = {functor: (each, dict(each.indexes)) for functor, each in inputs.items() if each.grows}
         self._words = {functor: inputs[functor].rows.records[:, 0] for functor in varying if functor in inputs}
         self.chart: weakref.ref[Any] | None = None
         self._budgets: list[Budget] = []  # that of the run in hand
         outputs = [relation for evaluator in evaluators for relation in evaluator.outputs.values()]
-        self._relations = [(relation, dict(relation.indexes)) for relation in (*inputs.values(), *outputs)]
+        self._relations = [
+            (relation, dict(relation.indexes)) for relation in (*inputs.values(), *outputs) if not relation.grows
+        ]
         self._empty = [relation.rows for relation in outputs if not len(relation)]  # later plans left these out
         filed: dict[Container, int] = {}
         for _, indexes in self._relations:
@@ -101,11 +107,21 @@ class Replay:
             executable and not executable.uses(Part.NODE_FINDER) and not any(map(plan.recomputes, plan.functors))
         )
 
-    def run(self, symbols: Mapping[Functor, Sequence[str]], budget: Budget) -> bool:
+    def run(self, facts: OutlinedFacts, budget: Budget) -> bool:
         """False if these words need more than the recorded run did. It cannot be used again then."""
         self._budgets[:] = [budget]
         for functor, words in self._words.items():
-            words[:] = list(map(self._encode, symbols[functor]))
+            words[:] = list(map(self._encode, facts.symbols[functor]))
+        for functor in facts.lone:
+            ((key, value),) = facts[functor].values.items()  # type: ignore[union-attr]
+            row = self._inputs[functor].rows
+            row.set_first([*map(self._encode, key), real_bits(value) if type(value) is float else self._encode(value)])
+        for functor, (grown, indexes) in self._growing.items():
+            history = facts[functor]
+            if not isinstance(history, Relation) or native_relation(self._runtime, functor, history) is not grown:
+                return False
+            if any(grown.indexes.get(index) is not buckets for index, buckets in indexes.items()):  # it has doubled
+                return False
         for relation, indexes in self._relations:
             if len(relation.indexes) != len(indexes):  # made for the last chart's derivations
                 relation.indexes = indexes.copy()

@@ -7,6 +7,7 @@ from typing import TypeAlias
 from dyna_lite.engine.plan.dense.tensors import Expr, NotDense, ValueSort
 from dyna_lite.terms import FALSE, TRUE, Struct, Term
 
+_DEEPEST = 12
 _MOST_TAGS = 8  # an argument with more constants than this is an axis
 
 
@@ -33,8 +34,14 @@ Shape: TypeAlias = Hole | Tag | Compound
 Pattern: TypeAlias = tuple[Shape, ...]
 
 
-def shape_of(term: Term) -> Shape:
-    return Compound(term.name, tuple(map(shape_of, term.args))) if isinstance(term, Struct) and term.args else Tag(term)
+def shape_of(term: Term, depth: int = 0) -> Shape:
+    if depth > _DEEPEST:
+        raise NotDense("a term is deeply nested")
+    return (
+        Compound(term.name, tuple([shape_of(arg, depth + 1) for arg in term.args]))
+        if isinstance(term, Struct) and term.args
+        else Tag(term)
+    )
 
 
 def sort_of(term: Term) -> ValueSort:
