@@ -66,7 +66,7 @@ def test_the_reading_options_reach_the_grammar_and_the_sentences(tmp_path):
     flags = ["--encoding", "cp1251", "--format", "gr", "--start", "A", "--json"]
     done = dyna("score", grammar, *flags, stdin="\u0434\u043e\u043c\n".encode("cp1251"))
     assert (json.loads(done.stdout)["logprob"], done.stderr) == (close(math.log(0.25)), b"")
-    assert "raise --max-rule-length" in dyna("run", "inside", "--max-rule-length", "3").stderr
+    assert "raise --max-rule-length" in dyna("run", EXAMPLES / "dotted.dyna", "--max-rule-length", "3").stderr
 
 
 def test_a_command_s_own_flag_wins():

@@ -172,7 +172,7 @@ class Engine:
                 relation.fix_ranges([UNKNOWN] * (functor.arity + 1))
             elif not relation.grows:
                 relation.fix_ranges([UNKNOWN, *relation.ranges[1:]] if functor in facts.symbols else relation.ranges)
-        relations |= inputs
+        relations |= {functor: relation for functor, relation in inputs.items() if not relation.grows}
         self._is_recording = True
         try:
             self._run_strata(self._first_varying, len(self._strata), relations, evaluated, budget, only_dense=False)

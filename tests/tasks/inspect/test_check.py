@@ -97,7 +97,8 @@ def test_a_program_on_a_sentence():
 
 
 def test_why_each_back_end():
-    text = "n(0) = 1. n(J) = n(I) for J is I + n(I), I < 20000. sum += n(_). huge += n(_) * 2**70. never += n(_) * none(a)."
+    text = "n(0) = 1. n(J) = n(I) for J is I + n(I), I < 20000. "
+    text += "sum += n(_). huge += n(_) * 2**70. never += n(_) * none(a)."
     report = check(read_program(text))
     reasons = {each.functors[0]: (each.backend, each.reason) for each in report.strata}
     assert reasons["n/1"] == ("native", "it takes over 100,000 steps, which are worth compiling for")
