@@ -36,7 +36,22 @@ _COMPARISON = PRECEDENCE["=="]
 
 
 def read_program(text: str, name: str = "<program>") -> Program:
-    """Read rules from `text`. `name` stands for the file in messages."""
+    """Read rules from a string.
+
+    Args:
+        text: Rules and facts, each ending with a full stop.
+        name: What to call the text in error messages.
+
+    Returns:
+        A `Program`, to give to `run` or `prepare`.
+
+    Raises:
+        DynaError: If the text is not a program. The message gives the line and the column.
+
+    >>> from dyna_lite import read_program, run
+    >>> run(read_program("size(a) = 2. size(b) = 3. goal += size(_).")).results
+    {'goal': 5}
+    """
     reader = _Reader(Source(name, normalize(text)))
     rules = []
     while reader.token.kind != "end":

@@ -73,7 +73,12 @@ _RULES_SHOWN = 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Program:
-    """A list of rules, from `read_program` or `load_program`. It is immutable, and prints as its rules."""
+    """A list of `rules`, from `read_program` or `load_program`. It is immutable, and prints as its rules.
+
+    >>> from dyna_lite import read_program
+    >>> read_program("goal+=x(I)*y(I).")
+    goal += x(I) * y(I).
+    """
 
     rules: tuple[Rule, ...]
 

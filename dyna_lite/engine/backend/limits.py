@@ -12,11 +12,24 @@ MEGABYTE = 2**20
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """How far one evaluation (one sentence) may go before it ends with a LimitError."""
+    """Says how far one evaluation, such as that of one sentence, may go before it ends with a `LimitError`.
+
+    Args:
+        max_items: How many items the rules may derive.
+        max_memory: How many megabytes the chart may take.
+        max_time: How many seconds it may run, not counting compilation.
+
+    Raises:
+        DynaError: If a limit is not above zero.
+
+    >>> from dyna_lite import Limits, read_program, run
+    >>> run(read_program("goal += 1."), limits=Limits(max_time=10)).results
+    {'goal': 1}
+    """
 
     max_items: int = 20_000_000
-    max_memory: float = 2048  # megabytes
-    max_time: float = 120  # seconds
+    max_memory: float = 2048
+    max_time: float = 120
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

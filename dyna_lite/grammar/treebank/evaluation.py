@@ -48,12 +48,21 @@ class BracketScores:
 
 @dataclass(frozen=True)
 class Evaluation(BracketScores):
-    """Holds the scores of some sentences."""
+    """The result of `evaluate`.
+
+    Attributes:
+        precision, recall, f1: Percentages of labelled brackets.
+        gold, test, matched: How many brackets the right trees have, the parses have, and the two share.
+        sentences, unparsed: How many sentences there are, and how many have no parse.
+        exact: The percentage of sentences whose brackets are all right.
+        tagging: The percentage of words with the right tag, in the sentences that have a parse.
+        by_label, by_length: The scores for each label, and for each range of lengths.
+    """
 
     sentences: int
     unparsed: int
-    exact: float  # the percentage of sentences whose brackets are all right
-    tagging: float  # the percentage of words with the right tag, in the sentences that have a parse
+    exact: float
+    tagging: float
     by_label: Mapping[str, BracketScores] = field(repr=False)
     by_length: Mapping[str, "Evaluation"] = field(repr=False)
 

@@ -58,7 +58,11 @@ class Absent(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """`str` gives a text tree."""
+    """The result of `explain`.
+
+    It prints as a tree of rules and values. `to_dict()` gives what `dyna explain --json` writes, and `to_dot()` gives a
+    graph for Graphviz.
+    """
 
     _nodes: Sequence[Node]
     _roots: Sequence[int]

@@ -74,7 +74,16 @@ _inside_outside_for = once_per_grammar(InsideOutside)
 
 @dataclass(frozen=True, eq=False)
 class Posterior(SentenceResult):
-    rule_counts: Reals = field(repr=False)  # how often each of `rules` is expected in a parse
+    """The result of `posterior`.
+
+    Attributes:
+        rules: The grammar's rules, as text.
+        rule_counts: An array of how often each of those is expected in a parse.
+        labels: The labels that trees show, in the order of `span_marginals`.
+        sentence, logprob, failure: As in `Score`.
+    """
+
+    rule_counts: Reals = field(repr=False)
     _chart: Chart = field(repr=False)
 
     @property

@@ -37,12 +37,23 @@ _preparing = threading.Lock()
 
 @dataclass(frozen=True)
 class TrainingStep:
-    iteration: int  # from 1
-    loglikelihood: float  # of the sentences that parse, under the weights that this iteration began with
-    grammar: Grammar  # with the weights that it ended with
-    unparsed: tuple[int, ...]  # the places in the corpus, from 0, of the sentences that were left out
-    held_out: float | None = None  # the log-likelihood of the held-out sentences, under the weights that it found
-    stopped: bool = False  # those were no better, so `grammar` has the weights that it began with and training ends
+    """One iteration of `train`.
+
+    Attributes:
+        iteration: Its number, from 1.
+        loglikelihood: That of the sentences that parse, in nats, under the weights that it began with.
+        grammar: The grammar with the weights that it ended with.
+        unparsed: The places in the corpus, from 0, of the sentences that were left out.
+        held_out: The log-likelihood of the held-out sentences, if any, under the weights that it found.
+        stopped: Whether those were no better, so that `grammar` has the weights that it began with and training ends.
+    """
+
+    iteration: int
+    loglikelihood: float
+    grammar: Grammar
+    unparsed: tuple[int, ...]
+    held_out: float | None = None
+    stopped: bool = False
 
 
 class Batch(NamedTuple):

@@ -32,8 +32,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Parse(SentenceResult):
+    """The result of `parse`. Jupyter shows it as its tree.
+
+    Attributes:
+        tree: The best `Tree`, or None if there is no parse.
+        logprob: The natural log of that tree's weight, or `-inf`.
+        kbest: A `ScoredTree` for each of the best trees, the best first.
+        sentence, failure, approximate: As in `Score`.
+    """
+
     tree: Tree | None
-    kbest: tuple[ScoredTree, ...] = ()  # the best first
+    kbest: tuple[ScoredTree, ...] = ()
 
     def chart(self) -> "ChartPage":
         """The trees and the whole triangular chart, to show in Jupyter or save as a page. It costs a second pass."""

@@ -24,6 +24,16 @@ from dyna_lite.tasks.sentences import Sentence
 
 @dataclass(frozen=True)
 class Score(SentenceResult):
+    """The result of `score`.
+
+    Attributes:
+        sentence: The words, with spaces between them.
+        logprob: The natural log of the total weight of the sentence's trees, or `-inf` if it has none.
+        failure: None, or where a sentence with no parse goes wrong: the `position` from 1, the `word`, the `reason`,
+            up to ten `expected` words, and a `message`.
+        approximate: Whether a beam was used, so that the exact value may be higher.
+    """
+
     @cached_property
     def parses(self) -> int | float:
         """How many there are: an exact integer, or `math.inf`. Counted only if read."""

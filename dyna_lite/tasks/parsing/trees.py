@@ -17,7 +17,14 @@ PHRASE = Functor("phrase", 3)
 
 @dataclass(frozen=True)
 class ScoredTree:
-    logprob: float  # natural; of the tree and the sentence together
+    """One of the best trees of a sentence, or a sampled one.
+
+    Attributes:
+        logprob: The natural log of the weight of the tree and the sentence together.
+        tree: The `Tree`.
+    """
+
+    logprob: float
     tree: Tree
 
     def _repr_svg_(self) -> str:

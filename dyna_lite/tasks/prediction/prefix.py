@@ -17,8 +17,10 @@ from dyna_lite.tasks.parsing.request import known_word, known_words
 
 
 class Prefix:
-    """The parser's state after some words. It is immutable: `feed` returns a new `Prefix`, so you can try several
-    next words from the same one.
+    """The parser's state after some words. `start_prefix` makes the first.
+
+    It is immutable: `feed` returns a new `Prefix`, so you can try several next words from the same one. `len` counts
+    its words, and `logprob` is the natural log of the total weight of the sentences that begin with them.
     """
 
     def __init__(
@@ -80,7 +82,22 @@ class Prefix:
 def start_prefix(
     grammar: Grammar, *, unk: str | None = None, backend: Backend = "auto", limits: Limits | None = None
 ) -> Prefix:
-    """The empty prefix. `unk` is a word of the grammar that stands for those it lacks."""
+    """Begin a sentence that will be given a word at a time, as in beam search or constrained decoding.
+
+    Args:
+        grammar, unk, backend, limits: As for `predict`.
+
+    Returns:
+        The empty `Prefix`.
+
+    Raises:
+        DivergenceError: If the grammar's total weight is infinite.
+
+    >>> from dyna_lite import read_grammar, start_prefix
+    >>> prefix = start_prefix(read_grammar("S -> 'a' S [0.25] | 'b' [0.75]")).feed("a")
+    >>> prefix.vocabulary, prefix.next_probabilities().round(9).tolist()
+    (('a', 'b', '</s>'), [0.25, 0.75, 0.0])
+    """
     predictor = predictor_for(grammar, backend, limits)
     known_words(grammar, (), unk)
     column, following = _first_column(grammar, backend, limits)

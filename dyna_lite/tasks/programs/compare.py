@@ -73,6 +73,15 @@ class Disagreement:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The result of `compare`.
+
+    Attributes:
+        variants: What each program cost, in the order in which they were given.
+        disagreements: Each has the program's `name`, the input's `number` and `sentence`, the `item`, the value
+            `expected` from the first program, and the one that was `found`.
+        agree: Whether there are no disagreements.
+    """
+
     variants: tuple[Variant, ...]
     disagreements: tuple[Disagreement, ...]
 

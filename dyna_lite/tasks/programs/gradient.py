@@ -75,7 +75,30 @@ class Gradient:
 
 
 class Differentiable:
-    """One item of a program, as a function of the numeric facts that its value is computed from."""
+    """Treats one item of a program as a function of the numeric facts that its value is computed from.
+
+    Use it for facts that are in the program or come from a grammar; for arrays, use `Solver.gradient`. Assigning
+    new `weights` compiles nothing. A call, with a sentence if the program reads one, gives the item's `value`, its
+    `gradient`, and `outside(pattern)`, which is the derivative with respect to the derived items that match.
+
+    Args:
+        program: Rules from `read_program` or `load_program`.
+        of: The item, without variables.
+        log: Whether to differentiate the item's natural log, which works beyond the range of doubles too.
+        grammar: A grammar, whose rules the program gets as facts.
+        backend, limits: As for `prepare`.
+
+    Raises:
+        DynaError: If the item has a variable, or from a call if its value is no number.
+
+    >>> from dyna_lite import Differentiable, read_program
+    >>> square = Differentiable(read_program("x = 3. goal += x * x."))
+    >>> square.inputs, square().gradient.tolist()
+    (('x',), [6.0])
+    >>> square.weights = [5]
+    >>> square().value
+    25.0
+    """
 
     def __init__(
         self,

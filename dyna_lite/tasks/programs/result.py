@@ -54,6 +54,11 @@ class Run(_Extras):
         results: The value of each queried item, by the item's text. A Decimal is a real beyond the range of floats,
             and a term is given as its text. It is made on first use, so `array` and `table` do not pay for it.
         stats: How many items, pops and firings the run took, and on which back end.
+
+    >>> from dyna_lite import read_program, run
+    >>> found = run(read_program("twice(I) = 2 * x(I)."), facts={"x": [3, 5]}, queries="twice")
+    >>> found.results, found.array("twice").tolist()
+    ({'twice(0)': 6, 'twice(1)': 10}, [6, 10])
     """
 
     sentence: str | None

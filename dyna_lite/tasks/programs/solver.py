@@ -69,7 +69,13 @@ def checked_queries(program: Program, grammar: Grammar | None, queries: str | Se
 
 
 class Solver:
-    """A prepared program, as `prepare` gives it. Call it with facts. Threads may share it, and it can be pickled."""
+    """A prepared program, as `prepare` gives it. Call it with facts. Threads may share it, and it can be pickled.
+
+    >>> from dyna_lite import prepare, read_program
+    >>> longest = prepare(read_program("goal max= size(_)."))
+    >>> [longest({"size": sizes}).results["goal"] for sizes in ([3, 5], [9, 1, 4])]
+    [5, 9]
+    """
 
     def __init__(self, program: Program, grammar: Grammar | None, settings: RunSettings) -> None:
         self._program, self._grammar, self._settings = program, grammar, settings

@@ -33,9 +33,19 @@ class StratumReport:
 
 @dataclass(frozen=True)
 class ProgramReport:
+    """What `check` finds in a program.
+
+    Attributes:
+        rules: How many it has.
+        safe: Whether every variable gets its values from somewhere, and each functor has one aggregator.
+        inputs: What it takes from a grammar and a sentence.
+        strata: The groups of functors that are evaluated together, in order.
+        problems: The warnings and errors.
+    """
+
     rules: int
-    safe: bool  # every variable gets its values from somewhere, and each functor has one aggregator
-    inputs: list[str]  # what it takes from a grammar and a sentence
+    safe: bool
+    inputs: list[str]
     strata: list[StratumReport]
     problems: list[Problem]
 
