@@ -195,15 +195,18 @@ def _read_in_bulk(
         kinds = _numpy_kinds(rows, functor, reader, not is_quoted and not _has_padded_cell(text, breaks[:-1] + 1))
         if "O" in kinds and (longest := int(np.diff(breaks).max()) - 1) <= _LONGEST_PACKED:
             kinds = [f"S{-(-longest // 8) * 8}" if kind == "O" else kind for kind in kinds]
-        table = np.loadtxt(
-            io.BytesIO(data),
-            [("", kind) for kind in kinds],
-            comments=None,
-            delimiter=dialect.delimiter,
-            quotechar='"' if is_quoted else None,
-            encoding="utf-8" if "O" in kinds else "latin-1",  # which leaves bytes as they are
-            ndmin=1,
-        )
+        with warnings.catch_warnings():
+            # Before version 2.3, numpy reads 5.5 in a column of integers as 5, with only this warning.
+            warnings.simplefilter("error", DeprecationWarning)
+            table = np.loadtxt(
+                io.BytesIO(data),
+                [("", kind) for kind in kinds],
+                comments=None,
+                delimiter=dialect.delimiter,
+                quotechar='"' if is_quoted else None,
+                encoding="utf-8" if "O" in kinds else "latin-1",  # which leaves bytes as they are
+                ndmin=1,
+            )
         if is_quoted and len(table) != data.rstrip().count(b"\n") + 1:  # a stray quotation mark may have eaten rows
             return None
         columns = [
