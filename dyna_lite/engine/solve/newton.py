@@ -20,6 +20,7 @@ _CONVERGED = Decimal("1e-17")
 _NEAR_MISS = Decimal("1e-15")
 # A critical system gains a bit at each step; a solution 1e300 times its first term takes 1,000 doublings.
 _MAX_STEPS = 2000
+_MAX_ITERATIONS = 20_000
 _SETTLED_GROWTH = 1000
 
 
@@ -123,10 +124,23 @@ def _newton(system: list[list[Monomial]], check_time: Callable[[], None]) -> lis
         except NotConvergent:
             if not is_linear and least_miss <= _NEAR_MISS:
                 return nearest
+            if not is_linear and any(term.factor < 0 for terms in system for term in terms):
+                return _iterated(system, check_time)
             raise
         moves = [Decimal(s) * scale * size for s, scale in zip(step.tolist(), scales, strict=True)]
         x = [value + move for value, move in zip(x, moves, strict=True)]
         if all(abs(m) <= _CONVERGED * max(abs(v), _CONVERGED * p) for m, v, p in zip(moves, x, peaks, strict=True)):
+            return x
+    raise NotConvergent
+
+
+def _iterated(system: list[list[Monomial]], check_time: Callable[[], None]) -> list[Decimal]:
+    """With signs, Newton's steps can overshoot a limit that plain iteration reaches."""
+    x = [Decimal(0)] * len(system)
+    for _ in range(_MAX_ITERATIONS):
+        check_time()
+        x, before = [Decimal(_total(terms, x)) for terms in system], x
+        if all(abs(new - old) <= _CONVERGED * abs(new) for new, old in zip(x, before, strict=True)):
             return x
     raise NotConvergent
 

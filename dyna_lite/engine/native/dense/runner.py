@@ -66,7 +66,12 @@ class DenseRunner:
         views, first = [], self._strata[start]
         for functor in self._inputs[start]:
             relation = relations.get(functor)
-            if relation is not None and relation.is_on_agenda and not self._has_loops(start):
+            if (
+                relation is not None
+                and relation.is_on_agenda
+                and functor in first.inputs
+                and not self._has_loops(start)
+            ):
                 return 0, None
             if (view := view_of(self._runtime, functor, relation)) is None:
                 if functor in first.inputs:
@@ -89,8 +94,8 @@ class DenseRunner:
         return any(view_of(self._runtime, functor, relations[functor]) is None for functor in read)
 
     def _has_loops(self, start: int) -> bool:
-        """Whether the strata do more than pass over an input once, which would not repay making an array of it."""
-        clauses = ((s, clause) for s in self._strata[start:] for clause in s.clauses)
+        """Whether a stratum does more than pass over an input once, which would not repay making an array of it."""
+        clauses = ((s, clause) for s in self._strata[start : start + 1] for clause in s.clauses)
         return any(
             sum(g.functor.arity > 0 for g in c.goals) > 1 or any(g.functor in s.functors for g in c.goals)
             for s, c in clauses
