@@ -25,7 +25,7 @@ _OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
     "weights": (
         str | None,
         ("--weights", "--grammar-weights"),
-        "What the grammar's numbers are: probability, log (natural) or cost (-log to base 2). None is rescaled.",
+        "What the grammar's numbers are: probability, log (natural) or cost (-log to base 2). Stops any rescaling.",
     ),
     "chars": (bool, ("--chars",), "Each character is a token, white space included."),
     "start": (str | None, ("--start", "--start-symbol"), "The grammar's start symbol."),
@@ -34,11 +34,11 @@ _OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
         ("--lexicon",),
         "The lexicon of a BitPar or Berkeley grammar. Default: the .lex file beside it.",
     ),
-    "encoding": (str | None, ("--encoding",), "Of files that are not Unicode. Default: Windows-1252."),
-    "max_file_size": (float, ("--max-file-size",), "Megabytes in a file."),
-    "max_nesting": (int, ("--max-nesting",), "Depth of a program's terms and expressions."),
-    "max_rule_length": (int, ("--max-rule-length",), "Symbols in a rule; in a program, items and variables."),
-    "max_sentence_length": (int, ("--max-sentence-length",), "Words in a sentence."),
+    "encoding": (str | None, ("--encoding",), "The code page of files that are not Unicode. Default: Windows-1252."),
+    "max_file_size": (float, ("--max-file-size",), "The most megabytes in a file."),
+    "max_nesting": (int, ("--max-nesting",), "The greatest depth of a program's terms and expressions."),
+    "max_rule_length": (int, ("--max-rule-length",), "The most symbols, or items and variables, in a rule."),
+    "max_sentence_length": (int, ("--max-sentence-length",), "The most words in a sentence."),
 }
 _EVALUATION_LIMITS = {"max_items": options.MaxItems, "max_memory": options.MaxMemory, "max_time": options.MaxTime}
 

@@ -43,6 +43,8 @@ Beam = Annotated[
 EarlyStop = Annotated[bool, Option("--early-stop", help="Go best first, and stop at the answer, which is still exact.")]
 Jobs = Annotated[int, Option("--jobs", "-j", min=0, help="Worker processes; 0 for one on each core.")]
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Work on this Dask scheduler's workers.")]
-MaxItems = Annotated[int, Option("--max-items", help="Derived items.", rich_help_panel=_LIMITS)]
-MaxMemory = Annotated[float, Option("--max-memory", help="Megabytes of chart.", rich_help_panel=_LIMITS)]
-MaxTime = Annotated[float, Option("--max-time", help="Seconds.", rich_help_panel=_LIMITS)]
+MaxItems = Annotated[int, Option("--max-items", help="The most items that rules may derive.", rich_help_panel=_LIMITS)]
+MaxMemory = Annotated[float, Option("--max-memory", help="The most megabytes of chart.", rich_help_panel=_LIMITS)]
+MaxTime = Annotated[
+    float, Option("--max-time", help="The most seconds, not counting compilation.", rich_help_panel=_LIMITS)
+]

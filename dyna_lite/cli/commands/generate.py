@@ -49,8 +49,8 @@ def generate(
         Option("-n", "--number", min=0, help="How many. Default: 10, all with --all, and 10,000 with --dataset."),
     ] = None,
     seed: Annotated[int | None, Option("--seed", help="The same seed gives the same sentences.")] = None,
-    min_length: Annotated[int, _which("--min-length", help="The fewest words.")] = 0,
-    max_length: Annotated[int | None, _which("--max-length", help="The most words.")] = None,
+    min_length: Annotated[int, _which("--min-length", help="The fewest words in a sentence.")] = 0,
+    max_length: Annotated[int | None, _which("--max-length", help="The most words in a sentence.")] = None,
     prefix: Annotated[str, _which("--prefix", help="The words that each begins with.")] = "",
     max_depth: Annotated[int | None, _which("--max-depth", help="Use Nederhof's generator, to this depth.")] = None,
     max_nodes: Annotated[int | None, _which("--max-nodes", help="Use it, to this many nonterminals.")] = None,
@@ -60,11 +60,11 @@ def generate(
     use: Annotated[list[str] | None, _which("--use", help="A rule that each must use: 'A -> B C'. Repeatable.")] = None,
     unique: Annotated[bool, _which("--unique", help="Give no sentence twice.")] = False,
     list_all: Annotated[bool, _which("--all", help="List the language, shortest first.")] = False,
-    trees: Annotated[bool, _beside("--trees", "Each sentence's tree.")] = False,
+    trees: Annotated[bool, _beside("--trees", "Give each sentence's tree.")] = False,
     features: Annotated[
         bool, Option("--features", "--affixes", help="Trees with the values of arguments.", rich_help_panel=_BESIDE)
     ] = False,
-    logprobs: Annotated[bool, _beside("--logprobs", "Each sentence's natural log-probability.")] = False,
+    logprobs: Annotated[bool, _beside("--logprobs", "Give each sentence's natural log-probability.")] = False,
     with_next: Annotated[bool, _beside("--next", "The distribution of each next word; implies --json.")] = False,
     dataset: Annotated[
         Path | None, _of_dataset("--dataset", "FOLDER", "Write disjoint train, validation and test sets here.")
