@@ -62,6 +62,14 @@ def test_the_reference_is_current():
     assert [path.name for path, text in reference.pages().items() if path.read_text() != text] == [], "make reference"
 
 
+def test_each_public_function_has_an_example_and_each_class_a_description():
+    def is_documented(value):
+        text = reference.own_docstring(value)
+        return bool(text) if isinstance(value, type) else ">>> " in text
+
+    assert [name for _, name, value in reference.public_names() if not is_documented(value)] == []
+
+
 def test_the_notebook_shows_what_its_cells_give(capsys):
     """Runs it as Jupyter would: the value of a cell's last expression is shown in the richest form that it has."""
     names, forms = {}, {"image/svg+xml": "_repr_svg_", "text/html": "_repr_html_"}
