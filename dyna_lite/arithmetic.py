@@ -7,13 +7,15 @@ import sys
 from collections.abc import Callable
 from decimal import Decimal
 from enum import StrEnum
+from fractions import Fraction
 from typing import Any
 
-from dyna_lite.terms import FALSE, TRUE, Number, Term
+from dyna_lite.terms import FALSE, NIL, TRUE, Number, Struct, Term, make_list, split_list
 
 SMALLEST = sys.float_info.min
 LARGEST = sys.float_info.max
 MAX_INTEGER_BITS = 2**22
+MAX_CONCATENATED = 2**26
 NUMBER_TYPES = (int, float, Decimal)
 
 WIDE = decimal.Context(
@@ -185,7 +187,79 @@ def _quotient(product: Term, factor: Term) -> Number:
     return divide(product, factor)
 
 
+def _exactly(value: Number) -> Fraction:
+    if isinstance(value, Decimal):
+        _check_size(abs(value.adjusted()) * math.log2(10))
+    return Fraction(value)
+
+
+def _rounding(name: str, whole: Callable[[Any], int]) -> Callable[[Term], int]:
+    def apply(term: Term) -> int:
+        if (value := number(term)) in (math.inf, -math.inf):
+            raise Undefined(f"{name}({{}}) is undefined", value)
+        if isinstance(value, Decimal):  # one too small for a float rounds as any small number of its sign does
+            return whole(_exactly(value) if value.adjusted() > 0 else math.copysign(SMALLEST, value))
+        return whole(value)
+
+    return apply
+
+
+def _floor_division(plain: Callable[[Any, Any], Any], shape: str) -> Callable[[Term, Term], Number]:
+    def apply(left: Term, right: Term) -> Number:
+        a, b = number(left), number(right)
+        if b == 0:
+            raise Undefined(f"division by zero in {shape}", a, b)
+        if a in (math.inf, -math.inf):
+            raise Undefined(f"{shape} is undefined", a, b)
+        if isinstance(a, int) and isinstance(b, int):
+            return int(plain(a, b))
+        if all(not each or SMALLEST <= absolute(each) <= LARGEST for each in (a, b)):
+            if math.isfinite(result := float(plain(a, b))):
+                return result + 0.0  # never the negative zero
+        elif b in (math.inf, -math.inf):
+            return a if plain is operator.mod and (a >= 0) == (b > 0) else float(plain((a > 0) - (a < 0), b))
+        exact = Fraction(plain(_exactly(a), _exactly(b)))
+        return _widely(WIDE.divide, shape, exact.numerator, exact.denominator)
+
+    return apply
+
+
+def _elements(term: Term) -> list[Term]:
+    items, tail = split_list(term)
+    if tail is not NIL:
+        raise Undefined("{} is neither a string nor a list", term)
+    return items
+
+
+def _length(term: Term) -> int:
+    return len(term if isinstance(term, str) else _elements(term))
+
+
+def _concatenate(left: Term, right: Term) -> Term:
+    if _length(left) + _length(right) > MAX_CONCATENATED:
+        raise TooLarge(f"a string or a list has grown past a length of {MAX_CONCATENATED:,}")
+    if isinstance(left, str) and isinstance(right, str):
+        return left + right
+    if isinstance(left, str) or isinstance(right, str):
+        raise Undefined("concat({},{}) mixes a string with a list", left, right)
+    return make_list(_elements(left), right)
+
+
+def _precedes(left: Term, right: Term) -> Term:
+    """A fixed order of all terms: numbers, then strings, then the rest by name and arguments."""
+    pairs = [(left, right)]
+    while pairs:
+        pair = pairs.pop()
+        a, b = ((2, t.name, len(t.args)) if isinstance(t, Struct) else (isinstance(t, str), t) for t in pair)
+        if a != b:
+            return TRUE if a < b else FALSE
+        if isinstance(pair[0], Struct) and isinstance(pair[1], Struct) and pair[0] is not pair[1]:
+            pairs += zip(pair[0].args[::-1], pair[1].args[::-1], strict=True)
+    return FALSE
+
+
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+ROUNDINGS = ("floor", "ceil", "round")
 
 OPERATORS: dict[str, Callable[..., Term]] = {
     "+": add,
@@ -200,6 +274,13 @@ OPERATORS: dict[str, Callable[..., Term]] = {
     "sqrt": sqrt,
     "min": least,
     "max": greatest,
+    "mod": _floor_division(operator.mod, "mod({},{})"),
+    "//": _floor_division(operator.floordiv, "{} // {}"),
+    "floor": _rounding("floor", math.floor),
+    "ceil": _rounding("ceil", math.ceil),
+    "round": _rounding("round", round),
+    "len": _length,
+    "concat": _concatenate,
     "==": lambda left, right: TRUE if left == right else FALSE,
     "!=": lambda left, right: FALSE if left == right else TRUE,
     "<": _ordering(operator.lt),
@@ -211,6 +292,7 @@ OPERATORS: dict[str, Callable[..., Term]] = {
     "number": lambda term: TRUE if isinstance(term, NUMBER_TYPES) else FALSE,
     "divides": _divides,
     "quotient": _quotient,
+    "precedes": _precedes,
 }
 
 

@@ -63,6 +63,23 @@ class Condition:
 Constraint: TypeAlias = Structure | Equation | Condition
 
 
+@dataclass(frozen=True, slots=True)
+class Absence:
+    """`not item`: `goal` must have no value. It projects an item of the functor `of` on to the arguments it shares."""
+
+    goal: Goal
+    of: Functor
+    place: int  # how many constraints were written before it
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """`target in ...`. One source is a list, and two are the ends of a range."""
+
+    target: Operand
+    sources: tuple[Operand, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Clause:
     """A rule without nesting: every argument is a slot or a constant, and constraints relate the slots."""
@@ -75,6 +92,9 @@ class Clause:
     value: Expression
     size: int  # slots are numbered below this
     rule: Rule | None = field(default=None, repr=False)  # None where the clause copies facts into its head
+    # Lowering turns these two into goals and constraints, so the engine never meets them.
+    absent: tuple[Absence, ...] = ()
+    choices: tuple[Choice, ...] = ()
 
     def key_slots(self) -> set[Slot]:
         """The slots that stand in an argument."""

@@ -50,6 +50,14 @@ def result_interval(operator: str, args: Sequence[Interval]) -> Interval:
             return Interval(0 if a.low >= 1 else -math.inf, 0 if a.high <= 1 else math.inf)
         case "abs" | "sqrt":
             return Interval(0, max(-a.low, a.high))
+        case "floor" | "ceil" | "round":
+            return a  # the marks are whole
+        case "mod":
+            return Interval(min(b.low, 0), max(b.high, 0))
+        case "//" if a.low >= 0 and b.low >= 0:
+            return Interval(0, math.inf)
+        case "len":
+            return Interval(0, math.inf)
         case "**" if a.low >= 0:
             return Interval(0, math.inf)
     return UNBOUNDED

@@ -3,16 +3,31 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 
-from dyna_lite.analysis.flatten import Flattener, is_built_in
+from dyna_lite.analysis.flatten import Flattener, is_built_in, is_range
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaWarning, shorten
 from dyna_lite.syntax.printer import show_node
-from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable, children, walk
+from dyna_lite.syntax.tree import (
+    ARITHMETIC,
+    KEY,
+    PRIORITY,
+    QUANTIFIERS,
+    Call,
+    ListOf,
+    Literal,
+    Node,
+    Operation,
+    Program,
+    Rule,
+    Variable,
+    children,
+    walk,
+)
 from dyna_lite.terms import Functor
 
-_COMPUTED = ("+", "-", "*")  # the operators that do compute in an argument
 _GRAMMAR_RULES = (Functor("rewrite", 2), Functor("rewrite", 3))
 _END_OF_COMMAS = re.compile(r"\bfor\b|\.\s")
 
@@ -22,19 +37,28 @@ _Place = tuple[Functor, int]  # an argument of an item or of a compound term
 def items_read(program: Program, defined: Collection[Functor]) -> Iterator[Call]:
     """Every body item, as written."""
     for rule in program.rules:
-        if rule.conditions or not isinstance(rule.value, Literal | None):
-            yield from Flattener(rule, defined).items
+        if rule.conditions or rule.key or not isinstance(rule.value, Literal | None):
+            keyed = replace(rule, head=Call("$key", (rule.key,))) if rule.key else rule
+            flat = Flattener(keyed, defined)
+            for item in (*flat.items, *flat.negated):
+                yield item.args[0] if item.functor == KEY and isinstance(item.args[0], Call) else item
 
 
 def lint(program: Program, defined: Collection[Functor]) -> Iterator[DynaWarning]:
     reported = set()
+    conditions = (each for rule in program.rules for each in rule.conditions)
+    negated = {id(each.args[0]) for each in conditions if isinstance(each, Operation) and each.operator == "not"}
     for item in items_read(program, defined):
         if item.functor not in defined and item.functor not in reported:
             reported.add(item.functor)
-            cause = f"nothing defines {item.functor}, so this rule never fires{suggest(item.functor, defined)}"
+            effect = "this `not` always holds" if id(item) in negated else "this rule never fires"
+            hint = suggest(item.functor, defined)
+            if item.name in QUANTIFIERS and len(item.args) == 1:
+                hint = f"; for the condition, write {item.name} {shorten(show_node(item.args[0]), 60)}"
+            cause = f"nothing defines {item.functor}, so {effect}{hint}"
             yield DynaWarning(cause, item.position)
     for rule in program.rules:
-        variables = [node for node in walk(rule.head, *rule.body) if isinstance(node, Variable)]
+        variables = [node for node in walk(*rule.parts) if isinstance(node, Variable)]
         uses = Counter(variable.name for variable in variables)
         for variable in variables:
             if uses[variable.name] == 1 and not variable.name.startswith("_"):
@@ -116,13 +140,19 @@ def _uncomputed(node: Node, defined: Collection[Functor], by_head: Mapping[Funct
 def _data(rule: Rule, defined: Collection[Functor]) -> Iterator[tuple[_Place, Node]]:
     """Each node that stands as data and is not quoted. The parts of a list or of `X/Y` share the place of the whole."""
     stack: list[tuple[_Place | None, Node]] = [(None, node) for node in reversed(rule.body)]
-    stack += reversed([((rule.head.functor, column), arg) for column, arg in enumerate(rule.head.args)])
+    if rule.head.functor != PRIORITY:
+        stack += reversed([((rule.head.functor, column), arg) for column, arg in enumerate(rule.head.args)])
+    if isinstance(rule.key, ListOf):
+        stack.append((None, rule.key))
     while stack:
         place, node = stack.pop()
         if isinstance(node, Variable) or (isinstance(node, Operation) and node.operator == "&"):
             continue
-        if isinstance(node, Operation) and node.operator in _COMPUTED:
+        if isinstance(node, Operation) and node.operator in (*ARITHMETIC, *QUANTIFIERS):
             place = None
+        if isinstance(node, Call) and node.functor in (KEY, PRIORITY):
+            stack.append((None, node.args[0]))
+            continue
         if place:
             yield place, node
         parts: list[tuple[_Place | None, Node]]
@@ -130,6 +160,10 @@ def _data(rule: Rule, defined: Collection[Functor]) -> Iterator[tuple[_Place, No
             parts = [((node.functor, column), arg) for column, arg in enumerate(node.args)]
         elif isinstance(node, Operation) and node.operator == "is" and not place:
             parts = [((Functor("is", 2), id(node)), node.args[0]), (None, node.args[1])]
+        elif isinstance(node, Operation) and node.operator == "in":
+            pattern, source = node.args
+            sources = source.args if isinstance(source, Call) and is_range(source, defined) else (source,)
+            parts = [((Functor("in", 2), id(node)), pattern), *((None, each) for each in sources)]
         elif isinstance(node, ListOf) and not place:
             parts = [((Functor("[]", 0), id(node)), child) for child in children(node)]
         else:
@@ -159,7 +193,7 @@ def _are_weights(rules: Sequence[Rule], reader: Rule) -> bool:
     return any(
         rule.aggregator.is_numeric
         or (isinstance(rule.value, Literal) and not isinstance(rule.value.value, str))
-        or (isinstance(rule.value, Operation) and rule.value.operator in (*_COMPUTED, "/", "**"))
+        or (isinstance(rule.value, Operation) and rule.value.operator in (*ARITHMETIC, "/", "**"))
         for rule in rules
     )
 

@@ -1,18 +1,22 @@
 """Lowers a program to tables of facts and strata of clauses."""
 
+import warnings
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
-from dyna_lite.analysis.clauses import Clause, Condition, Constant, Goal, Slot
+from dyna_lite.analysis.clauses import Clause, Condition, Constant, Goal, Slot, constraint_slots
 from dyna_lite.analysis.flatten import Flattener
-from dyna_lite.analysis.safety import close, domain_clause, domain_functor, open_columns
+from dyna_lite.analysis.rewriting.conditions import with_plain_conditions
+from dyna_lite.analysis.rewriting.demand import QUERY, Demand
+from dyna_lite.analysis.rewriting.keys import key_rules
+from dyna_lite.analysis.safety import bind, close, domain_clause, domain_functor, open_columns
 from dyna_lite.arithmetic import Aggregator, Undefined
-from dyna_lite.support.errors import DynaError
+from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.support.graphs import components
 from dyna_lite.syntax.printer import show_failure
-from dyna_lite.syntax.tree import Call, Program, Rule
+from dyna_lite.syntax.tree import PRIORITY, Call, Operation, Program, Rule, Variable, walk, with_named_wildcards
 from dyna_lite.terms import TRUE, Functor, Item, Key, Term
 
 
@@ -23,6 +27,8 @@ class Stratum:
     functors: tuple[Functor, ...]
     clauses: tuple[Clause, ...]
     inputs: tuple[Functor, ...]
+    # Each has the item as its head and as a goal, and its priority as its value. Its other goals are among the inputs.
+    priorities: Mapping[Functor, Clause] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Lowered:
     strata: tuple[Stratum, ...]
     supplied_as: dict[Functor, Functor]  # where the facts supplied from outside go
     defined: frozenset[Functor]
+    open: frozenset[Functor] = frozenset()  # a chart answers a query of these only if the program was `asking` it
 
 
 def is_internal(functor: Functor) -> bool:
@@ -41,15 +48,19 @@ def lower(program: Program, supplied: Collection[Functor] = ()) -> Lowered:
     """Ground facts become tables, so that the compiled code is the same whatever the data."""
     by_head: defaultdict[Functor, list[Rule]] = defaultdict(list)
     for rule in program.rules:
-        if is_internal(rule.head.functor) and rule.head.position:
+        if is_internal(rule.head.functor) and rule.head.position and rule.head.functor != PRIORITY:
             raise DynaError("names that begin with $ are reserved", rule.position)
+        by_head[rule.head.functor].append(rule)
+    queries, priorities = by_head.pop(QUERY.functor, []), by_head.pop(PRIORITY, [])
+    for rule in key_rules(program.rules, {*by_head, *supplied}):
         by_head[rule.head.functor].append(rule)
     defined = frozenset((*by_head, *supplied))
     facts: dict[Functor, dict[Key, Term]] = {}
     supplied_as = {functor: functor for functor in supplied}
-    clauses: list[Clause] = []
+    written: dict[Functor, list[Clause]] = {}
+    listings: dict[Functor, list[Clause] | DynaError] = {}
     for head, rules in by_head.items():
-        flats = [Flattener(rule, defined) for rule in _with_one_aggregator(rules)]
+        flats = [Flattener(rule, defined, to_run=True) for rule in _with_one_aggregator(rules)]
         aggregator = flats[0].clause.aggregator
         if head not in supplied and all(map(is_fact, flats)):
             facts[head] = tabulate(flats)
@@ -66,8 +77,75 @@ def lower(program: Program, supplied: Collection[Functor] = ()) -> Lowered:
                 parts.append(_copying(table, head, aggregator))
             else:
                 parts += run
-        clauses += _close_all(parts)
-    return Lowered(facts, _stratify(clauses), supplied_as, defined)
+        written[head] = [part.clause if isinstance(part, Flattener) else part for part in parts]
+        try:
+            listings[head] = _close_all(parts)
+        except DynaError as error:  # a demand may yet give the variable its values
+            listings[head] = error
+        for flat in flats:
+            for projection in flat.projections:
+                written[projection.head], listings[projection.head] = [projection], _closed_projection(projection, flat)
+    demand = Demand(written, listings)
+    asked = [Flattener(rule, defined).clause for rule in queries]
+    clauses = with_plain_conditions(demand.clauses([clause for clause in asked if clause.goals]), facts)
+    strata = _stratify(clauses)
+    if priorities:
+        strata = _with_priorities(clauses, strata, priorities, defined, demand.open)
+    return Lowered(facts, strata, supplied_as, defined, frozenset(demand.open))
+
+
+def _closed_projection(projection: Clause, flat: Flattener) -> list[Clause] | DynaError:
+    closed, known = bind(projection, len(projection.constraints))
+    if all(constraint_slots(each) <= known for each in closed.constraints):
+        return [closed]
+    cause = "an item after `not` or `exists` has arithmetic that cannot be solved for its local variable"
+    return DynaError(cause, flat.clause.rule.position if flat.clause.rule else None)
+
+
+def _with_priorities(
+    clauses: list[Clause],
+    strata: tuple[Stratum, ...],
+    rules: Sequence[Rule],
+    defined: Collection[Functor],
+    opened: Collection[Functor],
+) -> tuple[Stratum, ...]:
+    """A priority may only move a stratum later. One that would change what is evaluated is ignored, with a warning."""
+    kept: dict[Functor, Clause] = {}
+    for rule in map(with_named_wildcards, rules):
+        (item,) = rule.head.args
+        if not isinstance(item, Call) or rule.value is None:
+            raise DynaError("write a priority as $priority(item) = expression", rule.position)
+        is_read = item in walk(*rule.body)
+        conditions = rule.conditions if is_read else (Operation("is", (Variable("_"), item)), *rule.conditions)
+        flat = Flattener(replace(rule, head=item, aggregator=Aggregator.EQUAL, conditions=conditions), defined)
+        clause = close(flat, ())
+        others = [goal.functor for goal, each in zip(clause.goals, flat.items, strict=True) if each != item]
+        if item.functor not in defined:
+            cause = f"nothing defines {item.functor}"
+        elif item.functor in kept:
+            cause = f"{item.functor} has one already"
+        elif flat.projections or clause.choices or any(f in opened or is_internal(f) for f in (item.functor, *others)):
+            cause = "it can read only items that are listed in full, without `not`, `exists`, `in` or $key"
+        elif (ordered := _ordered(clauses, strata, {**kept, item.functor: clause})) and item.functor not in others:
+            kept[item.functor], strata = clause, ordered
+            continue
+        else:
+            cause = f"it reads an item that is not final before {item.functor} is begun"
+        warnings.warn(DynaWarning(f"this priority is ignored: {cause}", rule.position), stacklevel=2)
+    return strata
+
+
+def _ordered(
+    clauses: list[Clause], strata: tuple[Stratum, ...], priorities: Mapping[Functor, Clause]
+) -> tuple[Stratum, ...] | None:
+    ordered = _stratify(clauses, priorities)
+    reads_its_own = any(
+        goal.functor != head and goal.functor in stratum.functors
+        for stratum in ordered
+        for head, clause in stratum.priorities.items()
+        for goal in clause.goals
+    )
+    return None if reads_its_own or len(ordered) != len(strata) else ordered
 
 
 def _with_one_aggregator(rules: list[Rule]) -> list[Rule]:
@@ -88,7 +166,8 @@ def _with_one_aggregator(rules: list[Rule]) -> list[Rule]:
 
 
 def is_fact(flat: Flattener) -> bool:
-    return not (flat.goals or flat.constraints or flat.variables) and isinstance(flat.clause.value, Constant)
+    has_body = flat.goals or flat.constraints or flat.variables or flat.tests
+    return not has_body and isinstance(flat.clause.value, Constant)
 
 
 def tabulate(flats: Iterable[Flattener]) -> dict[Key, Term]:
@@ -137,18 +216,21 @@ def _close_all(parts: list[Flattener | Clause]) -> list[Clause]:
     return clauses
 
 
-def _stratify(clauses: list[Clause]) -> tuple[Stratum, ...]:
+def _stratify(clauses: list[Clause], priorities: Mapping[Functor, Clause] = {}) -> tuple[Stratum, ...]:
     by_head: defaultdict[Functor, list[Clause]] = defaultdict(list)
     for clause in clauses:
         by_head[clause.head].append(clause)
     needs = {head: [goal.functor for clause in own for goal in clause.goals] for head, own in by_head.items()}
     for functor, host in _twins(by_head):
         needs[host] = [*needs[host], functor]
+    for head in priorities.keys() & needs.keys():
+        needs[head] += [goal.functor for goal in priorities[head].goals]
     return tuple(
         Stratum(
             tuple(functors),
             tuple(clause for functor in functors for clause in by_head[functor]),
             tuple(dict.fromkeys(need for functor in functors for need in needs[functor] if need not in functors)),
+            {functor: priorities[functor] for functor in functors if functor in priorities},
         )
         for functors in components(needs)
     )

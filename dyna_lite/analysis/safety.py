@@ -21,7 +21,7 @@ from dyna_lite.support.errors import DynaError
 from dyna_lite.terms import TRUE, Functor
 
 
-def _bind(clause: Clause, solvable: int) -> tuple[Clause, set[Slot]]:
+def bind(clause: Clause, solvable: int) -> tuple[Clause, set[Slot]]:
     """The slots that can be known, and the clause with equations turned round where that is the only way.
 
     Only the first `solvable` constraints may be turned round.
@@ -33,6 +33,9 @@ def _bind(clause: Clause, solvable: int) -> tuple[Clause, set[Slot]]:
         for constraint in (*constraints, *reversed(constraints)):
             if _is_ready(constraint, known):
                 known |= constraint_slots(constraint)
+        for choice in clause.choices:
+            if known.issuperset(slots(*choice.sources)):
+                known.update(slots(choice.target))
         if len(known) > before:
             continue
         for number, constraint in enumerate(constraints[:solvable]):
@@ -55,7 +58,7 @@ def _is_ready(constraint: Constraint, known: set[Slot]) -> bool:
 
 def open_columns(flat: Flattener) -> list[int]:
     """The head's arguments that the body does not determine."""
-    _, known = _bind(flat.clause, flat.body_size)
+    _, known = bind(flat.clause, flat.body_size)
     return [column for column, arg in enumerate(flat.clause.args) if isinstance(arg, Slot) and arg not in known]
 
 
@@ -71,19 +74,23 @@ def close(flat: Flattener, ranged: Sequence[int]) -> Clause:
         for number, column in enumerate(ranged)
     ]
     clause = replace(clause, goals=(*clause.goals, *domains), size=clause.size + len(domains))
-    clause, known = _bind(clause, len(clause.constraints) if domains else flat.body_size)
+    clause, known = bind(clause, len(clause.constraints) if domains else flat.body_size)
     for slot, variable in flat.variables.items():
         if slot not in known:
             cause = f"variable {variable.name} has no values to range over: no body item binds it"
+            if any(slot in each.goal.args for each in clause.absent):
+                cause += ", and `not` binds nothing"
             raise DynaError(cause, variable.position)
     return clause
 
 
 def domain_clause(flat: Flattener, closed: Clause, column: int) -> Clause:
     """A clause for the values that one argument takes in a rule whose body determines it."""
-    clause, known = _bind(flat.clause, flat.body_size)
+    clause, known = bind(flat.clause, flat.body_size)
     body = flat.clause.constraints[: flat.body_size]
-    if all(constraint_slots(constraint) <= known for constraint in body):
+    tested = [arg for each in clause.absent for arg in each.goal.args]
+    tested += [source for choice in clause.choices for source in choice.sources]
+    if all(constraint_slots(constraint) <= known for constraint in body) and known.issuperset(slots(*tested)):
         # Its other open arguments are left out: they may be waiting for this very domain.
         clause = replace(clause, constraints=tuple(c for c in clause.constraints if constraint_slots(c) <= known))
     else:

@@ -18,18 +18,20 @@ from dyna_lite.analysis.input_schema import (
     input_schema_of,
 )
 from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated
-from dyna_lite.analysis.lower import Stratum, lower
+from dyna_lite.analysis.lower import Stratum, is_fact, lower
+from dyna_lite.analysis.rewriting.openness import Openness
 from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType, infer, measure
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
 from dyna_lite.support.graphs import components
-from dyna_lite.syntax.tree import Call, Literal, Node, Program, Rule
+from dyna_lite.syntax.tree import PRIORITY, Call, Literal, Node, Program, Rule
 from dyna_lite.terms import TRUE, Functor, Key, Struct, Term, as_key
 
 Tables = Mapping[Functor, Mapping[Key, Term]]
 
 _NOT_NEGATIVE = Interval(0, math.inf)
+_NOT_ARITHMETIC = ("==", "!=", "len", "concat")
 
 
 class StaticAnalysis:
@@ -52,7 +54,10 @@ class StaticAnalysis:
         self.derived: set[Functor] = set()  # with a rule that is more than a fact
         for rule in program.rules:
             self._add(rule)
-        self.needs = {f: [goal.functor for clause in own for goal in clause.goals] for f, own in self.clauses.items()}
+        self.needs = {
+            f: [need for c in own for need in (*(goal.functor for goal in c.goals), *(each.of for each in c.absent))]
+            for f, own in self.clauses.items()
+        }
         self.components = components(self.needs)
         self._component = {functor: members for members in self.components for functor in members}
         self.inputs = [
@@ -76,7 +81,7 @@ class StaticAnalysis:
             if len(key) == len(rule.head.args):
                 return key, TRUE if rule.value is None else rule.value.value
         flat = self.flat(rule)
-        if flat.goals or flat.constraints or flat.variables or not isinstance(flat.clause.value, Constant):
+        if not is_fact(flat) or not isinstance(flat.clause.value, Constant):
             return None
         return tuple([arg.value for arg in flat.clause.args if isinstance(arg, Constant)]), flat.clause.value.value
 
@@ -99,6 +104,11 @@ class StaticAnalysis:
         """The functors that depend on this one and it on them; none if it is not recursive."""
         members = self._component.get(functor, [])
         return members if len(members) > 1 or functor in self.needs.get(functor, ()) else []
+
+    @cached_property
+    def open(self) -> Collection[Functor]:
+        """The functors that are evaluated on demand."""
+        return Openness(self.clauses, self._component).columns.keys()
 
     @cached_property
     def schema(self) -> InputSchema:
@@ -156,7 +166,8 @@ def checked(program: Program) -> Program:
     """Refuses what no facts or query could make right, in the words that running it would."""
     if not isinstance(program, Program):
         raise DynaError(f"expected a Program from load_program or read_program, not a {type(program).__name__}")
-    kinds = {(rule.head.functor, rule.aggregator, rule.value == Call("true")): rule for rule in program.rules}
+    rules = (rule for rule in program.rules if rule.head.functor != PRIORITY)
+    kinds = {(rule.head.functor, rule.aggregator, rule.value == Call("true")): rule for rule in rules}
     skeletons = []
     for (functor, aggregator, is_true), rule in kinds.items():
         head = Call(functor.name, (Literal(0),) * functor.arity)
@@ -177,5 +188,5 @@ def closed(flat: Flattener) -> Clause:
 def _is_number(slot: Slot, expression: Expression, must_be: bool) -> bool:
     """Whether `expression` does arithmetic on the slot."""
     if isinstance(expression, Apply):
-        return any(_is_number(slot, arg, expression.operator not in ("==", "!=")) for arg in expression.args)
+        return any(_is_number(slot, arg, expression.operator not in _NOT_ARITHMETIC) for arg in expression.args)
     return must_be and expression == slot

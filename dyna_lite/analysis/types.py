@@ -23,7 +23,7 @@ from dyna_lite.analysis.clauses import (
 from dyna_lite.analysis.difference_constraints import DifferenceConstraints
 from dyna_lite.analysis.intervals import UNBOUNDED, Interval, aggregated, around, result_interval
 from dyna_lite.analysis.lower import Stratum
-from dyna_lite.arithmetic import COMPARISONS, NUMBER_TYPES, Aggregator
+from dyna_lite.arithmetic import COMPARISONS, NUMBER_TYPES, ROUNDINGS, Aggregator
 from dyna_lite.terms import FALSE, Functor, Key, Term
 
 
@@ -128,8 +128,12 @@ class ClauseTypes:
                 return self.kinds[number]
             case Constant(value):
                 return kind_of((value,))
-            case Apply(name, _) if name in (*COMPARISONS, "number", "divides", "or"):
+            case Apply(name, _) if name in (*COMPARISONS, "number", "divides", "or", "precedes"):
                 return Kind.FALSE | Kind.SYMBOL
+            case Apply(name, _) if name in (*ROUNDINGS, "len"):
+                return Kind.INTEGER
+            case Apply("concat", _):
+                return Kind.SYMBOL
             case Apply("/" | "exp" | "log" | "sqrt", _):
                 return Kind.REAL
             case Apply(name, args):

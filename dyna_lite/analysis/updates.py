@@ -37,7 +37,10 @@ class Group:
 
 
 def always_holds(constraint: Constraint, typed: ClauseTypes) -> bool:
-    """A bare item as a condition, where it is never `false`."""
+    """A bare item as a condition, where it is never `false`; or a test that an integer is whole."""
+    match constraint:
+        case Condition(Apply("==", (Apply("floor", (rounded,)), other))) if rounded == other:
+            return typed.kind(other) == Kind.INTEGER
     if isinstance(constraint, Condition) and not isinstance(constraint.expression, Apply):
         return Kind.FALSE not in typed.kind(constraint.expression)
     return False

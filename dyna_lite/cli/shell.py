@@ -173,7 +173,8 @@ class Shell:
         self._space.change(replace(self._space.inputs, grammar=grammar))
 
     def _query(self, text: str) -> None:
-        pattern, chart = read_pattern(text or "goal"), self._space.state.chart
+        pattern = read_pattern(text or "goal")
+        chart = self._space.answering(pattern).chart
         lines = [f"{show_item(item)} = {show_value(value)}" for item, value in matching(chart, pattern).items()]
         hint = "" if pattern.functor in chart.defined else suggest(pattern.functor, chart.defined)
         print("\n".join(lines) or f"% no value for {show_node(pattern)}{hint}")

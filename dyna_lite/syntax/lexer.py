@@ -13,10 +13,10 @@ _TOKEN = re.compile(
     rf"""(?:\s+|%[^\n]*)*+
     (?: (?P<number>(?:[0-9]+(?:\.[0-9]+)?|(?<![\w)\]'"])\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
       | (?P<aggregator>(?:min|max|log\+|[+*:])?=(?!=)|:-)
-      | (?P<name>{NAME})
+      | (?P<name>{NAME}|\$(?:key|priority)(?=\())
       | (?P<quoted>'(?:[^'\\\n]|\\.)*+')
       | (?P<string>"(?:[^"\\\n]|\\.)*+")
-      | (?P<symbol>\*\*|[=!<>]=|[-+*/\\<>&()\[\]|,.])
+      | (?P<symbol>\*\*|//|[=!<>]=|[-+*/\\<>&()\[\]|,.])
       | (?P<end>\Z)
       | (?P<stray>.) )""",
     re.VERBOSE,
@@ -26,6 +26,7 @@ _HINTS = {
     **dict.fromkeys("'\"", "this quote is not closed on its line"),
     **dict.fromkeys("\u2018\u2019\u201c\u201d", "curly quote; use a straight ' or \""),
     "\u2212": "typographic minus; use -",
+    "$": "unexpected '$'; only $key(item) and $priority(item) begin with it",
     "#": "unexpected '#'; a comment starts with %",
     ";": "unexpected ';'; write each alternative as a rule of its own",
 }

@@ -8,9 +8,12 @@ from dyna_lite.arithmetic import WIDE, Undefined
 from dyna_lite.support.errors import shorten
 from dyna_lite.syntax.lexer import ESCAPES, NAME, is_variable
 from dyna_lite.syntax.tree import (
+    KEY,
     NEGATION,
     PRECEDENCE,
     PRIMARY,
+    PRIORITY,
+    QUANTIFIERS,
     Call,
     ListOf,
     Literal,
@@ -19,8 +22,9 @@ from dyna_lite.syntax.tree import (
     Program,
     Rule,
     Variable,
+    as_written,
 )
-from dyna_lite.terms import NIL, Item, Number, Struct, Term, split_list
+from dyna_lite.terms import NIL, Functor, Item, Number, Struct, Term, split_list
 
 _ESCAPED = {character: "\\" + letter for letter, character in ESCAPES.items()}
 _PLAIN_NAME = re.compile(NAME)
@@ -36,7 +40,8 @@ def show_rule(rule: Rule) -> str:
     conditions = ", ".join(map(show_node, rule.conditions))
     if rule.value is None:
         return f"{head} :- {conditions}." if conditions else f"{head}."
-    return f"{head} {rule.aggregator} {show_node(rule.value)}{' for ' if conditions else ''}{conditions}."
+    key = "" if rule.key is None else f" with_key {show_node(rule.key)}"
+    return f"{head} {rule.aggregator} {show_node(rule.value)}{key}{' for ' if conditions else ''}{conditions}."
 
 
 def show_node(node: Node, loosest: int = 0, space: str = " ") -> str:
@@ -48,10 +53,12 @@ def show_node(node: Node, loosest: int = 0, space: str = " ") -> str:
         case Literal(value):
             text = show_term(value)
             binding = NEGATION if text.startswith("-") else PRIMARY
-        case Call(name, args):
-            text = _show_name(name) + (f"({_show_arguments(args)})" if args else "")
+        case Call(_, args):
+            text = _show_functor(node.functor) + (f"({_show_arguments(args)})" if args else "")
         case ListOf(items, tail):
             text = f"[{_show_arguments(items)}{'' if tail is None else '|' + show_node(tail, space='')}]"
+        case Operation(operator, (operand,)) if operator in QUANTIFIERS:
+            text = f"{operator} {show_node(operand)}"
         case Operation(operator, (operand,)):
             binding = NEGATION if operator == "-" else PRIMARY
             text = operator + show_node(operand, binding, space)
@@ -60,13 +67,17 @@ def show_node(node: Node, loosest: int = 0, space: str = " ") -> str:
             groups_left = PRECEDENCE["=="] < binding < NEGATION
             left = show_node(args[0], binding if groups_left else binding + 1, space)
             right = show_node(args[1], NEGATION if operator == "**" else binding + 1, space)
-            gap = " " if operator == "is" else space
+            gap = " " if operator.isalpha() else space
             text = f"{left}{gap}{operator}{gap}{right}"
     return text if binding >= loosest else f"({text})"
 
 
 def _show_arguments(args: tuple[Node, ...]) -> str:
     return ",".join([show_node(arg, space="") for arg in args])
+
+
+def _show_functor(functor: Functor) -> str:
+    return functor.name if functor in (KEY, PRIORITY) else _show_name(functor.name)
 
 
 def _show_name(name: str) -> str:
@@ -137,7 +148,7 @@ def _separated(terms: list[Term]) -> list[Term | list[str]]:
 
 
 def show_item(item: Item) -> str:
-    name = _show_name(item.functor.name)
+    name = _show_functor(as_written(item.functor))
     return f"{name}({','.join(map(show_term, item.key))})" if item.key else name
 
 

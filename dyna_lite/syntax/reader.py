@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Callable
 from decimal import Decimal
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ from dyna_lite.syntax.tree import (
     NEGATION,
     PRECEDENCE,
     PRIMARY,
+    QUANTIFIERS,
     Call,
     ListOf,
     Literal,
@@ -115,19 +117,44 @@ class _Reader:
         if self.token.kind != "aggregator":
             raise self.expected("'.' or an aggregator (+=, *=, min=, max=, log+=, :-, = or :=)")
         aggregator = Aggregator(self.advance().text)
-        conditions = self.sequence()
+        conditions = self.sequence(self.condition)
         if aggregator is not Aggregator.OR:
             self.refuse_decimal_comma(conditions)
         value = None if aggregator is Aggregator.OR else conditions.pop()
+        if isinstance(value, Operation) and value.operator in (*QUANTIFIERS, "in"):
+            raise _only_a_condition(value.operator, value.position)
+        key = self.key(aggregator)
         if self.take("for"):
-            conditions += self.sequence()
+            conditions += self.sequence(self.condition)
+            key = key or self.key(aggregator)
         if not self.take("."):
             hint = " (compare with ==, bind with `is`)" if self.token.text == "=" else ""
             raise self.expected(f"'.' to end the rule{hint}")
         self.check_length(head)
         if value is None and conditions == [Call("true")]:
             conditions = []
-        return Rule(head, aggregator, value, tuple(conditions), position=head.position)
+        return Rule(head, aggregator, value, tuple(conditions), key, position=head.position)
+
+    def key(self, aggregator: Aggregator) -> Node | None:
+        position = self.position
+        if not self.take("with_key"):
+            return None
+        if not aggregator.is_extreme:
+            raise DynaError(f"with_key needs min= or max=; under {aggregator} no contribution is the best", position)
+        return self.expression()
+
+    def condition(self) -> Node:
+        """`not`, `exists` and `in` are keywords only where a name could not stand, so they remain free as names."""
+        node = self.expression(is_condition=True)
+        if isinstance(node, Call) and self.is_quantifying(node):
+            node = Operation(node.name, (self.item(f"what follows `{node.name}`"),), position=node.position)
+            if self.token.kind == "symbol" and self.token.text in PRECEDENCE:
+                raise DynaError(f"`{node.operator}` takes one item; give this test a rule of its own", self.position)
+        return node
+
+    def is_quantifying(self, node: Call) -> bool:
+        is_name = self.token.kind == "name" and self.token.text not in ("for", "is", "with_key")
+        return node.name in QUANTIFIERS and not node.args and (is_name or self.token.kind == "quoted")
 
     def refuse_decimal_comma(self, parts: list[Node]) -> None:
         """`x = 0,5.` would mean 5, on condition that 0 has a value."""
@@ -138,11 +165,11 @@ class _Reader:
                 cause = "a comma inside a number; write a decimal point, and no other separator"
                 raise DynaError(cause, Position(self.source, first - 1))
 
-    def sequence(self) -> list[Node]:
-        nodes = [self.expression()]
+    def sequence(self, read: Callable[[], Node]) -> list[Node]:
+        nodes = [read()]
         height = self.height
         while self.take(","):
-            nodes.append(self.expression())
+            nodes.append(read())
             height = max(height, self.height)
         self.height = height
         return nodes
@@ -155,7 +182,7 @@ class _Reader:
 
     def arguments(self) -> list[Node]:
         self.inside += 1
-        nodes = self.sequence()
+        nodes = self.sequence(self.expression)
         self.inside -= 1
         return nodes
 
@@ -166,18 +193,23 @@ class _Reader:
         if depth > _SHALLOW:
             _make_room(depth)
 
-    def expression(self, loosest: int = 0) -> Node:
+    def expression(self, loosest: int = 0, is_condition: bool = False) -> Node:
         self.open += 1
         self.check_nesting(self.open)
         self.height = 0
         left = self.operand()
         self.height += 1
         previous = None
+        if isinstance(left, Call) and self.is_quantifying(left):
+            if not is_condition:
+                raise _only_a_condition(left.name, left.position)
+            loosest = PRIMARY
         while self.token.kind in ("symbol", "name") and (binding := PRECEDENCE.get(self.token.text, -1)) >= loosest:
             position, height = self.position, self.height
             if binding == previous and binding <= _COMPARISON:
                 raise DynaError("comparisons do not chain; separate them with a comma", position)
-            operator = self.advance().text
+            if (operator := self.advance().text) == "in" and not is_condition:
+                raise _only_a_condition(operator, position)
             right = self.expression(NEGATION if operator == "**" else binding + 1)
             left, previous = Operation(operator, (left, right), position=position), binding
             self.height = max(height, self.height) + 1
@@ -227,6 +259,10 @@ class _Reader:
         if not self.take("]"):
             raise self.expected("',', '|' or ']'" if tail is None else "']'")
         return ListOf(tuple(items), tail, position=position)
+
+
+def _only_a_condition(keyword: str, position: Position | None) -> DynaError:
+    return DynaError(f"`{keyword}` makes a condition, which has no value; put it by itself after `for`", position)
 
 
 def _make_room(levels: int) -> None:

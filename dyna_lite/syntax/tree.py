@@ -1,8 +1,9 @@
 """Defines the syntax tree of a program as it was written. Positions take no part in equality."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 from typing import Any, TypeAlias
 
 from dyna_lite.arithmetic import Aggregator
@@ -39,7 +40,7 @@ class Call(_Located):
 
 @dataclass(frozen=True, slots=True)
 class Operation(_Located):
-    """An infix operator, or with one operand the prefix `-` or `&`."""
+    """An infix operator, or with one operand a prefix: `-`, `&`, `not` or `exists`."""
 
     operator: str
     args: tuple["Node", ...]
@@ -56,16 +57,22 @@ Node: TypeAlias = Variable | Literal | Call | Operation | ListOf
 
 @dataclass(frozen=True, slots=True)
 class Rule(_Located):
-    """`head aggregator value for conditions.` A `:-` rule has only conditions."""
+    """`head aggregator value with_key key for conditions.` A `:-` rule has only conditions."""
 
     head: Call
     aggregator: Aggregator
     value: Node | None
     conditions: tuple[Node, ...] = ()
+    key: Node | None = None
 
     @property
     def body(self) -> tuple[Node, ...]:
         return self.conditions if self.value is None else (*self.conditions, self.value)
+
+    @property
+    def parts(self) -> tuple[Node, ...]:
+        """All that is written in the rule."""
+        return (self.head, *self.body) if self.key is None else (self.head, *self.body, self.key)
 
 
 _RULES_SHOWN = 100
@@ -102,16 +109,30 @@ def _show_rule(rule: Rule) -> str:
     return show_rule(rule)
 
 
-# How tightly each infix operator binds. `**` groups to the right, comparisons and `is` not at all.
+# How tightly each infix operator binds. `**` groups to the right, comparisons, `is` and `in` not at all.
 PRECEDENCE = {
-    "is": 1,
+    **dict.fromkeys(("is", "in"), 1),
     **dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), 2),
     **dict.fromkeys(("+", "-"), 3),
-    **dict.fromkeys(("*", "/", "\\"), 4),
+    **dict.fromkeys(("*", "/", "//", "\\"), 4),
     "**": 6,
 }
 NEGATION = 5
 PRIMARY = 7
+QUANTIFIERS = ("not", "exists")
+ARITHMETIC = ("+", "-", "*", "//")  # the operators that compute in an argument
+KEY, PRIORITY = Functor("$key", 1), Functor("$priority", 1)
+_COPY = "$copy"
+
+
+def copy_of(functor: Functor, number: int) -> Functor:
+    """A functor that the compiler makes to hold some of another's items."""
+    return Functor(f"{_COPY}{number} {functor.name}", functor.arity)
+
+
+def as_written(functor: Functor) -> Functor:
+    """The functor that this is a copy of, or itself."""
+    return Functor(functor.name.partition(" ")[2], functor.arity) if functor.name.startswith(_COPY) else functor
 
 
 def children(node: Node) -> tuple[Node, ...]:
@@ -121,6 +142,25 @@ def children(node: Node) -> tuple[Node, ...]:
         case ListOf(items, tail):
             return items if tail is None else (*items, tail)
     return ()
+
+
+def with_named_wildcards(rule: Rule) -> Rule:
+    numbers = count()
+
+    def named(node: Node) -> Node:
+        match node:
+            case Variable("_"):
+                return Variable(f"_{next(numbers)}$")
+            case Call(_, args) | Operation(_, args):
+                return replace(node, args=tuple(map(named, args)))
+            case ListOf(items, tail):
+                return ListOf(tuple(map(named, items)), tail and named(tail))
+        return node
+
+    head = replace(rule.head, args=tuple(map(named, rule.head.args)))
+    return replace(
+        rule, head=head, value=rule.value and named(rule.value), conditions=tuple(map(named, rule.conditions))
+    )
 
 
 def walk(*nodes: Node) -> Iterator[Node]:

@@ -5,12 +5,13 @@ Read `nodes` and `bodies` first, since the rest use them; then `folding`, `unfol
 and `demand` for magic; and `semirings` and `gradient`.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 
 from dyna_lite.analysis.input_schema import declaring, input_schema_of
 from dyna_lite.analysis.lint import suggest
 from dyna_lite.analysis.static_analysis import checked
-from dyna_lite.support.errors import DynaError
+from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.syntax.printer import show_program
 from dyna_lite.syntax.reader import read_pattern, read_program
 from dyna_lite.syntax.tree import Call, Program
@@ -179,6 +180,10 @@ def program_text(program: Program) -> str:
 def _applying(program: Program, change: Callable[[], Program]) -> Program:
     """The result must get the same facts from a grammar as the program did."""
     settings = input_schema_of(checked(program)).settings
+    if keyed := next((rule for rule in program.rules if rule.key is not None), None):
+        cause = "the program is left as it is, since with_key refers to the rules as they are written"
+        warnings.warn(DynaWarning(cause, keyed.position), stacklevel=3)
+        return program
     return declaring(change(), settings)
 
 

@@ -9,12 +9,12 @@ from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.static_analysis import StaticAnalysis, closed
 from dyna_lite.analysis.types import ClauseTypes, Kind
-from dyna_lite.arithmetic import Aggregator
+from dyna_lite.arithmetic import ROUNDINGS, Aggregator
 from dyna_lite.support.errors import DynaError
-from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Rule, Variable, walk
+from dyna_lite.syntax.tree import QUANTIFIERS, Call, Literal, Node, Operation, Rule, Variable, walk
 from dyna_lite.terms import Functor
 
-_PARTIAL = ("/", "**", "log", "sqrt", "exp", "quotient")
+_PARTIAL = ("/", "**", "log", "sqrt", "exp", "quotient", "mod", "//", *ROUNDINGS, "len", "concat")
 NOT_A_SEMIRING_CYCLE = "the rule is in a cycle that is not a sum of products, and could settle on another answer"
 _ON_ANY_TERM = ("==", "!=", "number")
 
@@ -114,6 +114,8 @@ def cannot_fail(rule: Rule, analysis: StaticAnalysis) -> bool:
     typed = analysis.typed(clause)
     computed = [each.expression for each in clause.constraints if isinstance(each, Condition | Equation)]
     is_number = not rule.aggregator.is_numeric or typed.kind(clause.value) in Kind.NUMBER
+    ends = [end for choice in clause.choices if len(choice.sources) == 2 for end in choice.sources]
+    is_number &= all(typed.kind(end) == Kind.INTEGER for end in ends)
     return is_number and all(_is_total(each, typed) for each in (*computed, clause.value))
 
 
@@ -122,7 +124,7 @@ def _is_total(expression: Expression, typed: ClauseTypes) -> bool:
         return True
     if expression.operator in _PARTIAL:
         divisor = expression.args[-1]
-        if expression.operator != "/" or not isinstance(divisor, Constant) or divisor.value == 0:
+        if expression.operator not in ("/", "//", "mod") or not isinstance(divisor, Constant) or divisor.value == 0:
             return False
     fits = expression.operator in _ON_ANY_TERM or all(typed.kind(arg) in Kind.NUMBER for arg in expression.args)
     return fits and all(_is_total(arg, typed) for arg in expression.args)
@@ -160,7 +162,9 @@ def expression_paths(node: Node, analysis: StaticAnalysis, path: Path = ()) -> I
     """Each item that stands in an expression, with the operations above it and the operand taken at each."""
     if isinstance(node, Call) and is_item(node, analysis):
         yield node, path
-    elif isinstance(node, Call) or (isinstance(node, Operation) and node.operator not in ("&", "\\")):
+    elif isinstance(node, Call) or (
+        isinstance(node, Operation) and node.operator not in ("&", "\\", "in", *QUANTIFIERS)
+    ):
         for side, arg in enumerate(node.args):
             if side or not (isinstance(node, Operation) and node.operator == "is"):
                 yield from expression_paths(arg, analysis, (*path, (node, side)))

@@ -80,7 +80,11 @@ class _Magic:
         }
         self.templates = Templates(analysis, [*asked, *self.kept])
         derived = [functor for functor in reached if functor in analysis.derived]
-        self.driven = demand_driven(analysis, derived)
+        # `not` needs every item, and no demand may tie what it reads to the rules that wait for it.
+        negated = list(dict.fromkeys(each.of for f in derived for c in analysis.clauses[f] for each in c.absent))
+        for functor in negated:
+            negated += [need for need in dict.fromkeys(analysis.needs.get(functor, ())) if need not in negated]
+        self.driven = demand_driven(analysis, [functor for functor in derived if functor not in negated])
         names = NameSupply.beside(program, *queries)
         self.names = {functor: names.like(f"need_{functor.name}") for functor in derived}
         self.simple: set[Functor] = set()  # with no cycle and no open variable at or below them
@@ -90,7 +94,7 @@ class _Magic:
             )
             if is_built_on_simple and not analysis.cycle(functor) and functor not in self.driven:
                 self.simple.add(functor)
-        self.in_full = {functor for functor, is_driven in self.driven.items() if not is_driven}
+        self.in_full = {functor for functor, is_driven in self.driven.items() if not is_driven}.union(negated)
         self.silent: set[Functor] = set()  # demand never waits for these
         self.bound: dict[Functor, set[int]] = {}  # one set of places for each functor, so that no item is built twice
         self.demands: dict[Functor, Functor] = {}
@@ -234,11 +238,17 @@ class _Passage:
                     elif not isinstance(source, Variable):
                         self.computed[name] = Call("$part", (source,))
                 self.known.update(variables(pattern))
+            elif isinstance(test, Operation) and test.operator == "in":
+                if self.finite.issuperset(variables(test.args[1])):
+                    self.finite.update(variables(test.args[0]))
+                self.known.update(variables(test.args[0]))
 
     def _is_ready(self, test: Node) -> bool:
         needed = variables(test)
-        if isinstance(test, Operation) and test.operator == "is":
+        if isinstance(test, Operation) and test.operator in ("is", "in"):
             needed = variables(test.args[1], *computations(test.args[0], self.analysis.defined))
+            if test.operator == "in" and not self.finite.issuperset(needed):
+                needed = variables(test)  # a range that the demand sets could let the demand grow for ever
         items = outer_items([test], self.analysis)
         is_matched = not any(item is other for item in items for other in (*self.waiting, *self.withheld))
         return is_matched and self.known.issuperset(needed) and self._is_harmless(test)
@@ -317,7 +327,7 @@ def _operands(rule: Rule, analysis: StaticAnalysis) -> list[str]:
     for each in stack:
         if isinstance(each, Apply) and each.operator in ("==", "!="):
             stack += each.args
-        elif isinstance(each, Apply):
+        elif isinstance(each, Apply) and each.operator not in ("len", "concat"):
             found.update(slots(each))
     return [variable.name for slot, variable in flat.variables.items() if slot in found]
 

@@ -7,17 +7,19 @@ it. Each rule passes its head's adjoint down to its body. No firing is stored, a
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import count
 
 from dyna_lite.analysis.flatten import is_built_in
+from dyna_lite.analysis.rewriting.demand import asking
 from dyna_lite.arithmetic import Aggregator
+from dyna_lite.support.errors import DynaError
 from dyna_lite.support.graphs import derivable
-from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable
+from dyna_lite.syntax.tree import KEY, Call, Literal, Node, Operation, Program, Rule, Variable, with_named_wildcards
 from dyna_lite.terms import Functor
 
 # A contribution this close to a min= or max= counts as attaining it: the engine may multiply in another order.
 _ROUNDING = 1e-13
 _ARITHMETIC = ("+", "-", "*", "/", "**")
+_STEPPED = ("floor", "ceil", "round", "len", "concat")  # like `//`, they have no slope
 _ONE = Literal(1.0)
 
 
@@ -37,13 +39,16 @@ def with_adjoints(
     """The program, and rules for the adjoints of `target`, or of its log. Tied optima share their adjoint equally."""
     edges = [(head, [item]) for head, item in _value_edges(program, defined)]
     active = value_sources(program, target.functor, defined) & derivable([*((f, []) for f in inputs), *edges]).keys()
+    if KEY in value_sources(program, target.functor, defined):
+        raise DynaError("a gradient cannot follow a value through $key", target.position)
     seeded = _op("!=", target, Literal(0)) if of_log else target
     rules = [Rule(_adjoint(target), Aggregator.SUM, _op("/", _ONE, target) if of_log else _ONE, (seeded,))]
     for number, rule in enumerate(program.rules):
         if rule.head.functor in active and rule.value is not None:
             rules += _backward(with_named_wildcards(rule), number, active, defined)
     revisited = dict.fromkeys(rule for rule in rules if rule.aggregator is Aggregator.OR)
-    return Program((*program.rules, *revisited, *(rule for rule in rules if rule not in revisited)))
+    rules = [*program.rules, *revisited, *(rule for rule in rules if rule not in revisited)]
+    return asking(Program(tuple(rules)), [target] if target.args else [])
 
 
 def _value_edges(program: Program, defined: Collection[Functor]) -> Iterator[tuple[Functor, Functor]]:
@@ -61,25 +66,6 @@ def _op(operator: str, *args: Node) -> Node:
     if operator == "*" and _ONE in args:
         return args[1] if args[0] == _ONE else args[0]
     return Operation(operator, args)
-
-
-def with_named_wildcards(rule: Rule) -> Rule:
-    numbers = count()
-
-    def named(node: Node) -> Node:
-        match node:
-            case Variable("_"):
-                return Variable(f"_{next(numbers)}$")
-            case Call(_, args) | Operation(_, args):
-                return replace(node, args=tuple(map(named, args)))
-            case ListOf(items, tail):
-                return ListOf(tuple(map(named, items)), tail and named(tail))
-        return node
-
-    head = replace(rule.head, args=tuple(map(named, rule.head.args)))
-    return replace(
-        rule, head=head, value=rule.value and named(rule.value), conditions=tuple(map(named, rule.conditions))
-    )
 
 
 def _inlined(rule: Rule) -> Node:
@@ -140,6 +126,10 @@ def _slopes(node: Call | Operation, side: int) -> list[_Slope]:
             slope = _op("/", _ONE, this)
         case "sqrt":
             slope = _op("/", Literal(0.5), node)
+        case "mod":
+            slope = _op("-", _op("//", *args)) if side else _ONE
+        case name if name in _STEPPED:
+            return []
         case "abs":
             return [(_ONE, (_op(">", this, Literal(0)),)), (Literal(-1.0), (_op("<", this, Literal(0)),))]
         case _:  # min or max: the first operand that attains it

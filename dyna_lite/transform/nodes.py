@@ -4,10 +4,20 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, count
 
-from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable, children, walk
+from dyna_lite.syntax.tree import (
+    ARITHMETIC,
+    Call,
+    ListOf,
+    Literal,
+    Node,
+    Operation,
+    Program,
+    Rule,
+    Variable,
+    children,
+    walk,
+)
 from dyna_lite.terms import CONS, NIL, Functor
-
-ARITHMETIC = ("+", "-", "*")  # the operators that compute in an argument
 
 
 def variables(*nodes: Node) -> list[str]:

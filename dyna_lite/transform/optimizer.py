@@ -32,7 +32,7 @@ def optimized(
     program: Program, supplied: Tables | None = None, varying: Collection[Functor] = (), reorder: bool = True
 ) -> Program:
     """The program itself, if nothing cheaper is found. With `supplied` facts, cheaper means cheaper on those."""
-    if not any(map(_may_gain, program.rules)):
+    if not any(map(_may_gain, program.rules)) or any(rule.key is not None for rule in program.rules):
         return program
     optimizer = _Optimizer(StaticAnalysis(program, supplied, varying))
     changes = [(rule, optimizer.rewritten(rule, reorder)) for rule in program.rules]
@@ -70,6 +70,8 @@ class _Optimizer:
     def rewritten(self, rule: Rule, reorder: bool) -> list[Rule]:
         if not _may_gain(rule) or len((body := Body.of(rule, self.analysis)).parts) > _MOST_PARTS:
             return [rule]
+        if any(item.functor in self.analysis.open for item in self.analysis.flat(rule).items):
+            return [rule]  # what the rest of the body binds decides which of those items are evaluated
         search = _Search(body, self.estimator, _ITEM_COST if self.is_measured else 1.0)
         if self.is_measured and search.total(search.start) < _LEAST_WORK * len(body.parts) ** 2:
             return [rule]

@@ -14,6 +14,7 @@ def pruned(program: Program, queries: Sequence[Call]) -> Program:
     analysis = StaticAnalysis(program)
     matcher = Matcher(analysis)
     reads = {id(rule): analysis.flat(rule).items for functor in analysis.derived for rule in analysis.rules[functor]}
+    negates = {id(r): analysis.flat(r).negated for functor in analysis.derived for r in analysis.rules[functor]}
     # Where a variable ranges over what the other rules give, each rule matters even if its head does not.
     whole = {
         f
@@ -42,5 +43,5 @@ def pruned(program: Program, queries: Sequence[Call]) -> Program:
         for rule in sources(item) or ([] if item in queries else analysis.rules.get(item.functor, [])):
             if id(rule) not in kept:
                 kept.add(id(rule))
-                wanted += reads.get(id(rule), [])
+                wanted += [*reads.get(id(rule), []), *negates.get(id(rule), [])]
     return Program(tuple(rule for rule in program.rules if id(rule) in kept))

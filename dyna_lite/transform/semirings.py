@@ -14,7 +14,18 @@ from dyna_lite.analysis.types import Kind
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError, DynaWarning, shorten
 from dyna_lite.syntax.printer import show_failure, show_node
-from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable, walk
+from dyna_lite.syntax.tree import (
+    PRIORITY,
+    Call,
+    Literal,
+    Node,
+    Operation,
+    Program,
+    Rule,
+    Variable,
+    walk,
+    with_named_wildcards,
+)
 from dyna_lite.terms import Functor, Number
 from dyna_lite.transform.bodies import (
     Body,
@@ -25,7 +36,6 @@ from dyna_lite.transform.bodies import (
     one,
     outer_items,
 )
-from dyna_lite.transform.gradient import with_named_wildcards
 from dyna_lite.transform.semiring_core import Parts, parts_of, without_last_steps
 
 
@@ -142,6 +152,9 @@ class _Reading:
     """The functors that the semiring sums, and all those whose values are its weights."""
 
     def __init__(self, program: Program) -> None:
+        if keyed := next((rule for rule in program.rules if rule.key is not None), None):
+            raise UnsafeTransformation("with_key has no meaning in another semiring", keyed.position)
+        program = Program(tuple(rule for rule in program.rules if rule.head.functor != PRIORITY))
         self.analysis = analysis = _with_one_term_sums(StaticAnalysis(program))
         derived = [functor for functor in analysis.rules if functor in analysis.derived]
         weighted = [functor for functor in derived if (found := analysis.aggregator(functor)) and found.products]
@@ -236,7 +249,8 @@ class _Reading:
         return aggregator in (None, Aggregator.OR) or self.analysis.relation_type(node.functor).value in Kind.NUMBER
 
     def _check_reads(self, rule: Rule) -> None:
-        bare = [*rule.conditions, *(self.body(rule).factors if rule.head.functor in self.summed else ())]
+        tested = [each.args[0] for each in rule.conditions if isinstance(each, Operation) and each.operator == "exists"]
+        bare = [*rule.conditions, *tested, *(self.body(rule).factors if rule.head.functor in self.summed else ())]
         for item in self.analysis.flat(rule).items:
             if item.functor in self.weights and not any(item is part for part in bare):
                 cause = f"the value of {show_node(item)} is used here, but not as a factor of a product"

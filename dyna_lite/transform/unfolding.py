@@ -77,6 +77,9 @@ class _Unfolder:
         if not all(is_closed(rule, analysis) for rule in self.definitions):
             raise UnsafeTransformation(f"cannot unfold {functor}: one of its rules leaves a variable open")
         for rule in self.definitions:
+            if any(isinstance(each, Operation) and each.operator == "exists" for each in rule.conditions):
+                cause = f"cannot unfold {functor}: elsewhere, `exists` could take other variables to be its own"
+                raise UnsafeTransformation(cause, rule.position)
             if fragile_variables(rule, analysis):
                 raise UnsafeTransformation(
                     f"cannot unfold {functor}: a variable here is solved for, but not exactly", rule.position

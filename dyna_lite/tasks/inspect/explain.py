@@ -90,7 +90,7 @@ def run_as_written(
         signature = Signature(program, [pattern.functor for pattern in patterns])
         given = signature.relations(facts)
         signature.require_inputs(given, grammar is not None, sentence is not None)
-    prepared = _prepared(program, grammar, sentence is not None, backend, limits, tuple(given))
+    prepared = _prepared(program, grammar, sentence is not None, backend, limits, tuple(given), tuple(patterns))
     chart = prepared.run(None if sentence is None else words_of(sentence), given)
     warn_of_repeats(program, chart)
     return prepared, chart
@@ -149,5 +149,7 @@ def _prepared(
     backend: Backend,
     limits: Limits | None,
     given: tuple[Functor, ...],
+    queries: tuple[Call, ...],
 ) -> PreparedProgram:
-    return prepare_and_lint(program, grammar, takes_sentences, backend, limits, dict.fromkeys(given, DictRelation({})))
+    relations = dict.fromkeys(given, DictRelation({}))
+    return prepare_and_lint(program, grammar, takes_sentences, backend, limits, relations, queries)

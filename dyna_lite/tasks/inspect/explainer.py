@@ -16,7 +16,7 @@ from dyna_lite.engine.forest.derivations import BackPointers, Derivation, Forest
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.syntax.printer import show_item, show_node, show_rule
-from dyna_lite.syntax.tree import Call, Program, Rule
+from dyna_lite.syntax.tree import Call, Program, Rule, as_written
 from dyna_lite.tasks.inspect.explanation import Absent, Cited, Contribution, Node
 from dyna_lite.tasks.inspect.why_not import why_not
 from dyna_lite.terms import FALSE, TRUE, Functor, Item, Key, Term
@@ -129,25 +129,25 @@ class Explainer:
         for goal, item in zip(firing.clause.goals, firing.body, strict=True):
             own = [_Subject(item, child.value, child) for slot, child in children if slot == goal.value]
             yield from own
-            if not own and not is_internal(item.functor):
+            if not own and not is_internal(as_written(item.functor)):
                 yield _Subject(item, firing.slots[goal.value.number], closed=derivation is not None)
 
     def _aggregator(self, item: Item) -> str | None:
-        aggregators = [self._rules[number - 1].aggregator for number in self._by_head[item.functor][:1]]
+        aggregators = [self._rules[number - 1].aggregator for number in self._by_head[as_written(item.functor)][:1]]
         return self._forest.aggregator(item) or next(iter(aggregators), None)
 
     def _contribution(self, firing: Firing) -> _Contribution:
         assert firing.clause.rule
-        return _Contribution(self._numbers[_identity(firing.clause.rule)], firing.value, firing)
+        return _Contribution(self._numbers.get(_identity(firing.clause.rule), 0), firing.value, firing)
 
     def _contributions(self, item: Item, only_facts: bool) -> list[_Contribution]:
         """What gives the item its value comes first; the terms of a sum come by size."""
         aggregator, found = self._aggregator(item), []
-        if supplied := self._lowered.supplied_as.get(item.functor):
+        if supplied := self._lowered.supplied_as.get(as_written(item.functor)):
             value = self._chart.value(Item(supplied, item.key))
             if value is not None and (aggregator is not Aggregator.OR or value is not FALSE):
                 found.append(_Contribution(0, TRUE if aggregator is Aggregator.OR else value, None))
-        found += self._facts_of(item.functor).get(item.key, ())
+        found += self._facts_of(as_written(item.functor)).get(item.key, ())
         if not only_facts:
             found += [self._contribution(firing) for firing in self._forest.firings(item) if firing.clause.rule]
         if aggregator is Aggregator.LAST:
@@ -190,4 +190,4 @@ def _as_fact(flat: Flattener) -> Key | None:
     """The arguments, and then the value."""
     operands = (*flat.clause.args, flat.clause.value)
     terms = tuple([operand.value for operand in operands if isinstance(operand, Constant)])
-    return terms if len(terms) == len(operands) and not (flat.goals or flat.constraints) else None
+    return terms if len(terms) == len(operands) and not (flat.goals or flat.constraints or flat.tests) else None

@@ -100,7 +100,8 @@ class Repl:
 
     def query(self, pattern: str = "goal") -> dict[str, Value]:
         """Give the value of each item that matches, by the item's text."""
-        found = matching(self._space.state.chart, read_pattern(pattern))
+        call = read_pattern(pattern)
+        found = matching(self._space.answering(call).chart, call)
         return {show_item(item): plain(value) for item, value in found.items()}
 
     def explain(

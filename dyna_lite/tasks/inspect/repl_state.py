@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from dyna_lite.analysis.rewriting.demand import asking
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
@@ -70,14 +71,20 @@ class ReplState:
     def inputs(self) -> Inputs:
         return self.state.inputs
 
-    def _evaluated(self, inputs: Inputs) -> _State:
+    def _evaluated(self, inputs: Inputs, queries: Sequence[Call] = ()) -> _State:
         program = Program(inputs.rules)
         options = (inputs.words is not None, self._backend, self._limits, tuple(inputs.facts))
         prepared = PreparedProgram.of(program, inputs.grammar, *options)
+        prepared.program = asking(program, queries)
         if twice := inputs.facts.keys() & {*prepared.encoder.fixed, *prepared.encoder.varying}:
             raise DynaError(f"the input {min(twice)} is given twice: as facts, and by the grammar or the sentence")
         given = {functor: each.detached() for functor, each in inputs.facts.items()}  # indexes belong to one engine
         return _State(inputs, program, prepared, prepared.run(inputs.words, given))
+
+    def answering(self, pattern: Call) -> _State:
+        """A functor that is evaluated on demand needs a run that knows the query."""
+        is_open = pattern.functor in self.state.prepared.engine.lowered.open
+        return self._evaluated(self.inputs, [pattern]) if is_open else self.state
 
     def change(self, inputs: Inputs) -> None:
         before, self.state, self._stepper = self.inputs, self._evaluated(inputs), None
@@ -136,8 +143,8 @@ class ReplState:
     def explain(
         self, query: str, depth: int | None, ways: int | None, k: int | None, sample: int | None, seed: int | None
     ) -> Explanation:
-        _, program, prepared, chart = self.state
         patterns = [read_pattern(query)]
+        _, program, prepared, chart = self.answering(patterns[0])
         return explain_chart(
             program, prepared.engine.lowered, chart, patterns, depth, ways, k, sample, seed, self._limits
         )
@@ -175,7 +182,7 @@ def _shape(rule: Rule) -> list[object]:
     """Equal for rules that differ only in the names of their variables."""
     shape: list[object] = [rule.aggregator]
     first_seen: dict[str, int] = {}
-    for place, node in enumerate(walk(rule.head, *rule.body)):
+    for place, node in enumerate(walk(*rule.parts)):
         if isinstance(node, Variable):
             shape.append(place if node.name == "_" else first_seen.setdefault(node.name, place))
         else:

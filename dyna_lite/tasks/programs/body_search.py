@@ -1,9 +1,12 @@
 """Matches a rule's body against a finished chart, to learn how far it gets where the engine reports only firings."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dyna_lite.analysis.clauses import (
+    Absence,
+    Choice,
     Condition,
     Constant,
     Constraint,
@@ -17,10 +20,10 @@ from dyna_lite.analysis.clauses import (
     solve_for,
 )
 from dyna_lite.analysis.flatten import Flattener
-from dyna_lite.arithmetic import Aggregator, Undefined
+from dyna_lite.arithmetic import NUMBER_TYPES, Undefined
 from dyna_lite.engine.run.chart import Chart
-from dyna_lite.syntax.tree import Call, Node, Rule
-from dyna_lite.terms import FALSE, Functor, Key, Struct, Term, as_key
+from dyna_lite.syntax.tree import Node, Rule, as_written
+from dyna_lite.terms import FALSE, LARGEST_WHOLE_KEY, Functor, Key, Struct, Term, as_key, split_list
 
 Bindings = dict[int, Term]  # by the slot's number
 Fixed = Mapping[int, Term]  # by the argument's place
@@ -35,8 +38,16 @@ class Lookups:
     def __init__(self, chart: Chart, steps: int) -> None:
         self.chart, self.steps = chart, steps
         self._indexes: dict[tuple[Functor, tuple[int, ...]], dict[Key, list[tuple[Key, Term]]]] = {}
+        self._copies: dict[Functor, list[Functor]] = {}
+        for functor in chart.relations:
+            self._copies.setdefault(as_written(functor), []).append(functor)
 
     def rows(self, functor: Functor, fixed: Fixed) -> Sequence[tuple[Key, Term]]:
+        """The items that were evaluated on demand are spread over copies of their functor."""
+        found = [self._rows(copy, fixed) for copy in self._copies.get(functor, ())]
+        return found[0] if len(found) == 1 else list(dict(row for rows in found for row in rows).items())
+
+    def _rows(self, functor: Functor, fixed: Fixed) -> Sequence[tuple[Key, Term]]:
         relation, columns = self.chart.relations.get(functor), tuple(sorted(fixed))
         if relation is None:
             return ()
@@ -68,20 +79,24 @@ class BodySearch:
         self._lookups, defined = lookups, lookups.chart.defined
         self.flat = Flattener(rule, defined)
         self.clause = self.flat.clause
-        # A condition's own test is the last constraint that it adds. The others only match patterns.
-        self._conditions: dict[int, Node] = {}
-        for count, condition in enumerate(rule.conditions, 1):
-            before = Flattener(Rule(Call("$body"), Aggregator.OR, None, rule.conditions[:count]), defined)
-            self._conditions.setdefault(before.body_size - 1, condition)
 
     def attempts(self, bindings: Bindings, matched: tuple[int, ...] = ()) -> Iterator[Attempt]:
         """Every way to go on from here, each as far as it gets. The best-known goal is tried first."""
         failed = self._propagate(bindings)
         if failed is not None:
-            yield from (
-                [Attempt(bindings, matched, failed=self._conditions[failed])] if failed in self._conditions else ()
-            )
+            if failed in self.flat.tests:  # the other constraints only match patterns
+                yield Attempt(bindings, matched, failed=self.flat.tests[failed])
             return
+        for choice in self.clause.choices:
+            members = _members(choice, bindings)
+            if members is not None and isinstance(choice.target, Slot) and choice.target.number not in bindings:
+                yield from () if members else [Attempt(bindings, matched, failed=self.flat.tests[choice])]
+                for member in members:
+                    self._lookups.steps -= 1
+                    if self._lookups.steps < 0:
+                        break
+                    yield from self.attempts({**bindings, choice.target.number: member}, matched)
+                return
         waiting = [place for place in range(len(self.clause.goals)) if place not in matched]
         if not waiting:
             yield Attempt(bindings, matched)
@@ -129,18 +144,43 @@ class BodySearch:
             return (False, False, -1, True) if is_certain and not size else (True, is_certain, -size, True)
         return False, is_certain, len(fixed), is_given
 
-    def _propagate(self, bindings: Bindings) -> int | None:
-        """Bind what the constraints determine. Gives the place of one that fails."""
+    def _propagate(self, bindings: Bindings) -> Constraint | Absence | Choice | None:
+        """Bind what the constraints determine. Gives one that fails."""
+        for absence in self.clause.absent:  # first, since it may guard an operation
+            if self._is_present(absence.goal, bindings):
+                return absence
         size = -1
         while size != len(bindings):
             size = len(bindings)
-            for place, constraint in enumerate(self.clause.constraints):
+            for constraint in self.clause.constraints:
                 try:
                     if not _apply(constraint, bindings):
-                        return place
+                        return constraint
                 except Undefined:
-                    return place
+                    return constraint
+        for choice in self.clause.choices:
+            member, members = _value(choice.target, bindings), _members(choice, bindings)
+            if member is not None and members is not None:
+                key = as_key(member)
+                if (isinstance(members, range) and not isinstance(key, int)) or key not in members:
+                    return choice
+        return next((each for each in self.clause.absent if self._is_present(each.goal, bindings)), None)
+
+    def _is_present(self, goal: Goal, bindings: Bindings) -> bool:
+        fixed = self.fixed(goal, bindings)
+        return len(fixed) == len(goal.args) and bool(self._lookups.rows(goal.functor, fixed))
+
+
+def _members(choice: Choice, bindings: Bindings) -> Sequence[Term] | None:
+    """None until it is known what there is to choose from."""
+    sources: list[Any] = [_value(source, bindings) for source in choice.sources]
+    if None in sources:
         return None
+    if len(sources) == 1:
+        return split_list(sources[0])[0]
+    if not all(isinstance(end, NUMBER_TYPES) for end in sources):
+        return ()
+    return range(*(math.ceil(max(-LARGEST_WHOLE_KEY, min(end, LARGEST_WHOLE_KEY))) for end in sources))
 
 
 def _value(operand: Operand, bindings: Bindings) -> Term | None:

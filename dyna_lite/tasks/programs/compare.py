@@ -226,8 +226,10 @@ class _Runner:
     ) -> None:
         self._program, self._grammar, self._options, self._optimize = program, grammar, (backend, limits), optimize
         self._prepared: dict[tuple[Functor, ...], PreparedProgram] = {}
+        self._queries: Sequence[Call] = ()
 
     def variant(self, name: str, inputs: Sequence[_Input], patterns: Sequence[Call]) -> Variant:
+        self._queries = patterns
         # This does the work on the grammar, and lets `auto` settle on a back end.
         warn_of_repeats(self._program, self._run(max(inputs, key=_length))[1])
         found = []
@@ -279,7 +281,9 @@ class _Runner:
         # Indexes belong to one engine, and building them is part of the work.
         words, given = each.words, {functor: relation.detached() for functor, relation in each.given.items()}
         if tuple(given) not in self._prepared:
-            made = prepare_and_lint(self._program, self._grammar, words is not None, *self._options, given)
+            made = prepare_and_lint(
+                self._program, self._grammar, words is not None, *self._options, given, self._queries
+            )
             self._prepared[tuple(given)] = made
         prepared = self._prepared[tuple(given)]
         if words is None:  # an engine keeps what needs no input, and here that may be the whole program

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from dyna_lite.analysis.input_schema import RULE_FUNCTORS, input_schema_of
 from dyna_lite.analysis.lint import lint, suggest
+from dyna_lite.analysis.rewriting.demand import asking
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.backend.relation import Relation
@@ -166,7 +167,7 @@ class Solver:
         if settings.is_strict:
             self._signature.require_inputs(given, self._grammar is not None, words is not None)
         prepared = prepare_and_lint(
-            self._rules, self._grammar, words is not None, settings.backend, settings.limits, given
+            self._rules, self._grammar, words is not None, settings.backend, settings.limits, given, self._patterns
         )
         nodes = walk(*self._patterns)
         prepared.wanted = prepared.engine.wanted = frozenset(node.functor for node in nodes if isinstance(node, Call))
@@ -191,6 +192,7 @@ class Solver:
         settings, has_sentence = self._settings, words is not None
         if has_sentence not in self._evaluators:
             options: Any = (settings.semiring, settings.k, settings.features, settings.backend, settings.limits)
+            options += (self._patterns,)
             self._evaluators[has_sentence] = evaluator(self._program, self._grammar, has_sentence, *options)
         chart, found = self._evaluators[has_sentence](words, self._patterns)
         results = {show_item(item): plain(value) for item, value in found.items()}
@@ -232,6 +234,7 @@ class Solver:
             forward = PreparedProgram.of(
                 self._program, self._grammar, words is not None, settings.backend, settings.limits, tuple(given)
             )
+            forward.program = asking(self._program, [target] if target.args else [])
             self._gradients[key] = FactGradient(forward, target, log)
         return self._gradients[key](facts, given, words)
 
@@ -252,8 +255,10 @@ def prepare_and_lint(
     backend: Backend,
     limits: Limits | None,
     given: Mapping[Functor, Relation] | None = None,
+    queries: Sequence[Call] = (),
 ) -> PreparedProgram:
     prepared = PreparedProgram.of(program, grammar, takes_sentences, backend, limits, tuple(given or ()))
+    prepared.program = asking(program, queries)
     for warning in lint(program, prepared.engine.lowered.defined):
         warnings.warn(warning, stacklevel=3)
     if grammar and input_schema_of(program).reads.isdisjoint(RULE_FUNCTORS):

@@ -14,13 +14,12 @@ from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.syntax.reader import read_pattern
-from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, with_named_wildcards
 from dyna_lite.tasks.programs.semirings.algebra import COUNTING, Semiring, best_of
 from dyna_lite.tasks.programs.semirings.forest import SemiringEvaluator
 from dyna_lite.tasks.programs.semirings.products import Product, SumsOfProducts
 from dyna_lite.terms import Item, Term
 from dyna_lite.transform.bodies import multiplied
-from dyna_lite.transform.gradient import with_named_wildcards
 from dyna_lite.transform.semirings import for_any_values
 
 Words = Sequence[str] | None
@@ -39,12 +38,13 @@ def evaluator(
     features: tuple[str, ...],
     backend: Backend,
     limits: Limits | None,
+    queries: Sequence[Call],
 ) -> Evaluator:
     """A queried item that is not one of the program's sums keeps its own value."""
     as_weights, drops_zeros = semiring in ("entropy", "expectation"), isinstance(semiring, str)
 
     def sums_of(rules: Program) -> SumsOfProducts:
-        return SumsOfProducts(rules, grammar, has_sentence, as_weights, drops_zeros)
+        return SumsOfProducts(rules, grammar, has_sentence, as_weights, drops_zeros, queries)
 
     if semiring == "counting":  # whose values are numbers, unless they are infinite
         return _Counting(sums_of(program), lambda: sums_of(for_any_values(program)), backend, limits)
@@ -116,7 +116,8 @@ class _Moments:
         if unused := [feature for feature in features if feature.functor not in leaves]:
             raise DynaError(f"no fact of {unused[0].functor} is a factor in this program", unused[0].position)
         moments = (rule for product in sums.products for rule in self._moment_rules(product))
-        self._run = sums.runner([*(product.rule for product in sums.products), *moments], backend, limits)
+        rules = [*(product.rule for product in sums.products), *moments]
+        self._run = sums.runner(rules, backend, limits, map(_moment, sums.queries))
 
     def _shown(self, item: Call) -> Call:
         return Call(self._sums.shown_as.get(item.functor, item.functor).name, item.args)

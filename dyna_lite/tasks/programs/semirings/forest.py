@@ -17,7 +17,7 @@ from dyna_lite.engine.run.engine import Backend
 from dyna_lite.support.errors import DivergenceError, DynaError, shorten
 from dyna_lite.support.graphs import components
 from dyna_lite.syntax.printer import show_failure, show_item, show_term
-from dyna_lite.syntax.tree import Operation, Rule, Variable
+from dyna_lite.syntax.tree import Operation, Rule, Variable, as_written
 from dyna_lite.tasks.programs.semirings.algebra import COUNTING, Semiring
 from dyna_lite.tasks.programs.semirings.products import Product, SumsOfProducts
 from dyna_lite.terms import Item, Struct, Term
@@ -60,7 +60,8 @@ class SemiringEvaluator:
         args = tuple(
             [arg if not isinstance(arg, Struct) else show_term(arg) if arg.args else arg.name for arg in item.key]
         )
-        return self._semiring.weight(self._sums.shown_as.get(item.functor, item.functor).name, args, value)
+        functor = as_written(item.functor)
+        return self._semiring.weight(self._sums.shown_as.get(functor, functor).name, args, value)
 
     def _factors(self, firing: Firing) -> list[_Factor]:
         body = firing.body
@@ -68,7 +69,7 @@ class SemiringEvaluator:
         for place in self._places[id(firing.clause.rule)]:
             if isinstance(place, Slot):
                 factors.append((None, self.leaf(None, firing.slots[place.number])))
-            elif body[place].functor in self._sums.summed:
+            elif as_written(body[place].functor) in self._sums.summed:
                 factors.append((body[place], None))
             else:
                 factors.append((None, self.leaf(body[place], firing.slots[firing.clause.goals[place].value.number])))

@@ -14,6 +14,7 @@ from dyna_lite.analysis.input_schema import (
     input_schema_of,
 )
 from dyna_lite.analysis.lower import lower
+from dyna_lite.analysis.rewriting.demand import asking
 from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
@@ -23,11 +24,10 @@ from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.library import library_program, own_program
-from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, Variable, with_named_wildcards
 from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.terms import Functor, Number
 from dyna_lite.transform.bodies import factors_of
-from dyna_lite.transform.gradient import with_named_wildcards
 from dyna_lite.transform.inputs import separate_facts
 from dyna_lite.transform.semirings import (
     BOOLEAN,
@@ -53,9 +53,15 @@ class SumsOfProducts:
     """
 
     def __init__(
-        self, program: Program, grammar: Grammar | None, has_sentence: bool, as_weights: bool, drops_zeros: bool
+        self,
+        program: Program,
+        grammar: Grammar | None,
+        has_sentence: bool,
+        as_weights: bool,
+        drops_zeros: bool,
+        queries: Sequence[Call] = (),
     ) -> None:
-        self.source = semiring_of(program)
+        self.source, self.queries = semiring_of(program), queries
         summing = with_semiring(program, SEMIRINGS["inside"], convert=as_weights)
         schema = input_schema_of(summing if as_weights or self.source == BOOLEAN else program)
         self._encoder = FactEncoder(_with_every_rule(schema), grammar)
@@ -72,7 +78,7 @@ class SumsOfProducts:
             self._absorbs_empty_rules = bool(fixed[EMPTY_RULE]) and not _keeps_empty(schema)
             fixed = {_hidden(f) if f in RULE_FUNCTORS else f: table for f, table in fixed.items()}
             rules = (*_conversion(schema), *rules)
-        self.defined = lower(Program(rules), [*fixed, *self._encoder.varying]).defined
+        self.defined = lower(asking(Program(rules), queries), [*fixed, *self._encoder.varying]).defined
         summed = {rule.head.functor for rule in rules if rule.aggregator is Aggregator.SUM} - outside
         rest, tables, origins = separate_facts(Program(rules), fixed, summed, self.defined)
         self.shown_as |= origins
@@ -102,12 +108,11 @@ class SumsOfProducts:
         return isinstance(factor, Call) and factor.functor in self.summed
 
     def runner(
-        self, rules: Iterable[Rule], backend: Backend, limits: Limits | None
+        self, rules: Iterable[Rule], backend: Backend, limits: Limits | None, more_queries: Iterable[Call] = ()
     ) -> Callable[[Sequence[str] | None], Chart]:
         """Runs these rules in place of the sums."""
-        prepared = PreparedProgram(
-            Program((*self.others, *rules)), self._encoder.with_fixed(self._fixed), backend, limits
-        )
+        program = asking(Program((*self.others, *rules)), [*self.queries, *more_queries])
+        prepared = PreparedProgram(program, self._encoder.with_fixed(self._fixed), backend, limits)
 
         def run(words: Sequence[str] | None) -> Chart:
             if words is not None and not words and self._absorbs_empty_rules:
