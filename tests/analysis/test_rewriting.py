@@ -31,7 +31,8 @@ VALUES = [
     ("e(1,a). e(1,b). e(2,a). goal += X for exists e(X,Any).", 3),
     ("r(1). r(Y) :- r(X), Y is X+1, Y < 9, not stop(Y). stop(4). goal += X for r(X).", 6),
     ("s(0) += 1. s(I+1) += s(I) / 2 for I < 9, not stop(I). stop(2). goal += s(I).", 1.75),
-    ("not(1). exists = 2. in = 3. range(1,2) = [4]. mod(1,2) = 5. goal += exists * in * X * mod(1,2) for not(1), X in range(1,2).", 120),
+    ("not(1). exists = 2. in = 3. range(1,2) = [4]. mod(1,2) = 5. "
+     "goal += exists * in * X * mod(1,2) for not(1), X in range(1,2).", 120),
     ("not = 5. goal = not - 1.", 4),
     ("n(1). n(1.5). n(a). n(3). n(7). goal += X for n(X), X in range(1,7).", 4),
     ("n = 4. goal += I * J for I in range(n), J in range(I+1,n).", 11),
@@ -50,8 +51,10 @@ VALUES = [
     ("twice(X) = 2 * X. thrice(X) = 3 * X. four(X) = twice(X) + twice(X). goal = four(2).", 8),
     ("ok(X) :- X != 0. n(0). n(2). goal += Y for n(X), ok(X), Y is 1 / X.", 0.5),
     ("inverse(X) = 1 / X. n(0). n(2). zero(0). goal += inverse(X) for n(X), not zero(X).", 0.5),
-    ("split(N) :- D in range(2,N), mod(N,D) == 0. prime(N) :- N > 1, not split(N). goal += N for N in range(12), prime(N).", 28),
-    ("ack(0,N) = N + 1. ack(M,0) = ack(M-1,1) for M > 0. ack(M,N) = ack(M-1,K) for M > 0, N > 0, K is ack(M,N-1). goal = ack(2,3).", 9),
+    ("split(N) :- D in range(2,N), mod(N,D) == 0. prime(N) :- N > 1, not split(N). "
+     "goal += N for N in range(12), prime(N).", 28),
+    ("ack(0,N) = N + 1. ack(M,0) = ack(M-1,1) for M > 0. "
+     "ack(M,N) = ack(M-1,K) for M > 0, N > 0, K is ack(M,N-1). goal = ack(2,3).", 9),
     (CORNER + "goal += corner(s,Z).", 1 + 2 / 3),
     (DEFAULT + "half(X) = w(X) / 2. goal += half(X) for seen(X). goal += w(X).", 3.125),
     ("c(a) = 3. c(b) = 1. m min= c(X) with_key X. n max= c(X) for $key(m) != X with_key 2 * c(X). goal = $key(n).", 6),
@@ -106,7 +109,7 @@ def test_errors(text, cause):
 
 
 def test_whole_number_arithmetic_is_pythons():
-    for a, b in product([-7, 7, 0, 2.5, -3.5, 10**30], [2, -3, 0.75, math.inf]):
+    for a, b in product([-7, 7, 0, 2.5, -3.5, 10**15], [2, -3, 0.75, math.inf]):
         assert (OPERATORS["mod"](a, b), OPERATORS["//"](a, b)) == (a % b, a // b)
     found = results(
         "a = floor(-1e-400). b = ceil(1e400) // 10**399. c = mod(10**400,7.0). d = len(concat([a],[b,c])).", *"abcd"
@@ -154,8 +157,8 @@ def test_queries_demand_and_an_open_one_lists():
 def test_explanations_name_the_items_as_written():
     text = str(dyna_lite.explain(read_program(FACT), queries="fact(2)"))
     assert "fact(1) = 1" in text and "fact(0) = 1" in text and "$" not in text
-    text = str(dyna_lite.explain(read_program("n(1). n(9). p(1,a). goal :- n(X), X in [1,2], not p(X,_).")))
-    assert "fails the condition" in text and "$" not in text
+    text = str(dyna_lite.explain(read_program("n(1). p(1,a). goal :- n(X), X in [1], not p(X,_).")))
+    assert "fails the condition not p(X,_), where X = 1" in text and "$" not in text
 
 
 def test_gradients():

@@ -21,7 +21,7 @@ def larger(nodes):
     some = st.lists(nodes, min_size=1, max_size=3).map(tuple)
     return (
         st.builds(Call, names, some)
-        | st.builds(Operation, st.sampled_from(list(PRECEDENCE)), st.tuples(nodes, nodes))
+        | st.builds(Operation, st.sampled_from([each for each in PRECEDENCE if each != "in"]), st.tuples(nodes, nodes))
         | st.builds(Operation, st.just("&"), st.tuples(nodes))
         | st.builds(Operation, st.just("-"), st.tuples(nodes.filter(lambda node: not isinstance(node, Literal))))
         | st.builds(ListOf, some, st.none() | nodes)

@@ -25,6 +25,7 @@ from dyna_lite.analysis.clauses import (
 )
 from dyna_lite.analysis.rewriting.keys import is_about_keys
 from dyna_lite.analysis.rewriting.partial_bodies import partial_body, proving, with_goal
+from dyna_lite.analysis.safety import bind
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError, shorten
 from dyna_lite.support.graphs import components
@@ -90,7 +91,7 @@ class _Rewriter:
             )
             if any(goal.functor in cycle for goal in body.goals):
                 cycle = [*cycle, clause.goals[-1].functor]
-        return clause
+        return bind(clause, len(clause.constraints))[0]  # where a range only tests, its variable may need solving for
 
     def _negation(self, clause: Clause, absence: Absence, body: Clause) -> Clause:
         goal = absence.goal

@@ -23,6 +23,7 @@ from dyna_lite.tasks.data.signature import Signature, UserFacts
 from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.tasks.programs.repeats import warn_of_repeats
 from dyna_lite.tasks.programs.result import Matches, Run, Stats, plain, run_of
+from dyna_lite.tasks.programs.shortcut import Shortcut
 from dyna_lite.tasks.sentences import Sentence, words_of
 from dyna_lite.terms import Functor
 from dyna_lite.transform.inputs import with_facts
@@ -96,6 +97,7 @@ class Solver:
             raise DynaError("k must be 1 or more, features need the expectation semiring, and an early stop one query")
         self._prepared: dict[object, PreparedProgram] = {}
         self._is_first_run = True
+        self._shortcut: Shortcut | None = None
         self._evaluators: dict[bool, Evaluator] = {}
         self._gradients: dict[object, FactGradient] = {}
 
@@ -132,6 +134,8 @@ class Solver:
 
     def __call__(self, facts: UserFacts | None = None, *, sentence: Sentence | None = None) -> Run:
         """Run the program on these facts, and on a sentence if it reads one. `prepare` describes the facts."""
+        if self._shortcut and sentence is None and type(facts) is dict and (quick := self._shortcut(facts)):
+            return quick
         settings, words = self._settings, None if sentence is None else words_of(sentence)
         given = {} if facts is None else self._signature.relations(facts)
         if settings.semiring is not None:
@@ -160,6 +164,9 @@ class Solver:
         result = run_of(None if words is None else " ".join(words), matches, self._stats(chart), settings.is_strict)
         if settings.shows_plan:
             object.__setattr__(result, "_plan", chart)
+        if facts and words is None and settings.is_strict and not settings.shows_plan:
+            names = dict(zip(given, facts, strict=True))
+            self._shortcut = Shortcut.after(chart, names, matches, prepared.engine.limits)
         return result
 
     def _prepare(self, given: Mapping[Functor, Relation], words: Sequence[str] | None) -> PreparedProgram:
