@@ -36,7 +36,7 @@ from dyna_lite.engine.plan.kernel import (
 )
 from dyna_lite.terms import Functor
 
-_PARTIAL = ("/", "**", "log", "sqrt", "quotient", "mod", "//", "floor", "ceil", "round", "len", "concat")
+_PARTIAL = ("/", "**", "exp", "log", "sqrt", "quotient", "mod", "//", "floor", "ceil", "round", "len", "concat")
 _ON_ANY_TERM = ("==", "!=", "or", "number")
 
 

@@ -8,7 +8,7 @@ from dyna_lite.analysis.clauses import Apply, Condition, Equation, Expression, G
 from dyna_lite.analysis.difference_constraints import DifferenceConstraints
 from dyna_lite.analysis.lower import Stratum
 from dyna_lite.analysis.order import infer_order
-from dyna_lite.analysis.types import ClauseTypes, RelationType, infer
+from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType, infer
 from dyna_lite.analysis.updates import Group, Update, carries_value, change_in, choose_updates
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.cache import Caches
@@ -61,8 +61,22 @@ class Plan:
                 self.triggers[goal.functor].across += self._across(typed, before, goal, after)
         for functor in filter(self.recomputes, self.functors):
             self.gatherers(functor)
+        self.priorities: dict[Functor, Kernel] = {}  # each fires at most once, on an item and its pending value
+        self.clauses = list(self.live)
+        for functor, clause in stratum.priorities.items():
+            if all(goal.functor in self.relation_types for goal in clause.goals) and self.goes_by_merit(functor):
+                self._add_priority(ClauseTypes(clause, self.relation_types))
         self.indexes = tuple(self._context.indexes)
         self.caches = Caches()  # each back end keeps its code and its buffers here
+
+    def _add_priority(self, typed: ClauseTypes) -> None:
+        if typed.can_fire and typed.head_type().value in Kind.NUMBER:
+            (item,) = (goal for goal in typed.clause.goals if goal.functor == typed.clause.head)
+            self.priorities[item.functor] = Join(typed, self._context).from_trigger(item).kernel(typed.clause.value)
+            self.clauses.append(typed)
+
+    def goes_by_merit(self, functor: Functor) -> bool:
+        return self.group(functor).best_first and self.aggregators[functor].is_extreme
 
     @cached_property
     def sorts_at_run_time(self) -> bool:

@@ -47,6 +47,7 @@ class _Part:
     later: list[Runner] = field(default_factory=list)
     across: list[Runner] = field(default_factory=list)
     gatherers: list[Runner] = field(default_factory=list)
+    prioritize: Runner | None = None
 
 
 class Interpreter(KernelContext):
@@ -76,6 +77,7 @@ class Interpreter(KernelContext):
         self.queue: SortedList = SortedList()
         self.queued: set[tuple[_Part, Key]] = set()
         self.hint: Key = ()
+        self.merit: Term = 0  # of the item that is being queued; the lowest goes first
         self.round = 0
         self.is_slow = False
         self.is_final = True  # whether the values that kernels see are final, so that an error is real
@@ -95,6 +97,12 @@ class Interpreter(KernelContext):
             runner = self._runner(kernel, within=True)
             part.first += [runner] * (kernel.visit is not Visit.LATER)
             part.later += [runner] * (kernel.visit is not Visit.FIRST)
+
+        if part.functor in self.plan.priorities:
+            part.prioritize = compile_kernel(self.plan.priorities[part.functor], self, self._take_priority)
+
+    def _take_priority(self, _key: Key, priority: Term, _slots: Slots) -> None:
+        self.merit = arithmetic.negate(priority)
 
     def run(self) -> Mapping[Functor, Relation]:
         for kernel in self.plan.seeds:
@@ -240,17 +248,20 @@ class Interpreter(KernelContext):
         return tuple(h.sign * key[h.columns[part.functor]] if part.functor in h.columns else -math.inf for h in hints)
 
     def _enqueue(self, part: _Part, key: Key) -> None:
-        by_value = self.plan.group(part.functor).best_first and part.aggregator.is_extreme
+        by_value = self.plan.goes_by_merit(part.functor)
         if (part, key) in self.queued and not by_value:
             return
         self.queued.add((part, key))
         hint = self._hint(part, key)
         round_ = self.round + 1 if hint == self.hint else 0
-        merit: Term = -math.inf
+        self.merit = -math.inf
         if by_value:
-            merit = part.pending[key] if part.aggregator is Aggregator.MIN else arithmetic.negate(part.pending[key])
+            value = part.pending[key]
+            self.merit = value if part.aggregator is Aggregator.MIN else arithmetic.negate(value)
+            if part.prioritize:
+                part.prioritize(key, value, None)
         self.effort += 1
-        priority = (self.shuffle.random(),) if self.shuffle else (*hint, merit, round_)
+        priority = (self.shuffle.random(),) if self.shuffle else (*hint, self.merit, round_)
         self.queue.add((priority, self.effort, round_, part, key))
 
     def _settle(self, group: Group) -> None:

@@ -44,7 +44,8 @@ def compile_kernel(kernel: Kernel, host: KernelContext, emit: Callable[[Key, Any
         try:
             emit(head(slots), value(slots), slots)
         except Undefined as error:
-            host.reject(error, kernel.clause, Item(kernel.clause.head, head(slots)))
+            first = next((each for each in slots if isinstance(each, Undefined)), error)
+            host.reject(first, kernel.clause, Item(kernel.clause.head, head(slots)))
 
     action: Action = fire
     for step in reversed(kernel.steps):
@@ -142,7 +143,11 @@ def _compute(step: Assign | Test, rest: Action, kernel: Kernel, host: KernelCont
         try:
             value = compute(slots)
         except Undefined as error:
-            return host.reject(error, kernel.clause, None)
+            if not (isinstance(step, Assign) and step.is_hoisted):
+                return host.reject(error, kernel.clause, None)
+            # It counts only if the rule fires, and then the value fails on this slot.
+            slots[step.slot.number] = error
+            return rest(slots)
         if isinstance(step, Assign):
             slots[step.slot.number] = as_key(value) if step.as_key else value
         elif value is FALSE:

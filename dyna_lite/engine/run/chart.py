@@ -28,6 +28,7 @@ class Evaluated(NamedTuple):
     backend: str | None  # None if no rule could fire
     evaluator: StratumEvaluator
     reason: str = ""  # for that back end
+    why_not_dense: str = ""  # if that was looked into
 
 
 class Chart:

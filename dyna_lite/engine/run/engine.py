@@ -37,7 +37,7 @@ _FEW_FOR_ARRAYS = 300
 _CALL_EFFORT = 400  # what the interpreter takes to start, which compiled code saves a program that is called often
 AUTO_POLICY = f"python while it reads under {_FEW_FACTS:,} facts and takes under {_STEP_LIMIT:,} steps"
 _CHOSEN = "it was asked for"
-
+_IDLE = "no rule can fire on these facts"
 _DENSE = "its items and their order follow from the rules, so it runs as plain loops"
 _Result = tuple[Evaluated, Mapping[Functor, Relation]]
 
@@ -213,7 +213,10 @@ class Engine:
                     relations |= result.relations
                     for number, each in enumerate(self._strata[position : position + taken]):
                         evaluator = runner.evaluator(each, number, result, self._runtime, relations, self._plan)
-                        evaluated.append(Evaluated("native", evaluator, _DENSE))
+                        can_fire = any(result.program.sources.get(functor) for functor in each.functors)
+                        evaluated.append(
+                            Evaluated("native", evaluator, _DENSE) if can_fire else Evaluated(None, evaluator, _IDLE)
+                        )
                     budget.items, budget.bytes = budget.items - result.held, budget.bytes - result.bytes
                     position += taken
                     continue
@@ -229,6 +232,8 @@ class Engine:
                 # What follows a sparse stratum is mostly sparse too, and looking costs more than a small one takes.
                 given = (relations.get(functor) for functor in self.lowered.supplied_as.values())
                 may_be_dense = any(each is not None and each.is_bulk for each in given)
+            if start in self._dense and stratum in self._dense[start].reasons:
+                found = found._replace(why_not_dense=self._dense[start].reasons[stratum])
             relations |= outputs
             evaluated.append(found)
             budget.items, budget.bytes = budget.items - found.evaluator.work.items, budget.bytes - found.evaluator.bytes
@@ -243,9 +248,6 @@ class Engine:
             kept = {*wanted, *(functor for stratum in self._strata[stop:] for functor in stratum.inputs)}
             self._dense[start] = DenseRunner(self._runtime, self._strata[start:stop], self._static, kept, self.folds)
         return self._dense[start]
-
-    def why_not_dense(self, stratum: Stratum) -> str | None:
-        return next((each.reasons[stratum] for each in self._dense.values() if stratum in each.reasons), None)
 
     @cached_property
     def _can_compile(self) -> bool:
@@ -276,7 +278,7 @@ class Engine:
             budget.until = next((key for key, _ in relations[self._awaited[1]].select({})), None)
         try:
             if not plan.live:
-                return _finish(None, agenda.Interpreter(plan, inputs, budget), "no rule can fire on these facts")
+                return _finish(None, agenda.Interpreter(plan, inputs, budget), _IDLE)
             return self._dispatch(plan, inputs, budget, reason)
         except MemoryError:
             raise LimitError(f"this machine ran out of memory while {stratum.functors[0]} was growing") from None

@@ -34,7 +34,7 @@ def describe_order(plan: Plan) -> str:
 
 def describe_plan(chart: Chart) -> list[str]:
     lines = []
-    for backend, evaluator, reason in chart.strata:
+    for backend, evaluator, reason, why_not_dense in chart.strata:
         functors = ", ".join(map(str, evaluator.stratum.functors))
         lines.append(f"stratum {functors}: {backend or 'no'} back end, as {reason}")
         if hasattr(evaluator, "loops"):
@@ -42,6 +42,7 @@ def describe_plan(chart: Chart) -> list[str]:
             lines += (f"  {line}" for line in evaluator.loops())
         elif backend:
             plan = evaluator.plan
+            lines += [f"  it needs the agenda, since {why_not_dense}"] if why_not_dense else []
             lines.append(f"  order: {describe_order(plan)}")
             lines += (f"  storage of {functor}: {kind}" for functor, kind in evaluator.storage().items())
             lines += _loops(plan, chart)

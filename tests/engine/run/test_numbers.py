@@ -77,3 +77,12 @@ def test_integers_stay_exact_or_are_refused(text):
 def test_auto_leaves_machine_code_when_an_integer_outgrows_it():
     facts = " ".join(f"e({number}) = 2." for number in range(6000))
     assert results(facts + " goal *= e(_).") == {"goal": 2**6000}
+
+
+HOISTED = "x(0) = -inf. z(0) = 0.0. u(0,a) = {}. u(0,b) = 0. u(1,c) = 1. goal += x(I) * z(I) * u(I,J) for u(I,J) > 0."
+
+
+def test_arithmetic_fails_only_in_a_rule_that_fires():
+    assert results(HOISTED.format(0), "goal", backend="auto") == {}
+    with pytest.raises(DynaError, match=r"-inf \* 0.0 is undefined"):
+        results(HOISTED.format(1), "goal", backend="auto")

@@ -6,6 +6,7 @@ peak) and its place in each index.
 A pending cell is the contributions so far, then (for `:=`) the rule that made them or (on cycles) the item's state.
 """
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -24,6 +25,7 @@ from dyna_lite.engine.native.codegen.containers import (
     record,
     write,
 )
+from dyna_lite.engine.native.codegen.loops import TriggerItem, firings
 from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import INT, Value
 from dyna_lite.engine.native.memory.names import Part, State
@@ -39,6 +41,11 @@ WAITING = 1 << 36  # and from this bit on, how many of its firings are still to 
 def takes_turns(plan: Plan) -> bool:
     """Whether the queue can be a ring, which is quicker than a heap: only rounds order it, and any order will do."""
     return not any(group.hints or group.best_first or group.update is Update.RECOMPUTE for group in plan.groups)
+
+
+def _sortable(real: Value) -> Value:
+    bits = real.reinterpret(INT)
+    return (bits < 0).choose(bits ^ (2**63 - 1), bits)
 
 
 class Items:
@@ -204,13 +211,9 @@ class Items:
         with f.when(state.load().equals(0)):
             state.store((self.discover(args, within) + 1) * 2)
         if within:
-            with f.when((state.load() & QUEUED).equals(0) | f.of(self._goes_by_merit, "i1")):
+            with f.when((state.load() & QUEUED).equals(0) | f.of(self.plan.goes_by_merit(self.functor), "i1")):
                 state.store(state.load() | QUEUED)
                 self.enqueue(args, cell, self.row_number(cell))
-
-    @property
-    def _goes_by_merit(self) -> bool:
-        return self.group.best_first and self.aggregator.is_extreme
 
     def enqueue(self, args: Sequence[Value], cell: Cell, number: Value) -> None:
         f = self.f
@@ -219,26 +222,39 @@ class Items:
             for axis in self.group.hints
         ]
         is_near = all_equal(f, hints, [f.state(State.HINT, depth).load() for depth in range(len(hints))])
-        merit = self._merit(cell) if self._goes_by_merit else ABSENT
+        merit = self._merit(args, cell) if self.plan.goes_by_merit(self.functor) else ABSENT
         if goes_by_merit_alone(self.plan):
             return push(f, Part.QUEUE, [merit, number * len(self.plan.functors) + self.number])
         padding = [0] * (queue_width(self.plan) - 4 - len(hints))
         entry = [*hints, *padding, merit, is_near.choose(f.state(State.ROUND).load() + 1, 0), self.number, number]
         (push_last if takes_turns(self.plan) else push)(f, Part.QUEUE, entry)
 
-    def _merit(self, cell: Cell) -> Value:
-        """An integer that sorts the best value first."""
-        typed_value = self.typed_value(indexes.load_value(cell, self.format.width)[1])
-        rising = typed_value.value
-        if typed_value.sort is not Sort.INTEGER:
-            real = typed_value.value
-            if typed_value.exponent is not None and self.plan.relation_types[self.functor].bounds.low >= 0:
-                real = wide.log(self.f, values.as_wide(self.f, typed_value))
-            elif typed_value.exponent is not None:
-                real = values.nearest(typed_value)
-            bits = real.reinterpret(INT)
-            rising = (bits < 0).choose(bits ^ (2**63 - 1), bits)
-        return rising if self.aggregator is Aggregator.MIN else ~rising
+    def _merit(self, args: Sequence[Value], cell: Cell) -> Value:
+        """An integer that sorts the best value, or the highest priority, first."""
+        f, words = self.f, indexes.load_value(cell, self.format.width)[1]
+        typed_value, is_rising = self.typed_value(words), self.aggregator is Aggregator.MIN
+        if not self.plan.priorities:
+            if typed_value.sort is Sort.INTEGER:
+                return typed_value.value if is_rising else ~typed_value.value
+            is_log = typed_value.exponent is not None and self.plan.relation_types[self.functor].bounds.low >= 0
+            real = wide.log(f, values.as_wide(f, typed_value)) if is_log else values.nearest(typed_value)
+            return _sortable(real) if is_rising else ~_sortable(real)
+
+        def rank(number: TypedValue, rises: bool) -> Value:
+            """Values and priorities share one scale. What a double cannot rank, the interpreter must."""
+            real = values.as_real(f, values.as_number(f, number), exactly=True)
+            nearest = values.nearest(real)
+            if real.exponent is not None:
+                is_lost = (abs(nearest) < sys.float_info.min) | (abs(nearest) > sys.float_info.max)
+                f.fail_when(is_lost & real.value.differs(nearest), Status.FALLBACK)
+            return _sortable(nearest if rises else f.of(0.0) - nearest)
+
+        merit = f.variable(rank(typed_value, is_rising))
+        if kernel := self.plan.priorities.get(self.functor):
+            with firings(f, self.plan, kernel, TriggerItem(self.functor, args, words)) as nest:
+                assert kernel.value
+                merit.store(rank(nest.evaluate(kernel.value), False))
+        return merit.load()
 
     def publish(self, row: Value, value: Sequence[Value]) -> None:
         """Show an item to the rules for the first time."""

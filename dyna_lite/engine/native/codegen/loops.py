@@ -35,7 +35,7 @@ class LoopNest:
         self, f: FunctionBuilder, plan: Plan, kernel: Kernel, given: TriggerItem | None, settling: bool
     ) -> None:
         self.f, self.plan, self.kernel, self.given, self.settling = f, plan, kernel, given, settling
-        self.typed = next(typed for typed in plan.live if typed.clause is kernel.clause)
+        self.typed = next(typed for typed in plan.clauses if typed.clause is kernel.clause)
         self.slots: dict[Slot, TypedValue] = {}
         if given:
             self._bind(kernel.given, given.args, plan.relation_types[given.functor].columns)

@@ -122,5 +122,6 @@ class DenseRunner:
                         self._runtime.terms,
                     )
                 except NotDense as error:
-                    self.reasons[strata[-1]] = str(error)
+                    if len(strata) == 1:
+                        self.reasons[strata[0]] = str(error)
         return None

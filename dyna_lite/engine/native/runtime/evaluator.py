@@ -60,7 +60,7 @@ class NativeEvaluator:
         self.executable: Executable | None = None
         self.runtime, self.plan, self.budget = runtime, plan, budget
         self._pool = runtime.pool if recurs and not is_recorded else Pool(keeps=False)
-        read = {goal.functor for typed in plan.live for goal in typed.clause.goals}
+        read = {goal.functor for typed in plan.clauses for goal in typed.clause.goals}
         self.inputs = {f: native_relation(runtime, f, relation) for f, relation in inputs.items() if f in read}
         self._cache = plan.caches[PlanCache]
         self.capacities = self._cache.capacities
