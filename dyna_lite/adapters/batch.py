@@ -1,0 +1,182 @@
+"""Sorts a layer's inputs into batch axes and the program's own, and gives each member of the batch its facts."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from itertools import product
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dyna_lite.engine.backend.columns import Array
+from dyna_lite.support.errors import DynaError
+from dyna_lite.tasks.data.signature import Signature
+from dyna_lite.tasks.data.table import Table
+from dyna_lite.terms import Functor
+
+Index = tuple[int, ...]
+Facts = dict[str, Any]
+T = TypeVar("T")
+
+
+class Input(NamedTuple):
+    """Describes a tensor that defines a functor, either by its cells or as the values of a table's rows."""
+
+    name: str
+    functor: Functor
+    axes: tuple[int, ...]  # the sizes of those after the batch axes
+    columns: tuple[Any, ...] | None = None  # of the table
+
+    def facts(self, values: Array) -> Any:
+        if not self.axes:
+            return values.item()
+        if values.dtype.kind == "f":  # a member at a time, so that the doubles stay in the cache and take no room
+            values = np.ascontiguousarray(values, np.float64)
+        return values if self.columns is None else Table(*self.columns, values=values)
+
+    def renamed(self, functor: Functor) -> "Input":
+        return self._replace(name=str(functor), functor=functor)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Describes one call. Its tensors travel beside it, in the order of `inputs`, since autograd must see them."""
+
+    shape: tuple[int, ...]
+    inputs: tuple[Input, ...]
+    shared: Facts  # what is no tensor, and so is the same for every member
+    given: tuple[Functor, ...]  # the functors of both
+    dtype: torch.dtype
+    device: torch.device
+
+    @cached_property
+    def indexes(self) -> list[Index]:
+        return list(product(*map(range, self.shape)))
+
+    def extended(self, added: Sequence[Input]) -> "Batch":
+        return replace(self, inputs=(*self.inputs, *added), given=(*self.given, *(each.functor for each in added)))
+
+    def in_doubles(self) -> "Batch":
+        """The same batch, with results that keep every digit."""
+        return replace(self, dtype=torch.float64, device=torch.device("cpu"))
+
+    def members(self, tensors: Sequence[Tensor]) -> Callable[[Index], Facts]:
+        """Make the function that gives a member's facts."""
+        common, varying = dict(self.shared), []
+        for each, tensor in zip(self.inputs, tensors, strict=True):
+            array = tensor.detach().to("cpu", working_type(tensor.dtype)).numpy(force=True)
+            if array.size == math.prod(each.axes) and self.indexes:
+                common[each.name] = each.facts(array.reshape(each.axes))
+            else:
+                varying.append((each, np.broadcast_to(array, self.shape + each.axes)))
+        return lambda index: common | {each.name: each.facts(array[index]) for each, array in varying}
+
+    def in_threads(self, work: Callable[[Index, T], None], start: Callable[[], T]) -> list[T]:
+        """Call `work` for each member, with a state for each of torch's threads, and give those states.
+
+        Members are dealt out in turn, so that sums kept in the states come out the same on every run.
+        """
+        count, failed = max(1, min(torch.get_num_threads(), len(self.indexes))), threading.Event()
+
+        def share(first: int) -> T:
+            state, index = start(), Index()
+            try:
+                for index in self.indexes[first::count]:
+                    if failed.is_set():
+                        break
+                    work(index, state)
+            except BaseException as error:
+                failed.set()
+                if isinstance(error, DynaError) and index:
+                    error.message += f" (in member {list(index)} of the batch)"
+                raise
+            return state
+
+        if count == 1:
+            return [share(0)]
+        with ThreadPoolExecutor(count - 1) as pool:  # not kept, since a forked process would inherit it without threads
+            others = [pool.submit(share, first) for first in range(1, count)]
+            try:
+                return [share(0), *(each.result() for each in others)]
+            finally:
+                failed.set()
+
+    def each_member(self, work: Callable[[Index], None]) -> None:
+        self.in_threads(lambda index, _: work(index), lambda: None)
+
+    def zeros(self, each: Input, dtype: torch.dtype, leading: tuple[int, ...] = ()) -> Tensor:
+        """Make a tensor with the input's axes for each member, which numpy can write to."""
+        return torch.zeros(leading + self.shape + each.axes, dtype=working_type(dtype), device="cpu")
+
+
+def working_type(dtype: torch.dtype) -> torch.dtype:
+    """Widen the short floats, most of which numpy lacks."""
+    return torch.float32 if dtype.is_floating_point and dtype.itemsize < 4 else dtype
+
+
+def batch_of(signature: Signature, given: Mapping[str, Any]) -> tuple[Batch, list[Tensor]]:
+    inputs, tensors, shared, reals = [], [], {}, []
+    for name, data in given.items():
+        arities = signature.arities(name)
+        columns, values = (data.columns, data.values) if isinstance(data, Table) else (None, data)
+        if (tensor := _as_tensor(name, values)) is None:
+            shared[name] = data
+            continue
+        if columns is None and len(arities) > 1:
+            choices = " or ".join(f"{name}/{arity}" for arity in sorted(arities))
+            raise DynaError(f"the input {name} could be {choices}; name one, as in **{{'{name}/{min(arities)}': ...}}")
+        functor = signature.functor(name, min(arities) if columns is None else len(columns))
+        rank = functor.arity if columns is None else 1
+        if tensor.ndim < rank:
+            axes = "an axis for its rows" if columns is not None else f"an axis for each argument of {functor}"
+            raise DynaError(f"the input {name} has the shape {tuple(tensor.shape)}, but must end with {axes}")
+        inputs.append(Input(name, functor, tuple(tensor.shape[tensor.ndim - rank :]), columns))
+        tensors.append(tensor)
+        reals += [tensor] * (tensor is values and tensor.is_floating_point())
+    reals = reals or [tensor for tensor in tensors if tensor.is_floating_point()]
+    dtype = reduce(torch.promote_types, [each.dtype for each in reals] or [torch.get_default_dtype()])
+    device = next((each.device for each in (*reals, *tensors) if each.device.type != "cpu"), torch.device("cpu"))
+    functors = (*(each.functor for each in inputs), *signature.relations(shared))
+    return Batch(_broadcast(inputs, tensors), tuple(inputs), shared, functors, dtype, device), tensors
+
+
+def _as_tensor(name: str, data: Any) -> Tensor | None:
+    """Lists and numpy arrays of numbers have batch axes too. None for any other data."""
+    if isinstance(data, Tensor):
+        if data.layout is not torch.strided or data.is_nested or data.is_complex() or data.is_meta:
+            raise DynaError(f"the input {name} must be a dense tensor of reals, integers or bools, or else a Table")
+        return data
+    if any(isinstance(each, Tensor) for each in _leaves(data)):
+        raise DynaError(f"the input {name} holds tensors; stack them into one, or give one as the values of a Table")
+    if not isinstance(data, list | tuple) and type(data) is not np.ndarray:
+        return None
+    try:
+        array = np.array(data)
+    except ValueError:
+        raise DynaError(f"the rows of the input {name} have different lengths; pad them") from None
+    is_plain = array.dtype.kind in "biuf" and array.dtype.isnative and array.itemsize <= 8 and array.size
+    return torch.from_numpy(array) if is_plain else None
+
+
+def _leaves(data: Any) -> Iterator[Any]:
+    """The first entry at each depth, which is enough to tell what a container is meant to hold."""
+    while isinstance(data, list | tuple | dict) and data:
+        yield (data := next(iter(data.values() if isinstance(data, dict) else data)))
+
+
+def _broadcast(inputs: Sequence[Input], tensors: Sequence[Tensor]) -> tuple[int, ...]:
+    shapes = [tuple(tensor.shape[: tensor.ndim - len(each.axes)]) for each, tensor in zip(inputs, tensors, strict=True)]
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        parts = [
+            f"{each.name} has the shape {shape + each.axes}, so its batch axes are {shape}"
+            for each, shape in zip(inputs, shapes, strict=True)
+            if shape
+        ]
+        raise DynaError(f"the batch axes do not broadcast: {'; '.join(parts)}") from None
