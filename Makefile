@@ -25,7 +25,7 @@ lint: .venv/installed
 test-floors:
 	$(PYTHON) -m venv --clear build/floors
 	build/floors/bin/python tests/floors.py > build/floors/constraints.txt
-	build/floors/bin/python $(INSTALL) -c build/floors/constraints.txt -e '.[test]'
+	build/floors/bin/python $(INSTALL) -c build/floors/constraints.txt -e '.[test]' '$(TORCH)'
 	build/floors/bin/pytest -q $(TESTS)
 
 fuzz: .venv/installed

@@ -32,7 +32,9 @@ types of results, such as `Parse`, are there for annotations: their attributes a
 constructors.
 
 A sentence is a string or a sequence of words. Work on a grammar is done at the first call and kept, so a corpus is a
-plain loop. Threads may share a grammar, and take turns on it."""
+plain loop. Threads may share a grammar, and take turns on it.
+
+`dyna_lite.torch` needs PyTorch, and has [a page of its own](../torch.md)."""
 # Nearly every command has these groups of flags, so they are listed once.
 SHARED_GROUPS = ("Limits, for each sentence", "Reading files", "Limits on input")
 SECTIONS = ("Args:", "Parameters:", "Attributes:", "Returns:", "Yields:", "Raises:")
