@@ -7,10 +7,10 @@ from dataclasses import replace
 from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError, DynaWarning
-from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule
+from dyna_lite.syntax.tree import Call, Literal, Node, Operation, Program, Rule, with_named_wildcards
 from dyna_lite.terms import Functor
 from dyna_lite.transform.bodies import Body, multiplied, outer_items
-from dyna_lite.transform.gradient import value_sources, with_named_wildcards
+from dyna_lite.transform.gradient import value_sources
 from dyna_lite.transform.semirings import semiring_of, unsummed_functors, with_semiring
 
 EXPONENT = Call("$exponent")

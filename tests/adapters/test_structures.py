@@ -72,10 +72,7 @@ def test_a_fact_counts_each_time_that_it_is_used():
     assert_close((best["emit"], best["trans"]), expected)
 
 
-HOISTED = pytest.mark.xfail(raises=DynaError, reason="the planner computes exp(-inf - -inf) before its guard")
-
-
-@pytest.mark.parametrize("leaf", [pytest.param("x({})", marks=HOISTED), "x({}) / 1"])
+@pytest.mark.parametrize("leaf", ["x({})", "x({}) / 1"])
 def test_masks_give_no_nan(leaf):
     layer, scores, mask = trees("log+=", "+", leaf), normal(2, 4, 4), torch.zeros(2, 4, 4)
     mask[0, 1, 2], mask[1, 0, 3] = -math.inf, -math.inf
