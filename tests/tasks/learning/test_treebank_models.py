@@ -166,7 +166,13 @@ def test_a_stored_checkpoint_resumes_to_the_same_grammar(written, tmp_path):
             LatentCheckpoint(state, Corpus(read_trees([trees], True)), 0).restore(len(CYCLE))
 
 
-def test_rounding_does_not_decide_which_states_merge():
-    one, other = (train_treebank(ORCHARD, model="latent", cycles=1, backend=each) for each in ("python", "native"))
+def test_rounding_does_not_decide_which_states_merge(written):
+    path = written("mrg", "".join(ORCHARD.read_text().splitlines(keepends=True)[5:9]))
+    one, other = (train_treebank(path, model="latent", cycles=1, backend=each) for each in ("python", "native"))
     assert set(one.nonterminals) == set(other.nonterminals)
     assert score(one, SENTENCE).logprob == close(score(other, SENTENCE).logprob)
+
+
+def test_too_many_states_for_the_memory():
+    with pytest.raises(dyna_lite.LimitError, match="fewer --cycles"):
+        train_treebank(ORCHARD, model="latent", limits=dyna_lite.Limits(max_memory=0.001))

@@ -132,11 +132,6 @@ def merged(corpus: Corpus, counts: Counts, is_merged: np.ndarray) -> Counts:
     return _summed(sizes, rows, joined(counts.rules, left_sides(corpus, counts)), joined(counts.words, corpus.tags))
 
 
-def row_keys(rules: Integers, lefts: Integers, rights: Integers) -> Integers:
-    """One number for each row, in the same order as the rows sort."""
-    return (rules << 32) + (lefts << 16) + rights
-
-
 def _summed(sizes: Integers, rows: Integers, rules: Reals, words: Reals) -> Counts:
-    _, first, groups = np.unique(row_keys(*rows.T), return_index=True, return_inverse=True)
+    _, first, groups = np.unique(rows @ [2**32, 2**16, 1], return_index=True, return_inverse=True)
     return Counts(sizes, rows[first], sum_by(groups, rules, len(first)), words)

@@ -33,7 +33,7 @@ _LIKELIEST_TAG = 10.0  # each word's weights are scaled to this, which keeps a l
 
 
 class _Forest(NamedTuple):
-    """Holds the facts that `latent.dyna` reads."""
+    """Holds the facts that `max-rule.dyna` reads."""
 
     symbols: np.ndarray  # of each node; the root is the last
     edges: np.ndarray  # rows of a node, its rule, and its two children
@@ -67,10 +67,8 @@ class LatentParser:
             coarse[_BINARY if sides[2:] else _SINGLE][rule, *sides] = float(rules.coarse[rule])
         inputs = {"tag": 2, "start": 0, "length": 0, "threshold": 0}
         self._coarse = _Pass(library_program("coarse-pruning"), coarse, inputs, backend, limits)
-        weights = [rule for rule in library_program("latent").rules if rule.head.name in ("inside", "outside")]
-        program = Program((*weights, *library_program("max-rule").rules))
         fine = {_WEIGHT: dict(zip(map(tuple, rules.fine.tolist()), rules.weights.tolist(), strict=True))}
-        self._fine = _Pass(program, fine, {"leaf": 2, "edge": 4, "root": 1}, backend, limits)
+        self._fine = _Pass(library_program("max-rule"), fine, {"leaf": 2, "edge": 4, "root": 1}, backend, limits)
 
     def best_trees(
         self, tokens: Sequence[str], words: Sequence[str], k: int, threshold: float | None = None
