@@ -2,8 +2,11 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 from dyna_lite.arithmetic import Aggregator
+from dyna_lite.engine.plan.dense.integers.affine import level, variable
+from dyna_lite.engine.plan.dense.integers.polyhedra import project
 from dyna_lite.engine.plan.dense.schedule import in_loop_variables
 from dyna_lite.engine.plan.dense.tensors import (
     Define,
@@ -22,6 +25,7 @@ from dyna_lite.engine.plan.dense.tensors import (
     op,
     operands,
     parts,
+    reads_in,
 )
 
 _CONSTANT = ("exponent", "exponent of exp", "power of two", "power of two, or zero", "floor", "ceil", "round", "//")
@@ -79,7 +83,6 @@ class Differentiator:
         active = [tensor for tensor in (*inputs, *tensors) if tensor in reached and tensor in reaching]
         self.adjoints = {tensor: _beside(tensor, "adjoint") for tensor in (*active, target)}
         self.adjoints[target].initial = 1.0
-        self.ties: list[Tensor] = []  # how many firings attain each best value
 
     def backward(self) -> list[Step]:
         """Adjoints that hold only one level are cleared with it, and the rest at the start."""
@@ -122,7 +125,6 @@ class Differentiator:
             ties.statements = [
                 replace(s, target=Read(ties, s.target.index), value=1.0, needs=(*s.needs, *s.reads)) for s in statements
             ]
-            self.ties.append(ties)
             yield Define(ties, depth)
         for statement in statements:
             adjoint = Read(self.adjoints[tensor], statement.target.index)
@@ -132,6 +134,10 @@ class Differentiator:
                 isinstance(p, Op) and p.name in ("/", "log", "scaled log", "sqrt") for p in parts(statement.value)
             )
             guards = (op("!=", adjoint, 0.0),) * is_steep + statement.guards
+            outer, inner = _split(statement, depth) if not (guards or ties) else ((), ())
+            if inner and reads_in(*outer):
+                yield from self._through_sum(statement, depth, outer, inner)
+                continue
             for read, factors in partials(statement.value):
                 if read.tensor in self.adjoints:
                     if len(statements) == 1 and tensor.is_static:  # an exponential is its own slope, and is at hand
@@ -141,6 +147,48 @@ class Differentiator:
                         target, value, statement.bounds, tuple(statement.reads), guards, statement.lookups
                     )
                     yield Update(in_loop_variables(update, None), Aggregator.SUM)
+
+    def _through_sum(
+        self, statement: Statement, depth: int, outer: Sequence[Expr], inner: Sequence[Expr]
+    ) -> Iterator[Step]:
+        """What a sum's terms share meets the adjoint once for each cell, and not once for each firing."""
+        cell, summed = statement.target, _summed(statement)
+        adjoint = Read(self.adjoints[cell.tensor], cell.index)
+        shared = tuple(read for read in statement.reads if summed.isdisjoint(statement.depends_on(read)))
+        own = tuple(read for read in statement.reads if read not in shared)
+        cells = tuple(project(statement.bounds, lambda name: name not in summed))
+        # Each side's partials are scaled by the other side, which is computed beforehand for the whole level.
+        sides = [
+            ("weighted adjoint", (adjoint, *outer), cells, shared, inner, (), statement.bounds, own),
+            ("inner sum", inner, statement.bounds, own, outer, (adjoint,), cells, shared),
+        ]
+        for name, factors, bounds, needs, side, more, side_bounds, side_needs in sides:
+            active = [each for each in partials(chained("*", side)) if each[0].tensor in self.adjoints]
+            if active:
+                other = Read(_beside(cell.tensor, name), cell.index)
+                other.tensor.windows = (1,) * depth
+                other.tensor.statements = [Statement(other, chained("*", factors), bounds, needs)]
+                yield Define(other.tensor, depth)
+            for read, slopes in active:
+                target, value = Read(self.adjoints[read.tensor], read.index), chained("*", (*more, other, *slopes))
+                yield Update(in_loop_variables(Statement(target, value, side_bounds, side_needs), None), Aggregator.SUM)
+
+
+def _summed(statement: Statement) -> set[str]:
+    return set(statement.variables) - statement.depends_on(statement.target)
+
+
+def _split(statement: Statement, depth: int) -> tuple[Sequence[Expr], Sequence[Expr]]:
+    """The factors that stand outside a plain sum for one cell, and those inside it."""
+    summed, index = _summed(statement), statement.target.index
+    is_cell = all(form == (level(a) if a < depth else variable(f"h{a}")) for a, form in enumerate(index))
+    if not (summed and is_cell) or statement.lookups or statement.target.tensor.is_static:
+        return (), ()
+    factors = operands(statement.value, "*")
+    is_outer = [summed.isdisjoint(statement.depends_on(factor)) for factor in factors]
+    return list(compress(factors, is_outer)), [
+        each for each, is_out in zip(factors, is_outer, strict=True) if not is_out
+    ]
 
 
 def _beside(tensor: Tensor, name: str) -> Tensor:
