@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 from timing import DYNA, best_seconds, finish
 
-ROWS, VERTICES = 1_000_000, 100_000
+import dyna_lite
+
+ROWS, VERTICES, TEXT_FACTS = 1_000_000, 100_000, 50_000
 
 
 def write_graph(path: Path, prefix: str) -> float:
@@ -34,6 +36,22 @@ def main() -> None:
             script = f"import numpy; numpy.loadtxt({str(table)!r}, {kinds!r})"
             process = min(finish(sys.executable, "-c", script).seconds for _ in range(3))
             print(f"| {name} | {ours:.2f} | {ours / call:.1f} | {ours / process:.1f} |")
+    as_text()
+
+
+def as_text() -> None:
+    text = "".join(f"edge({n % 20_000},{n * 7919 % 19_997}) = {n % 977 / 977:.4f}.\n" for n in range(TEXT_FACTS))
+    text += "d(0) min= 0. d(V) min= d(U) + edge(U,V). goal min= d(5)."
+    found: list[object] = []
+
+    def run(as_rules: bool) -> None:
+        program = dyna_lite.read_program(text)
+        found.append(dyna_lite.run(dyna_lite.Program(program.rules) if as_rules else program).results["goal"])
+
+    quick, slow = (best_seconds(run, as_rules) / TEXT_FACTS for as_rules in (False, True))
+    assert len(set(found)) == 1
+    print("\n| facts in Dyna text | µs a fact, read and run | µs a fact, taken as rules | ratio |\n|---|---|---|---|")
+    print(f"| {TEXT_FACTS:,} | {quick * 1e6:.1f} | {slow * 1e6:.0f} | {slow / quick:.0f} |")
 
 
 if __name__ == "__main__":

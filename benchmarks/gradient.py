@@ -12,7 +12,7 @@ def main() -> None:
     one_core()
     cnf = grammar("wsj-cnf.pcfg")
     inside = three_rules("+=", cnf)
-    print("| words | time, in insides (target 3.5) | items | firings an item | bytes an item |\n|---|---|---|---|---|")
+    print("| words | time, in insides | items | firings an item | bytes an item |\n|---|---|---|---|---|")
     for length in (20, 30, 40):
         alone = both = items = firings = size = 0
         for words in sentences(length):

@@ -19,12 +19,12 @@ def corpus(path: Path, lengths: tuple[int, ...], count: int) -> Path:
 def starting() -> None:
     commands = {
         "": [sys.executable, "-c", "import numpy, typer"],
-        "a small grammar | 2.5": [*DYNA, "parse", ROOT / "examples/telescope.pcfg", "-s", "Ada saw the comet"],
-        "wsj.pcfg, caches warm | 6": [*DYNA, "parse", folder() / "wsj.pcfg", "-s", " ".join(sentences(10)[0])],
+        "a small grammar": [*DYNA, "parse", ROOT / "examples/telescope.pcfg", "-s", "Ada saw the comet"],
+        "wsj.pcfg, caches warm": [*DYNA, "parse", folder() / "wsj.pcfg", "-s", " ".join(sentences(10)[0])],
     }
     rounds = [[finish(*command).seconds for command in commands.values()] for _ in range(15)]
     imports, *others = map(min, zip(*rounds, strict=True))
-    print(f"| `dyna parse`, one sentence | target | times `import numpy, typer` ({imports:.2f} s) |\n|---|---|---|")
+    print(f"| `dyna parse`, one sentence | times `import numpy, typer` ({imports:.2f} s) |\n|---|---|")
     for name, seconds in zip(list(commands)[1:], others, strict=True):
         print(f"| {name} | {seconds / imports:.1f} |")
 
@@ -40,7 +40,7 @@ def memory(scratch: Path) -> None:
     for count in (1000, 10_000):
         short = corpus(scratch / f"{count}.txt", (5, 10), count)
         jobs[f"`parse`, {count:,} sentences of 5 and 10 words"] = ["parse", wsj, "-i", short]
-    print("\n| job | peak MB (target 500) |\n|---|---|")
+    print("\n| job | peak MB |\n|---|---|")
     for name, arguments in jobs.items():
         print(f"| {name} | {finish(*DYNA, *arguments).megabytes:.0f} |")
 
@@ -55,7 +55,7 @@ def two_cores(scratch: Path) -> None:
         "generate": [wsj, "-n", 70_000, "--seed", 1, "--trees"],
         "train": [wsj, "-i", distinct, "--iterations", 2, "-o", scratch / "out.pcfg"],
     }
-    print("\n| command | one job, s | `--jobs 2`, s | speed-up (target 1.7) |\n|---|---|---|---|")
+    print("\n| command | one job, s | `--jobs 2`, s | speed-up |\n|---|---|---|---|")
     for name, arguments in jobs.items():
         rounds = [[finish(*DYNA, name, *arguments, "--jobs", count) for count in (1, 2)] for _ in range(2)]
         one, two = map(min, zip(*rounds, strict=True))

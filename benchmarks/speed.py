@@ -54,27 +54,26 @@ def main() -> None:
     cnf, general = grammar("wsj-cnf.pcfg"), grammar("wsj.pcfg")
     baseline, inside, best = Baseline(cnf), three_rules("+=", general), three_rules("max=", general)
     jobs = [
-        ("three-rule inside, wsj-cnf.pcfg", "0.6 T", False, three_rules("+=", cnf), None),
-        ("three-rule Viterbi, wsj-cnf.pcfg", "0.6 T", True, three_rules("max=", cnf), None),
-        ("`parse` with trees, wsj.pcfg", "4 T", True, lambda words: dyna_lite.parse(general, words).logprob, best),
-        ("`score`, wsj.pcfg", "4 T", False, lambda words: dyna_lite.score(general, words).logprob, inside),
+        ("three-rule inside, wsj-cnf.pcfg", False, three_rules("+=", cnf), None),
+        ("three-rule Viterbi, wsj-cnf.pcfg", True, three_rules("max=", cnf), None),
+        ("`parse` with trees, wsj.pcfg", True, lambda words: dyna_lite.parse(general, words).logprob, best),
+        ("`score`, wsj.pcfg", False, lambda words: dyna_lite.score(general, words).logprob, inside),
         (
             "`predict` with every distribution, wsj.pcfg",
-            "8 T; 10 T",
             False,
             lambda w: dyna_lite.predict(general, w).logprob,
             inside,
         ),
     ]
-    print("| job | target | 30 words | 40 words | at 40 words, ms (T) | in compiled code |\n|---|---|---|---|---|---|")
-    for name, target, viterbi, job, check in jobs:
+    print("| job | 30 words | 40 words | at 40 words, ms (T) | in compiled code |\n|---|---|---|---|---|")
+    for name, viterbi, job, check in jobs:
         short, (c, ours, compiled) = (measure(job, baseline, viterbi, sentences(n), check) for n in (30, 40))
         cells = f"{short[1] / short[0]:.2f} T | {ours / c:.2f} T | {1000 * ours:.0f} ({1000 * c:.0f})"
-        print(f"| {name} | {target} | {cells} | {compiled / ours:.0%} |")
+        print(f"| {name} | {cells} | {compiled / ours:.0%} |")
     full, words = dense()
     c, ours, compiled = measure(three_rules("+=", full), Baseline(full), False, [words], None)
     cells = f"{ours / c:.3f} T | {1000 * ours:.0f} ({1000 * c:.0f}) | {compiled / ours:.0%}"
-    print(f"| three-rule inside, dense grammar | 0.1 T, on that grammar | | {cells} |")
+    print(f"| three-rule inside, dense grammar | | {cells} |")
 
 
 STOPWATCH = Stopwatch()

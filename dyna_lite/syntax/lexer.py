@@ -38,8 +38,8 @@ class Token(NamedTuple):
     offset: int
 
 
-def tokens(source: Source) -> Iterator[Token]:
-    for match in _TOKEN.finditer(source.text):
+def tokens(source: Source, start: int = 0) -> Iterator[Token]:
+    for match in _TOKEN.finditer(source.text, start):
         kind = str(match.lastgroup)
         text, offset = match[kind], match.start(kind)
         if kind == "stray":

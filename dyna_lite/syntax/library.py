@@ -5,6 +5,7 @@ import os
 from dyna_lite.support.errors import DynaError
 from dyna_lite.support.files import StrPath, located, read_source, shipped
 from dyna_lite.support.settings import DEFAULT_READING, reading
+from dyna_lite.syntax.fact_runs import FactRun, parts_of, program_of
 from dyna_lite.syntax.reader import read_program
 from dyna_lite.syntax.tree import Program, Rule
 
@@ -41,13 +42,13 @@ def load_program(*programs: StrPath) -> Program:
     distance(V) min= distance(U) + edge(U,V).
     goal min= distance(target).
     """
-    rules: list[Rule] = []
+    parts: list[Rule | FactRun] = []
     for program in [os.fspath(each) for each in programs]:
         if os.path.exists(located(program)) and not os.path.isdir(program):
             source = read_source(program)
-            rules += read_program(source.text, source.name).rules
+            parts += parts_of(read_program(source.text, source.name))
         elif (name := program.removesuffix(".dyna")) in library_names():
-            rules += library_program(name).rules
+            parts += library_program(name).rules
         else:
             raise DynaError(f"{program} is neither a file nor a library program ({', '.join(library_names())})")
-    return Program(tuple(rules))
+    return program_of(parts)

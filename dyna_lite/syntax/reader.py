@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 
 from dyna_lite import arithmetic
@@ -11,6 +12,7 @@ from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError, LimitError, Position, Source, shorten
 from dyna_lite.support.files import normalize
 from dyna_lite.support.settings import current_reading, rule_too_long
+from dyna_lite.syntax.fact_runs import FactRun, program_of, scan_facts
 from dyna_lite.syntax.lexer import Token, is_variable, tokens
 from dyna_lite.syntax.tree import (
     NEGATION,
@@ -54,11 +56,25 @@ def read_program(text: str, name: str = "<program>") -> Program:
     >>> run(read_program("size(a) = 2. size(b) = 3. goal += size(_).")).results
     {'goal': 5}
     """
-    reader = _Reader(Source(name, normalize(text)))
-    rules = []
+    source = Source(name, normalize(text))
+    reader, scanned = _Reader(source), 0
+    parts: list[Rule | FactRun] = []
     while reader.token.kind != "end":
-        rules.append(reader.rule())
-    return Program(tuple(rules))
+        if (start := reader.token.offset) >= scanned:
+            scanned, groups, atoms = scan_facts(source.text, start)
+            if groups:
+                samples = [_Reader(source, group.offset).rule() for group in groups]
+                count = sum(len(group.keys) for group in groups)
+                parts.append(FactRun(samples, groups, atoms, partial(_rules_at, source, start, count)))
+                reader = _Reader(source, scanned)
+                continue
+        parts.append(reader.rule())
+    return program_of(parts)
+
+
+def _rules_at(source: Source, start: int, count: int) -> list[Rule]:
+    reader = _Reader(source, start)
+    return [reader.rule() for _ in range(count)]
 
 
 def read_pattern(text: str) -> Call:
@@ -72,10 +88,10 @@ def read_pattern(text: str) -> Call:
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, start: int = 0) -> None:
         self.source = source
         self.limits = current_reading()
-        self.tokens = tokens(source)
+        self.tokens = tokens(source, start)
         self.token = next(self.tokens)
         self.open = 0  # expressions being read
         self.length = 0  # the items and variables of the rule so far; constant data is not counted

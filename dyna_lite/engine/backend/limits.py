@@ -69,7 +69,9 @@ class Budget:
             "time": f"{self.limits.max_time:g} s",
         }[resource]
         largest = max(sizes, key=sizes.__getitem__)
+        # The compiler's own functors, such as `$revisit phrase/3`, end with the one that they serve.
+        name = str(largest).rpartition(" ")[2] if largest.name.startswith("$") else largest
         return LimitError(
-            f"stopped at the limit of {limit}: {largest} was still growing, at {sizes[largest]:,} items; "
+            f"stopped at the limit of {limit}: {name} was still growing, at {sizes[largest]:,} items; "
             f"bound it with a condition, or raise --max-{resource}"
         )

@@ -16,6 +16,7 @@ from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError, DynaWarning
+from dyna_lite.syntax.fact_runs import outline_of, rules_and_tables
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
 from dyna_lite.syntax.tree import Call, Program, Variable, walk
@@ -82,7 +83,7 @@ class Solver:
     def __init__(self, program: Program, grammar: Grammar | None, settings: RunSettings) -> None:
         self._program, self._grammar, self._settings = program, grammar, settings
         patterns, semiring = checked_queries(program, grammar, settings.queries), settings.semiring
-        self._patterns = _with_whole_functors(patterns, program) if settings.is_strict else patterns
+        self._patterns = _with_whole_functors(patterns, outline_of(program)) if settings.is_strict else patterns
         self._is_general = semiring is not None and semiring not in _NUMERIC_SEMIRINGS
         if settings.backend not in get_args(Backend):
             raise DynaError(f"unknown back end {settings.backend!r}; choose from {', '.join(get_args(Backend))}")
@@ -109,7 +110,7 @@ class Solver:
 
     @cached_property
     def _signature(self) -> Signature:
-        return Signature(self._program, [pattern.functor for pattern in self._patterns])
+        return Signature(outline_of(self._program), [pattern.functor for pattern in self._patterns])
 
     @cached_property
     def _rules(self) -> Program:
@@ -123,7 +124,7 @@ class Solver:
 
     @cached_property
     def _aggregators(self) -> dict[Functor, Aggregator]:
-        return {rule.head.functor: rule.aggregator for rule in self._rules.rules}
+        return {rule.head.functor: rule.aggregator for rule in outline_of(self._rules).rules}
 
     @cached_property
     def _outside_semiring(self) -> list[Functor]:
@@ -157,7 +158,7 @@ class Solver:
             chart = prepared.run_optimized(words, given) if settings.optimize else prepared.run(words, given)
         if self._is_first_run:
             self._is_first_run = False
-            warn_of_repeats(self._rules, chart)
+            warn_of_repeats(outline_of(self._rules), chart)
         matches = [Matches(p.functor, chart.matching(p), self._aggregators.get(p.functor)) for p in self._patterns]
         if settings.is_strict and (matches and matches[0].relation is None):
             self._signature.require_sizes(chart)
@@ -264,10 +265,15 @@ def prepare_and_lint(
     given: Mapping[Functor, Relation] | None = None,
     queries: Sequence[Call] = (),
 ) -> PreparedProgram:
-    prepared = PreparedProgram.of(program, grammar, takes_sentences, backend, limits, tuple(given or ()))
-    prepared.program = asking(program, queries)
-    for warning in lint(program, prepared.engine.lowered.defined):
+    outline = outline_of(program)
+    prepared = PreparedProgram.of(outline, grammar, takes_sentences, backend, limits, tuple(given or ()))
+    encoder = prepared.encoder
+    rules, tables = rules_and_tables(program, {*encoder.fixed, *encoder.varying, *prepared.given})
+    prepared.program = asking(rules, queries)
+    if tables:
+        prepared.encoder = encoder.with_fixed(encoder.fixed | tables)
+    for warning in lint(outline, prepared.engine.lowered.defined):
         warnings.warn(warning, stacklevel=3)
-    if grammar and input_schema_of(program).reads.isdisjoint(RULE_FUNCTORS):
+    if grammar and input_schema_of(outline).reads.isdisjoint(RULE_FUNCTORS):
         warnings.warn(DynaWarning("the program never reads the grammar's rewrite facts"), stacklevel=3)
     return prepared

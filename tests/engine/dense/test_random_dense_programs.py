@@ -103,6 +103,8 @@ def test_gradients_agree(seed):
     rng, programs = np.random.default_rng(seed), Random(-seed)
     text = next(text for text in iter(lambda: random_program(programs), None) if "goal :-" not in text)
     kind = ["reals", "masked", "tiny", "large logs", "infinite"][seed % 5]
+    if kind == "tiny" and ("min=" in text or "max=" in text) and " + " in text:
+        kind = "reals"  # a sum would swallow its smaller term, and tied optima may share their slope in any way
     pair = solvers(text)
     for _ in range(3):
         kinds = "reals" if ("log+=" in text) != (kind in ("large logs", "infinite")) and kind != "masked" else kind
