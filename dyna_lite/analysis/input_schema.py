@@ -8,6 +8,7 @@ from dyna_lite import arithmetic
 from dyna_lite.analysis.lint import items_read
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
+from dyna_lite.syntax.fact_runs import outline_of
 from dyna_lite.syntax.tree import Call, ListOf, Literal, Node, Operation, Program, Rule, Variable, children, walk
 from dyna_lite.terms import TRUE, Functor, Number, Term
 
@@ -70,6 +71,7 @@ class InputSchema:
 
 
 def input_schema_of(program: Program) -> InputSchema:
+    program = outline_of(program)
     defined = frozenset(rule.head.functor for rule in program.rules)
     items = list(items_read(program, {*defined, START, LENGTH}))
     reads = frozenset(item.functor for item in items)

@@ -274,6 +274,6 @@ def prepare_and_lint(
         prepared.encoder = encoder.with_fixed(encoder.fixed | tables)
     for warning in lint(outline, prepared.engine.lowered.defined):
         warnings.warn(warning, stacklevel=3)
-    if grammar and input_schema_of(outline).reads.isdisjoint(RULE_FUNCTORS):
+    if grammar and input_schema_of(program).reads.isdisjoint(RULE_FUNCTORS):
         warnings.warn(DynaWarning("the program never reads the grammar's rewrite facts"), stacklevel=3)
     return prepared
