@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 try:
     import torch
 except ModuleNotFoundError as error:
-    error.add_note("dyna_lite.torch needs torch; install it with: pip install 'dyna-lite[torch]'")
+    error.add_note("dyna_lite.torch needs PyTorch; install it with: pip install torch")
     raise
 from torch import Tensor
 

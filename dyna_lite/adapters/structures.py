@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from itertools import islice
 from random import Random
@@ -22,20 +22,20 @@ from dyna_lite.engine.forest.kbest import KBest
 from dyna_lite.engine.forest.sampling import DerivationSampler
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.support.errors import DynaError
-from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.data.outputs import shaped_like
 from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.terms import Functor, Item, Key
 
+_NUDGE, _AGREEMENT = 1e-5, 1e-11  # small beside the usual lead of the best derivation, and large beside rounding
 _Chooser = Callable[[Chart, Item, Index], Iterable[Derivation]]
 
 
 class Structures:
     """Answers questions about the derivations of an objective's item, when it is given the functors `given`."""
 
-    def __init__(self, objective: Objective, given: Sequence[Functor]) -> None:
+    def __init__(self, objective: Objective, given: Sequence[Functor], view: SemiringView | None = None) -> None:
         self._objective, self._given = objective, given
-        self._view = view = SemiringView(objective.program, objective.target.functor, given)
+        self._view = view = view or SemiringView(objective.program, objective.target.functor, given)
         self._total = objective.with_rules(objective.program.rules, log=not view.is_additive)
         self._marked: dict[frozenset[Functor], Objective] = {frozenset(): self._total}
 
@@ -44,12 +44,13 @@ class Structures:
         return self._total.with_rules(self._view.tempered(), self._total.log)
 
     @cached_property
-    def _summing(self) -> PreparedProgram:
+    def _charted(self) -> PreparedProgram:
         return self._objective.keeping_every_item(self._objective.program, self._given)
 
     @cached_property
-    def _maximizing(self) -> PreparedProgram:
-        return self._objective.keeping_every_item(Program(tuple(self._view.best())), self._given)
+    def _of_best(self) -> "Structures":
+        """The view is kept, since under max= the rules may no longer show which operator is the product."""
+        return Structures(self._total.with_rules(self._view.best(), log=False), self._given, self._view)
 
     def _counted(self, batch: Batch) -> list[int]:
         if places := [place for place, each in enumerate(batch.inputs) if each.functor in self._view.counted]:
@@ -92,7 +93,7 @@ class Structures:
     def entropy(self, batch: Batch, tensors: Sequence[Tensor]) -> Tensor:
         """This is the log of the total less the expected log weight. Those nearly cancel, so both are doubles."""
         self._require_distribution("entropy")
-        tensors = [each.to("cpu", torch.float64) if each.is_floating_point() else each for each in tensors]
+        tensors = _as_doubles(tensors)
         exact = batch.in_doubles()
         total = values(self._total, exact, tensors)
         plain = {
@@ -105,7 +106,7 @@ class Structures:
             for name, uses in self.marginals(exact, tensors).items():
                 each, weights = plain[name]
                 logs = _where_used(uses, weights, 0) if self._view.is_additive else _where_used(uses, weights, 1).log()
-                expected = expected + (uses * logs).reshape(*batch.shape, math.prod(each.axes)).sum(-1)
+                expected = expected + _member_sums(batch, each, uses * logs)
         else:
             exact = exact.extended([Input(EXPONENT.name, EXPONENT.functor, ())])
             (expected,) = gradients(self._tempered, exact, (len(tensors),), [*tensors, total.new_ones(())])
@@ -124,7 +125,31 @@ class Structures:
             found = KBest(chart, limits=self._objective.limits).derivations(item)
             return islice(found, chart.value(item) != worst)
 
-        return {name: each[0] for name, each in self._uses(self._maximizing, best, 1, batch, tensors).items()}
+        quick, is_done = self._of_best._untied(batch, tensors)
+        walked = self._of_best._uses(best, 1, batch, tensors, {index for index in batch.indexes if is_done[index]})
+        return {name: each[0] + quick[name].to(each) if quick else each[0] for name, each in walked.items()}
+
+    def _untied(self, batch: Batch, tensors: Sequence[Tensor]) -> tuple[dict[str, Tensor], Tensor]:
+        """The best derivations that the gradient gives, far faster than a chart would, and which members have one.
+
+        Under ties the gradient is a mean, which may even be whole. So the weights are moved a little at random: the
+        optimum then changes as the gradient predicts only if that marks a single derivation.
+        """
+        places, is_additive = self._counted(batch), self._view.is_additive
+        if not all(self._is_plain(batch.inputs[place], tensors[place]) for place in places):
+            return {}, torch.zeros(batch.shape, dtype=torch.bool)
+        exact, tensors = batch.in_doubles(), [each.detach() for each in _as_doubles(tensors)]
+        uses = {name: each.round() for name, each in self.marginals(exact, tensors).items()}
+        predicted, generator = values(self._total, exact, tensors), torch.Generator().manual_seed(0)
+        for place in places:
+            each = batch.inputs[place]
+            step = torch.rand(each.axes, dtype=torch.float64, generator=generator, device="cpu") * _NUDGE
+            tensors[place] = tensors[place] + step if is_additive else tensors[place] * step.exp()
+            predicted += _member_sums(batch, each, uses[each.name] * step)
+        is_done = (values(self._total, exact, tensors) - predicted).abs() < _AGREEMENT
+        for each in uses.values():
+            each[~is_done] = 0
+        return uses, is_done
 
     def sample(self, count: int, batch: Batch, tensors: Sequence[Tensor]) -> dict[str, Tensor]:
         self._require_distribution("sample")
@@ -134,10 +159,10 @@ class Structures:
             sampler = DerivationSampler(chart, self._objective.limits)
             return islice(sampler.derivations(item, Random(int(seeds[index]))), count)
 
-        return self._uses(self._summing, drawn, count, batch, tensors)
+        return self._uses(drawn, count, batch, tensors)
 
     def _uses(
-        self, prepared: PreparedProgram, choose: _Chooser, count: int, batch: Batch, tensors: Sequence[Tensor]
+        self, choose: _Chooser, count: int, batch: Batch, tensors: Sequence[Tensor], skipped: Collection[Index] = ()
     ) -> dict[str, Tensor]:
         """How often each of a member's `count` derivations uses each fact."""
         facts_of, signature = batch.members(tensors), self._objective.signature
@@ -150,10 +175,11 @@ class Structures:
         arrays = [(batch.inputs[place], each.numpy()) for place, each in found.items()]
 
         def mark(index: Index) -> None:
+            if index in skipped:
+                return
             facts = facts_of(index)
             given = signature.relations(facts)
-            signature.require_inputs(given, False, False)
-            chart = prepared.run(None, given)
+            chart = self._charted.run(None, given)
             if (item := next(iter(chart.query(self._objective.target)), None)) is None:
                 signature.require_sizes(chart)
                 return
@@ -193,3 +219,11 @@ def _facts_used(forest: Forest, derivation: Derivation) -> dict[Functor, Counter
 def _where_used(uses: Tensor, weights: Tensor, otherwise: float) -> Tensor:
     """Replace the weights that no derivation uses, since a mask or padding times 0 may be NaN."""
     return torch.where(uses != 0, weights, otherwise)
+
+
+def _as_doubles(tensors: Sequence[Tensor]) -> list[Tensor]:
+    return [each.cpu().double() if each.is_floating_point() else each for each in tensors]
+
+
+def _member_sums(batch: Batch, each: Input, cells: Tensor) -> Tensor:
+    return cells.reshape(*batch.shape, math.prod(each.axes)).sum(-1)

@@ -61,7 +61,8 @@ def test_argmax_is_one_structure_under_ties(aggregator, product):
 
 def test_ties_whose_mean_is_whole():
     layer = layer_of("goal max= x(I) + x(I).")
-    assert sorted(layer.argmax(x=torch.zeros(2))["x"].tolist()) == [0, 2]
+    tied, untied = layer.argmax(x=torch.tensor([[0.0, 0], [1, 0]]))["x"].tolist()
+    assert sorted(tied) == [0, 2] and untied == [2, 0]
     assert layer.argmax(x=torch.tensor([1, 1 + 1e-11], dtype=torch.float64))["x"].tolist() == [0, 2]
 
 
