@@ -14,7 +14,7 @@ from typing import Any
 from sortedcontainers import SortedDict, SortedList
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.clauses import Clause
+from dyna_lite.analysis.clauses import Clause, evaluate
 from dyna_lite.analysis.types import Kind
 from dyna_lite.analysis.updates import Group, Update
 from dyna_lite.arithmetic import NUMBER_TYPES, Aggregator, TooLarge, Undefined
@@ -26,6 +26,7 @@ from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.python.closures import KernelContext, Runner, Slots, compile_kernel, record
 from dyna_lite.engine.python.store import Store, StoreCache, store_of
 from dyna_lite.engine.solve import convergence
+from dyna_lite.engine.solve.swallowed import watched_gain
 from dyna_lite.support.errors import DynaError, LimitError
 from dyna_lite.syntax.printer import show_failure
 from dyna_lite.terms import Functor, Item, Key, Term
@@ -198,6 +199,7 @@ class Interpreter(KernelContext):
         first, combine = part.aggregator.operations
         rule = self.plan.stratum.clauses.index(kernel.clause)
         is_idempotent = not part.aggregator.is_sum
+        gain = watched_gain(self.plan, kernel.clause, kernel.change) if within else None
 
         def contribute(key: Key, value: Term, _slots: Slots) -> None:
             work.firings += 1
@@ -216,6 +218,12 @@ class Interpreter(KernelContext):
                 pending[key] = new
                 self._enqueue(part, key)
 
+        def watch_for_swallowing(key: Key, value: Term, slots: Slots) -> None:
+            assert gain and kernel.change
+            if value == slots[kernel.change.number] and type(value) is float and math.isfinite(value):
+                self.is_slow |= arithmetic.number(evaluate(gain, slots)) > 0
+            contribute_within(key, value, slots)
+
         def overrule(key: Key, value: Term, _slots: Slots) -> None:
             """Two values from one rule are an error only if no later rule replaces them."""
             work.firings += 1
@@ -226,6 +234,8 @@ class Interpreter(KernelContext):
             if pending[key][0] == rule:
                 pending[key][1].append(Firing(kernel.clause, (), value))
 
+        if gain:
+            return watch_for_swallowing
         return overrule if part.aggregator is Aggregator.LAST else contribute_within if within else contribute
 
     def _discover(self, part: _Part, key: tuple[Any, ...], within: bool) -> None:

@@ -10,6 +10,7 @@ from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.solve.convergence import diverges, grows_forever
 from dyna_lite.engine.solve.newton import Monomial, Unsolvable, least_solution
+from dyna_lite.engine.solve.swallowed import refuse_swallowed_cycles
 from dyna_lite.terms import Item, Number, Term
 
 _Terms = list[tuple[Number, tuple[int, ...]]]
@@ -22,7 +23,10 @@ def solve_level(
 
     `bases` has what each gets from earlier levels. `firings` are those within the level, and may repeat.
     """
-    items = list(bases)
+    items, firings = list(bases), list(firings)
+    refuse_swallowed_cycles(plan, firings, check_time)
+    if not items:
+        return {}
     numbers = {item: number for number, item in enumerate(items)}
     in_logs = [plan.aggregators[item.functor] is Aggregator.LOG_SUM for item in items]
     sums: list[_Terms] = [[] if base is None else [(arithmetic.number(base), ())] for base in bases.values()]

@@ -80,3 +80,24 @@ def test_a_large_slow_random_walk(backend):
 def test_paths_in_a_deep_graph_are_counted_exactly(backend):
     edges = " ".join(f"e(n{i},n{i + 1}). e(n0,n{i + 2})." for i in range(1200))
     assert results(edges + " c(n0) += 1. c(V) += c(U) for e(U,V).", "c(n1200)", backend=backend) == {"c(n1200)": 1200}
+
+
+STEPS = "e(a,b) = {}. e(b,c) = {}. e(c,a) = {}. d(a) min= 1e6. d(V) min= d(U) + e(U,V). "
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "d(a) min= 1e6. d(a) min= d(a) - 1e-12.",
+        "d(a) max= 1e6. d(a) max= 1e-12 + d(a).",
+        STEPS.format(1e-12, 0, -2e-12),
+    ],
+)
+def test_a_cycle_improves_though_rounding_swallows_its_steps(text, backend):
+    with pytest.raises(DivergenceError, match="no best value"):
+        results(text, "d(a)", backend=backend)
+
+
+@pytest.mark.parametrize("steps", [(3e-12, -1e-12, -2e-12), (-1e-12, -1e-12, 1), (2e-12, -1e-12, 0.0)])
+def test_swallowed_steps_that_improve_no_cycle(steps, backend):
+    assert results(STEPS.format(*steps), "d(a)", backend=backend) == {"d(a)": 1e6}

@@ -26,6 +26,7 @@ from dyna_lite.engine.native.memory.words import ABSENT, EXACT_BELOW, Format, So
 from dyna_lite.engine.plan.kernel import Kernel, Visit
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.solve import convergence
+from dyna_lite.engine.solve.swallowed import watched_gain
 from dyna_lite.terms import Functor
 
 _SOME_ZEROED, _NO_MORE_ZEROING = 1, 2
@@ -76,11 +77,24 @@ def _fire(f: FunctionBuilder, plan: Plan, kernels: Sequence[Kernel], given: Trig
                     if nest.kernel.value is None:
                         head.mark(args, head.cell(args), within)
                     elif within:
-                        head.contribute_within(args, nest.contribution())
+                        contribution = nest.contribution()
+                        _watch_for_swallowing(nest, contribution)
+                        head.contribute_within(args, contribution)
                     else:
                         head.contribute(args, nest.contribution(), plan.stratum.clauses.index(clause))
             count.increase(sum(kernel.value is not None for kernel in alike))
         f.state(State.FIRINGS).increase(count.load())
+
+
+def _watch_for_swallowing(nest: LoopNest, contribution: TypedValue) -> None:
+    """Have the level examined exactly if a gain was too small to change the trigger's value."""
+    f, kernel = nest.f, nest.kernel
+    if contribution.is_real and kernel.change and (gain := watched_gain(nest.plan, kernel.clause, kernel.change)):
+        value, before = values.nearest(contribution), values.as_real(f, nest.slots[kernel.change], exactly=False)
+        with f.when(value.equals(values.nearest(before)) & (abs(value) < math.inf), likely=False):
+            size = values.as_real(f, nest.evaluate(gain), exactly=False)
+            with f.when(size.value > 0.0):
+                f.state(State.IS_SLOW).store(1)
 
 
 def _run_shortcut(nest: LoopNest, count: Value) -> indexes.Shortcut | None:
