@@ -21,6 +21,24 @@ def marker_of(functor: Functor) -> Functor:
     return Functor(f"$uses {functor.name}", functor.arity)
 
 
+def _without_inverses(rule: Rule) -> Rule:
+    """Spell `d - cost` as `d + -cost`, and `p / z` as `p * (1/z)`, so that each is a product of two factors."""
+
+    def spelled(node: Node, product: str) -> Node:
+        match node:
+            case Operation(operator, (left, right)) if operator == product:
+                return replace(node, args=(spelled(left, product), spelled(right, product)))
+            case Operation("-", (left, right)) if product == "+":
+                return Operation("+", (spelled(left, product), Operation("-", (right,))))
+            case Operation("/", (left, right)) if product == "*":
+                return Operation("*", (spelled(left, product), Operation("/", (Literal(1), right))))
+        return node
+
+    for product in rule.aggregator.products:
+        rule = replace(rule, value=rule.value and spelled(rule.value, product))
+    return rule
+
+
 class SemiringView:
     """Knows the rules that sum the derivations of `target`. A leaf is any factor there that is not itself such a sum.
 
@@ -32,6 +50,7 @@ class SemiringView:
     """
 
     def __init__(self, program: Program, target: Functor, given: Collection[Functor]) -> None:
+        program = Program(tuple(map(_without_inverses, program.rules)))
         semiring = semiring_of(program)
         with warnings.catch_warnings(action="ignore", category=DynaWarning):
             self._program = with_semiring(program, semiring)  # which makes a sum of `goal = best(s)`

@@ -150,6 +150,14 @@ LIBRARY = {
     "inside": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
     "inside-folded": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
     "viterbi": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
+    "left-corner": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
+    "min-cost": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
+    "inside-unary": ({**GRAMMAR, "unary": (2, 2)}, {**SENTENCE, "start_symbol": 0}),
+    "inside-general": ({**GRAMMAR, "unary": (2, 2), "empty": (2,)}, {**SENTENCE, "start_symbol": 0}),
+    "itg": (
+        dict.fromkeys(["translate", "straight", "inverted"], (2, 2, 2)),
+        {"source": [0, 1], "target": [1, 1], "m": 2, "n": 2, "start_symbol": 0},
+    ),
     "lattice": ({**GRAMMAR, "arc": (2, 2, 2)}, {"start_symbol": 0, "initial": 0, "final": 1}),
     "shortest-path": ({"edge": (4, 4)}, {"source": 0, "target": 3}),
 }

@@ -59,6 +59,20 @@ def test_argmax_is_one_structure_under_ties(aggregator, product):
     assert layer.marginals(x=torch.ones(4, 4), n=4)["x"].sum().item() == pytest.approx(7)
 
 
+@pytest.mark.parametrize(
+    ("rules", "as_input"),
+    [
+        ("d(0) log+= 0. d(I+1) log+= d(I) - x(I,_). goal log+= d(2).", torch.neg),
+        ("d(0) += 1. d(I+1) += d(I) / x(I,_). goal += d(2).", lambda scores: (-scores).exp()),
+    ],
+)
+def test_a_factor_may_be_subtracted_or_divided_by(rules, as_input):
+    layer, scores = layer_of(rules, backend="python"), normal(2, 3)
+    assert_close(layer.marginals(x=as_input(scores))["x"], scores.softmax(1))
+    assert_close(layer.argmax(x=as_input(scores))["x"], (scores == scores.amax(1, keepdim=True)).double())
+    assert_close(layer.entropy(x=as_input(scores)), torch.distributions.Categorical(logits=scores).entropy().sum())
+
+
 def test_ties_whose_mean_is_whole():
     layer = layer_of("goal max= x(I) + x(I).")
     tied, untied = layer.argmax(x=torch.tensor([[0.0, 0], [1, 0]]))["x"].tolist()
