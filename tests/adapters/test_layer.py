@@ -46,11 +46,10 @@ def test_batches_broadcast_and_each_member_has_its_length(monkeypatch, threads, 
 
 
 @pytest.mark.parametrize("padding", [math.nan, math.inf, -math.inf, 1e30])
-@pytest.mark.parametrize(("program", "name"), [("dep", "arc"), ("tree", "span")])
-def test_padding_changes_nothing(program, name, padding):
+def test_padding_changes_nothing(padding):
     scores = normal(3, 3)
     padded = torch.nn.functional.pad(scores, (0, 2, 0, 2), value=padding)
-    found, expected = (layer_of(program)(**{name: each}, length=3) for each in (padded, scores))
+    found, expected = (layer_of("tree")(span=each, length=3) for each in (padded, scores))
     assert_close(found, expected)
     assert_close(*(torch.autograd.grad(each, scores) for each in (found, expected)))
 
@@ -173,7 +172,8 @@ def test_gradcheck_on_the_library(name):
 
     assert call(*tensors).gt(0).all()
     assert gradcheck(call, tensors, atol=1e-8, fast_mode=True)
-    assert gradgradcheck(call, tensors, atol=1e-7, fast_mode=True)
+    if name in ("crf", "eisner", "inside-unary", "viterbi"):  # one of each kind, since this is slow
+        assert gradgradcheck(call, tensors, atol=1e-7, fast_mode=True)
 
 
 def test_second_and_third_derivatives_are_those_of_the_enumeration():

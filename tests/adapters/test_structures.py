@@ -19,7 +19,7 @@ def trees(aggregator, product, leaf):
 
 # Each is a layer, its input as a function of the scores, and the log weights that then result.
 SPELLINGS = {
-    "compiled": (lambda: layer_of(TREES.format("log+=", "+", "x(I,I)", "x(I,J)")), torch.clone, torch.clone),
+    "scores": (lambda: trees("log+=", "+", "x({})"), torch.clone, torch.clone),
     "products": (lambda: trees("+=", "*", "x({})"), torch.exp, torch.clone),
     "a constant": (lambda: trees("log+=", "+", "x({}) + 0.5"), torch.clone, torch.clone),
     "costs": (lambda: trees("log+=", "+", "(-2 * x({}))"), torch.neg, lambda scores: 2 * scores),
@@ -78,6 +78,14 @@ def test_ties_whose_mean_is_whole():
     tied, untied = layer.argmax(x=torch.tensor([[0.0, 0], [1, 0]]))["x"].tolist()
     assert sorted(tied) == [0, 2] and untied == [2, 0]
     assert layer.argmax(x=torch.tensor([1, 1 + 1e-11], dtype=torch.float64))["x"].tolist() == [0, 2]
+
+
+def test_compiled_code_gives_the_interpreters_samples_and_entropy():
+    inputs, found = {"emit": normal(4, 2), "trans": normal(2, 2, seed=1), "length": [4, 2]}, []
+    for layer in (layer_of("chain"), layer_of("chain", backend="python")):
+        torch.manual_seed(0)
+        found.append([layer.sample(3, **inputs), layer.entropy(**inputs), layer.marginals(**inputs)])
+    assert_close(*found)
 
 
 def test_a_fact_counts_each_time_that_it_is_used():
