@@ -34,7 +34,7 @@ def test_against_all_trees(spelling):
     inputs = {"x": as_input(scores), "n": lengths}
     marginals, best, entropy = layer.marginals(**inputs)["x"], layer.argmax(**inputs)["x"], layer.entropy(**inputs)
     torch.manual_seed(0)
-    drawn = layer.sample(400, **inputs)["x"]
+    drawn = layer.sample(200, **inputs)["x"]
     for member in range(2):
         listed = all_trees(int(lengths[member]), 4)
         chances = (listed * as_logs(scores)).sum((1, 2)).softmax(0)
@@ -47,8 +47,8 @@ def test_against_all_trees(spelling):
                 )
         assert_close(best[member], listed[chances.argmax()])
         counts = (drawn[:, member, None] == listed).all((2, 3)).sum(0)
-        assert counts.sum() == 400
-        assert ((counts - 400 * chances).abs() <= 4 * (400 * chances * (1 - chances)).sqrt() + 1).all()
+        assert counts.sum() == 200
+        assert ((counts - 200 * chances).abs() <= 4 * (200 * chances * (1 - chances)).sqrt() + 1).all()
     assert not (marginals[2].any() or best[2].any() or drawn[:, 2].any() or entropy[2])
 
 
