@@ -87,7 +87,7 @@ def lower(program: Program, supplied: Collection[Functor] = ()) -> Lowered:
                 written[projection.head], listings[projection.head] = [projection], _closed_projection(projection, flat)
     demand = Demand(written, listings)
     asked = [Flattener(rule, defined).clause for rule in queries]
-    clauses = with_plain_conditions(demand.clauses([clause for clause in asked if clause.goals]), facts)
+    clauses = with_plain_conditions(demand.clauses(asked), facts)
     strata = _stratify(clauses)
     if priorities:
         strata = _with_priorities(clauses, strata, priorities, defined, demand.open)

@@ -5,13 +5,17 @@ it. Each rule passes its head's adjoint down to its body. No firing is stored, a
 """
 
 import math
+import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
+from dyna_lite.analysis.clauses import Equation, slots
 from dyna_lite.analysis.flatten import is_built_in
 from dyna_lite.analysis.rewriting.demand import asking
+from dyna_lite.analysis.static_analysis import StaticAnalysis
+from dyna_lite.analysis.types import Kind
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.support.errors import DynaError
+from dyna_lite.support.errors import DynaError, DynaWarning
 from dyna_lite.support.graphs import derivable
 from dyna_lite.syntax.tree import KEY, Call, Literal, Node, Operation, Program, Rule, Variable, with_named_wildcards
 from dyna_lite.terms import Functor
@@ -41,6 +45,7 @@ def with_adjoints(
     active = value_sources(program, target.functor, defined) & derivable([*((f, []) for f in inputs), *edges]).keys()
     if KEY in value_sources(program, target.functor, defined):
         raise DynaError("a gradient cannot follow a value through $key", target.position)
+    _warn_of_lost_slopes(program, defined)
     seeded = _op("!=", target, Literal(0)) if of_log else target
     rules = [Rule(_adjoint(target), Aggregator.SUM, _op("/", _ONE, target) if of_log else _ONE, (seeded,))]
     for number, rule in enumerate(program.rules):
@@ -49,6 +54,24 @@ def with_adjoints(
     revisited = dict.fromkeys(rule for rule in rules if rule.aggregator is Aggregator.OR)
     rules = [*program.rules, *revisited, *(rule for rule in rules if rule not in revisited)]
     return asking(Program(tuple(rules)), [target] if target.args else [])
+
+
+def _warn_of_lost_slopes(program: Program, defined: Collection[Functor]) -> None:
+    """In `square(x)`, the value of `x` reaches the result as an argument, and arguments have no adjoints."""
+    analysis = StaticAnalysis(program, {}, set(defined) - {rule.head.functor for rule in program.rules})
+    for clause in (clause for own in analysis.clauses.values() for clause in own) if analysis.open else ():
+        carried = {g.value: g for g in clause.goals if Kind.REAL in analysis.relation_type(g.functor).value}
+        for constraint in clause.constraints * 2:
+            if isinstance(constraint, Equation) and (found := carried.keys() & set(slots(constraint.expression))):
+                carried |= dict.fromkeys(slots(constraint.target), carried[found.pop()])
+        for goal in clause.goals:
+            for arg in slots(*goal.args) if goal.functor in analysis.open else ():
+                if arg in carried:
+                    cause = (
+                        f"the gradient takes the value of {carried[arg].functor} as a constant where it is an argument "
+                        f"of {goal.functor}; to follow it, write that function's body here"
+                    )
+                    warnings.warn(DynaWarning(cause, clause.rule.position if clause.rule else None), stacklevel=3)
 
 
 def _value_edges(program: Program, defined: Collection[Functor]) -> Iterator[tuple[Functor, Functor]]:

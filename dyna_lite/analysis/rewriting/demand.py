@@ -15,14 +15,15 @@ from dyna_lite.analysis.rewriting.partial_bodies import is_total, partial_body, 
 from dyna_lite.analysis.safety import bind
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.support.errors import DynaError
-from dyna_lite.syntax.tree import Call, Program, Rule, copy_of
+from dyna_lite.syntax.tree import Call, Literal, Node, Program, Rule, copy_of
 from dyna_lite.terms import Functor
 
 QUERY = Call("$query")
+NOT_YET = Literal(0)  # as the only query, says that queries will come later, so a function may wait for its first use
 _Bound = tuple[int, ...]  # the arguments that a demand fixes
 
 
-def asking(program: Program, queries: Iterable[Call]) -> Program:
+def asking(program: Program, queries: Iterable[Node]) -> Program:
     """The program with a note of all that will be read from its chart, so that open functors can answer."""
     return Program((*program.rules, *(Rule(QUERY, Aggregator.EQUAL, query) for query in queries)))
 
@@ -46,8 +47,9 @@ class Demand:
         for functor in self._written:
             if functor not in self.open:
                 self._list(functor)
-        asked = [self._redirected(query, QUERY) for query in queries if query.goals[-1].functor in self.open]
-        self._list_the_rest(are_queries_known=bool(queries))
+        items = [query for query in queries if query.goals]
+        asked = [self._redirected(query, QUERY) for query in items if query.goals[-1].functor in self.open]
+        self._list_the_rest(are_queries_known=bool(items), may_wait=bool(queries) and not items)
         copied = {copy: functor for (functor, _, _), copy in self._copies.items()}
         answers = {
             copied[query.goals[-1].functor]: list[Clause]() for query in asked if query.goals[-1].functor in copied
@@ -67,7 +69,7 @@ class Demand:
         found += [clause for own in answers.values() for clause in own]
         return [_reading(clause, moved) for clause in found] if moved else found
 
-    def _list_the_rest(self, are_queries_known: bool) -> None:
+    def _list_the_rest(self, are_queries_known: bool, may_wait: bool) -> None:
         """A listing that nothing reads is made in case it is queried, unless it is a function's and cannot be."""
         unlistable: set[Functor] = set()
         demanded = {functor for functor, _, _ in self._copies}
@@ -78,7 +80,9 @@ class Demand:
                 f in self._endless or isinstance(self._listings[f], DynaError) for f in members
             ):
                 unlistable.add(functor)
-            is_spared = (demanded and functor in unlistable) or (are_queries_known and functor in demanded)
+            is_spared = ((demanded or may_wait) and functor in unlistable) or (
+                are_queries_known and functor in demanded
+            )
             if not is_spared or not self._suffices(functor, tuple(range(functor.arity))):
                 self._list(functor)
 

@@ -35,6 +35,7 @@ def compare(
     each: facts.Each = None,
     queries: Annotated[list[str] | None, Option("--query", "-q", help="Items to compare. Default: goal.")] = None,
     optimize: Annotated[bool, Option(help="Optimise each variant, as `dyna run` does.")] = False,
+    early_stop: Annotated[bool, Option("--early-stop", help="Stop at the query, best first, and show pops.")] = False,
     plot: Annotated[Path | None, Option("--plot", help="Also draw the growth, as .png, .svg or .pdf.")] = None,
     json: options.Json = False,
     normalize: options.Normalize = False,
@@ -69,8 +70,9 @@ def compare(
             backend=backend.literal,
             limits=limits,
             optimize=optimize,
+            early_stop=early_stop,
         )
-    print("\n".join(_as_json(comparison) if json else _as_table(comparison)), flush=True)
+    print("\n".join(_as_json(comparison) if json else _as_table(comparison, early_stop)), flush=True)
     if plot:
         save_plot(comparison, plot)
     if not comparison.agree:
@@ -105,13 +107,14 @@ def _as_json(comparison: task.Comparison) -> list[str]:
     ]
 
 
-def _as_table(comparison: task.Comparison) -> list[str]:
-    rows = [("program", "agrees", "items", "firings", "exponent", "seconds", "MB", "back end")]
+def _as_table(comparison: task.Comparison, shows_pops: bool) -> list[str]:
+    rows = [("program", "agrees", "items", *["pops"] * shows_pops, "firings", "exponent", "seconds", "MB", "back end")]
     rows += [
         (
             each.name,
             "yes" if _agrees(each, comparison) else "NO",
             f"{each.items:,}",
+            *[f"{each.pops:,}"] * shows_pops,
             f"{each.firings:,}",
             "-" if each.exponent is None else f"{each.exponent:.2f}",
             f"{each.seconds:.4f}",

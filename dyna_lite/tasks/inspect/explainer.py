@@ -79,7 +79,8 @@ class Explainer:
         for number in self._by_head[functor]:
             flat = Flattener(self._rules[number - 1], defined)
             if _as_fact(flat) is None:
-                empty = (goal.functor for goal in flat.clause.goals if not self._chart.relations.get(goal.functor))
+                listed = (goal.functor for goal in flat.clause.goals if goal.functor not in self._lowered.open)
+                empty = (each for each in listed if not self._chart.relations.get(each))
                 cause = next((f"never fires, since no item of {each} has a value" for each in empty), None)
                 yield f"rule {number} {cause or 'does not fire for it'}: {show_rule(self._rules[number - 1])}"
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from dyna_lite.analysis.rewriting.demand import asking
+from dyna_lite.analysis.rewriting.demand import NOT_YET, asking
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
@@ -71,11 +71,11 @@ class ReplState:
     def inputs(self) -> Inputs:
         return self.state.inputs
 
-    def _evaluated(self, inputs: Inputs, queries: Sequence[Call] = ()) -> _State:
+    def _evaluated(self, inputs: Inputs, query: Node = NOT_YET) -> _State:
         program = Program(inputs.rules)
         options = (inputs.words is not None, self._backend, self._limits, tuple(inputs.facts))
         prepared = PreparedProgram.of(program, inputs.grammar, *options)
-        prepared.program = asking(program, queries)
+        prepared.program = asking(program, [query])
         if twice := inputs.facts.keys() & {*prepared.encoder.fixed, *prepared.encoder.varying}:
             raise DynaError(f"the input {min(twice)} is given twice: as facts, and by the grammar or the sentence")
         given = {functor: each.detached() for functor, each in inputs.facts.items()}  # indexes belong to one engine
@@ -84,7 +84,7 @@ class ReplState:
     def answering(self, pattern: Call) -> _State:
         """A functor that is evaluated on demand needs a run that knows the query."""
         is_open = pattern.functor in self.state.prepared.engine.lowered.open
-        return self._evaluated(self.inputs, [pattern]) if is_open else self.state
+        return self._evaluated(self.inputs, pattern) if is_open else self.state
 
     def change(self, inputs: Inputs) -> None:
         before, self.state, self._stepper = self.inputs, self._evaluated(inputs), None

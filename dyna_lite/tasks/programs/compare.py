@@ -44,6 +44,7 @@ class Measurement:
     firings: int
     seconds: float
     bytes: int  # of the chart
+    pops: int = 0
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Variant:
     time_exponent: float | None
     backend: str
     measurements: tuple[Measurement, ...]
+    pops: int = 0
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,7 @@ def compare(
     backend: Backend = "auto",
     limits: Limits | None = None,
     optimize: bool = False,
+    early_stop: bool = False,
 ) -> Comparison:
     """Run variants of a program on the same inputs, hold each against the first, and measure what it costs.
 
@@ -123,11 +126,12 @@ def compare(
         backend: "python", "native" or "auto", as for `prepare`.
         limits: How many items, megabytes and seconds one run may take.
         optimize: Whether to optimise each program first, as `run` does.
+        early_stop: Whether to run best first and stop at the one query's item, as `run` can.
 
     Returns:
-        An object with `agree`, `disagreements` and `variants`. A variant has its `name`, `items`, `firings`, `seconds`
-        and `bytes`; the `exponent` and `time_exponent` of its growth; its `backend`; and `measurements` for each input.
-        A time is the least of several runs, and leaves out compiling.
+        An object with `agree`, `disagreements` and `variants`. A variant has its `name`, `items`, `pops`, `firings`,
+        `seconds` and `bytes`; the `exponent` and `time_exponent` of its growth; its `backend`; and `measurements` for
+        each input. A time is the least of several runs, and leaves out compiling.
 
     Raises:
         DynaError: If a program does not define a query, lacks an input or fails, or none reads one of the facts.
@@ -142,6 +146,8 @@ def compare(
     if not isinstance(programs, Mapping) or not programs:
         raise DynaError("expected a dict from names to programs")
     patterns = [read_pattern(query) for query in ([queries] if isinstance(queries, str) else queries)]
+    if early_stop and (optimize or len(patterns) != 1):
+        raise DynaError("an early stop takes one query, and runs the programs as they are written")
     corpus = (
         None if sentences is None else list(map(words_of, [sentences] if isinstance(sentences, str) else sentences))
     )
@@ -162,7 +168,7 @@ def compare(
             _check(program, patterns, corpus is not None or facts is not None)
             for given in dict.fromkeys(tuple(each.given) for each in inputs) if facts is not None else ():
                 signature.require_inputs(given, grammar is not None, corpus is not None)
-            runner = _Runner(program, grammar and require_grammar(grammar), backend, limits, optimize)
+            runner = _Runner(program, grammar and require_grammar(grammar), backend, limits, optimize, early_stop)
             variants.append(runner.variant(name, inputs, patterns))
         except DynaError as error:
             error.add_note(f"(in the program {name})")
@@ -222,11 +228,18 @@ def _same(expected: Value | None, found: Value | None, is_log: bool) -> bool:
 
 class _Runner:
     def __init__(
-        self, program: Program, grammar: Grammar | None, backend: Backend, limits: Limits | None, optimize: bool
+        self,
+        program: Program,
+        grammar: Grammar | None,
+        backend: Backend,
+        limits: Limits | None,
+        optimize: bool,
+        early_stop: bool,
     ) -> None:
         self._program, self._grammar, self._options, self._optimize = program, grammar, (backend, limits), optimize
         self._prepared: dict[tuple[Functor, ...], PreparedProgram] = {}
         self._queries: Sequence[Call] = ()
+        self._early_stop = early_stop
 
     def variant(self, name: str, inputs: Sequence[_Input], patterns: Sequence[Call]) -> Variant:
         self._queries = patterns
@@ -240,7 +253,9 @@ class _Runner:
             counts = sum(part.items for part in work), sum(part.firings for part in work)
             size = sum(stratum.evaluator.bytes for stratum in strata)
             sentence = None if each.words is None else text_of(each.words)
-            found.append(Measurement(sentence, _length(each), results, *counts, seconds, size))
+            found.append(
+                Measurement(sentence, _length(each), results, *counts, seconds, size, sum(part.pops for part in work))
+            )
         found, used = self._timed_again(found, inputs)
         return Variant(
             name,
@@ -252,6 +267,7 @@ class _Runner:
             fitted_exponent([(each.length, each.seconds) for each in found]),
             "mixed" if len(used) > 1 else next(iter(used), "python"),
             tuple(found),
+            sum(each.pops for each in found),
         )
 
     def _timed_again(
@@ -287,11 +303,17 @@ class _Runner:
             self._prepared[tuple(given)] = made
         prepared = self._prepared[tuple(given)]
         if words is None:  # an engine keeps what needs no input, and here that may be the whole program
-            for engine in (prepared.engine, prepared._optimized) if self._optimize else (prepared.engine,):
+            for engine in (
+                prepared.engine,
+                *([prepared._optimized] if self._optimize else prepared._stopping.values()),
+            ):
                 engine.replace_static_facts({})
         with gc_paused():
             start = time.perf_counter()
-            chart = prepared.run_optimized(words, given) if self._optimize else prepared.run(words, given)
+            if self._early_stop:
+                chart = prepared.run_until(self._queries[0], words, given)
+            else:
+                chart = prepared.run_optimized(words, given) if self._optimize else prepared.run(words, given)
             seconds = time.perf_counter() - start
         varying = [prepared.engine.lowered.supplied_as[functor] for functor in (*prepared.encoder.varying, *given)]
         return seconds, chart, chart.strata if words is None else _reading(varying, chart.strata)

@@ -239,10 +239,8 @@ class Solver:
                     "a gradient is of the program as it is written; rewrite it with `change_semiring` first"
                 )
             self._signature.require_inputs(given, self._grammar is not None, words is not None)
-            forward = PreparedProgram.of(
-                self._program, self._grammar, words is not None, settings.backend, settings.limits, tuple(given)
-            )
-            forward.program = asking(self._program, [target] if target.args else [])
+            options = (words is not None, settings.backend, settings.limits, given, [target] if target.args else [])
+            forward = prepare_and_lint(self._program, self._grammar, *options)
             self._gradients[key] = FactGradient(forward, target, log)
         return self._gradients[key](facts, given, words)
 
