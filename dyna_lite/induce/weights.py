@@ -11,7 +11,7 @@ from dyna_lite.induce.search.rulebook import START, Rulebook, is_phrase, sides
 from dyna_lite.induce.stages import Stage
 from dyna_lite.induce.text import Words
 from dyna_lite.parallel import workers
-from dyna_lite.tasks.learning.train import EStep, steps
+from dyna_lite.tasks.learning.train import EStep, Training
 
 SENTENCE = Nonterminal("S")
 
@@ -42,7 +42,7 @@ def fitted(grammar: Grammar, corpus: Counter[Words], iterations: int | None, sta
         stage("fitting weights", rounds * len(passages)) as advance,
         workers(EStep(wrapped, "auto", None)) as expect,
     ):
-        for step in steps(wrapped, passages, range(rounds), "em", expect, advance):
+        for step in Training(passages, None, "em", 0, advance=advance).steps(wrapped, range(rounds), expect):
             assert not step.unparsed, "learning keeps every sentence derivable"
             wrapped = step.grammar
             if iterations is None and step.loglikelihood - before < _SETTLED * corpus.total():

@@ -252,18 +252,6 @@ class Training:
         return counts, logprobs
 
 
-def steps(
-    grammar: Grammar,
-    corpus: list[Words],
-    iterations: range,
-    method: Method,
-    expect: Mapper[Batch, ExpectedCounts],
-    advance: Callable[[int], None],
-) -> Iterator[TrainingStep]:
-    """Training with no smoothing and no held-out sentences."""
-    return Training(corpus, None, method, 0, advance=advance).steps(grammar, iterations, expect)
-
-
 def _relative_frequencies(weights: Reals, counts: Reals, sides: np.ndarray) -> Reals:
     """A nonterminal that the corpus never uses keeps its weights."""
     totals = np.bincount(sides, counts)[sides]

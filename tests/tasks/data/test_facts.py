@@ -173,3 +173,19 @@ def test_other_semirings_take_facts(semiring):
     assert run(read_program(rules), facts={"e": edges}, semiring=semiring).results == results(
         rules + text, semiring=semiring
     )
+
+
+def test_repeated_calls_follow_each_change_of_the_facts():
+    """After a call that was one kernel, the next ones take a shorter way."""
+    solve = prepare(read_program("goal += a(I,J) * a(J,I) * k."), backend="native")
+    square, rng = MATRIX[:, :2], np.random.default_rng(0)
+    arrays = [square, rng.random((5, 5)), square.T, square.astype(np.float32), np.eye(3, dtype=int), square]
+    for array in arrays:
+        for k in (2, 3, 0.5):
+            assert solve({"a": array, "k": k}).results == close({"goal": float((array * array.T).sum() * k)})
+    assert solve._shortcut
+    assert solve({"a": np.zeros((0, 0)), "k": 2}).results == {}
+    for bad in ({"a": square * math.nan, "k": 2}, {"a": square}, {"a": square, "k": 2, "other": 1}):
+        solve({"a": square, "k": 2})
+        with pytest.raises(DynaError):
+            solve(bad)
