@@ -111,7 +111,7 @@ def main() -> None:
         print("", *brackets(), sep="\n", flush=True)
     print("\n| method | sentences | words each | seconds | peak MB |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        for is_plain, size in ((False, 10_000), (False, 100_000), (True, 10_000), (True, 20_000)):
+        for is_plain, size in ((False, 10_000), (False, 100_000), (True, 5_000), (True, 10_000)):
             print(cost(size, is_plain, Path(folder)), flush=True)
 
 

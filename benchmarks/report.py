@@ -12,7 +12,7 @@ PAGE = FOLDER.parent / "docs" / "performance.md"
 
 
 def main(names: list[str]) -> None:
-    for name in names or re.findall(r"<!-- (\w+)\.py -->", PAGE.read_text()):
+    for name in names or re.findall(r"<!-- ([\w/]+)\.py -->", PAGE.read_text()):
         print(f"{name}:", flush=True)
         output = subprocess.run([sys.executable, FOLDER / f"{name}.py"], stdout=subprocess.PIPE, text=True, check=True)
         print(output.stdout)

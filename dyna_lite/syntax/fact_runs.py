@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.syntax.tree import Program, Rule
+from dyna_lite.syntax.tree import Call, Literal, Program, Rule
 from dyna_lite.terms import TRUE, Functor, Key, Struct, Term
 
 FEWEST = 1000  # a shorter run is read as rules
@@ -119,13 +119,34 @@ def rules_and_tables(program: Program, supplied: Collection[Functor]) -> tuple[P
     for rule in outline_of(program).rules:
         aggregators[rule.head.functor].add(rule.aggregator)
     valued = _NOT_ATOMS | {functor.name for functor in (*aggregators, *supplied) if not functor.arity}
-    tables: Tables = {}
-    for run in runs:
-        for sample, (_, keys, values) in zip(run.samples, run.groups, strict=True):
-            table = tables.setdefault(functor := sample.head.functor, {})
-            expected = len(table) + len(keys)
-            table.update(zip(keys, values, strict=True))
-            is_plain = len(table) == expected and len(aggregators[functor]) == 1 and functor not in supplied
-            if not (is_plain and valued.isdisjoint(run.atoms)):
-                return program, {}
-    return Program(tuple(part for part in parts_of(program) if isinstance(part, Rule))), tables
+    tables: Tables = {sample.head.functor: {} for run in runs for sample in run.samples}
+    rules, count = [], 0
+    for part in parts_of(program):
+        if isinstance(part, FactRun):
+            for sample, (_, keys, values) in zip(part.samples, part.groups, strict=True):
+                tables[sample.head.functor].update(zip(keys, values, strict=True))
+                count += len(keys)
+        elif part.head.functor in tables and (fact := _plain_fact(part, valued)):
+            tables[part.head.functor].update([fact])
+            count += 1
+        else:
+            rules.append(part)
+    is_plain = all(len(aggregators[functor]) == 1 and functor not in supplied for functor in tables)
+    if is_plain and count == sum(map(len, tables.values())) and all(valued.isdisjoint(run.atoms) for run in runs):
+        return Program(tuple(rules)), tables
+    return program, {}
+
+
+def _plain_fact(rule: Rule, valued: Collection[str]) -> tuple[Key, Term] | None:
+    """A fact that stands apart from the runs of its functor, as a row of the same table."""
+    key: list[Term] = []
+    for arg in rule.head.args:
+        if isinstance(arg, Literal) and isinstance(arg.value, int | str):
+            key.append(arg.value)
+        elif isinstance(arg, Call) and not arg.args and arg.name not in valued:
+            key.append(Struct(arg.name))
+    if rule.conditions or rule.key or len(key) < len(rule.head.args):
+        return None
+    if isinstance(rule.value, Literal) and not isinstance(rule.value.value, str):
+        return tuple(key), rule.value.value
+    return None if rule.value else (tuple(key), TRUE)

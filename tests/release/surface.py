@@ -23,7 +23,7 @@ from dyna_lite.cli.common_options import with_common_options
 from dyna_lite.generate import diff, generate_trees
 from dyna_lite.syntax.library import library_names
 
-PACKAGES = ["dyna_lite", "dyna_lite.generate", "dyna_lite.induce", "dyna_lite.transform", "slg"]
+PACKAGES = ["dyna_lite", "dyna_lite.generate", "dyna_lite.induce", "dyna_lite.torch", "dyna_lite.transform", "slg"]
 EXAMPLES = Path(dyna_lite.__file__).parent.parent / "examples"
 GRAMMAR, CORPUS, ROADS = (str(EXAMPLES / name) for name in ("telescope.pcfg", "telescope.txt", "roads.dyna"))
 SENTENCES = ["-s", "Ada saw the comet with a telescope", "-s", "Ada saw the Comet"]

@@ -44,7 +44,7 @@ def test_the_results_are_those_of_the_rules(more, is_quick):
     found = outcome(program)
     assert ("rules" in vars(program)) != is_quick
     assert found == outcome(Program(program.rules))
-    assert more or repr(found) == repr(outcome(Program(program.rules)))  # 3.0 is not made 3
+    assert "f(x)" in more or repr(found) == repr(outcome(Program(program.rules)))  # 3.0 is not made 3
 
 
 def test_given_facts_join_them_or_give_an_atom_its_value():

@@ -29,7 +29,7 @@ def check(case, text, backend):
 @pytest.mark.parametrize("backend", ["python", "native"])
 @pytest.mark.parametrize("case", cases("language.toml"))
 def test_case(case, backend):
-    needs_python = case["name"] in ("strings", "log+= of a value beyond a double")
+    needs_python = case["name"] == "log+= of a value beyond a double"
     check(case, case["program"], "auto" if backend == "native" and needs_python else backend)
 
 
