@@ -47,7 +47,7 @@ def test_processes_that_start_afresh():
 
 def test_the_manual_s_script_runs_with_spawned_workers(tmp_path):
     spawn = "import multiprocessing\nmultiprocessing.set_start_method('spawn', force=True)\n"
-    (tmp_path / "script.py").write_text(spawn + blocks(ROOT / "docs" / "scaling.md", "python"))
+    (tmp_path / "script.py").write_text(spawn + blocks(ROOT / "docs" / "recipes" / "scaling.md", "python"))
     done = subprocess.run([sys.executable, tmp_path / "script.py"], cwd=ROOT, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("Ada waited -4.017\nAda saw Ada -3.458\n", "")
 
