@@ -71,8 +71,8 @@ def main() -> None:
         cells = f"{short[1] / short[0]:.2f} T | {ours / c:.2f} T | {1000 * ours:.0f} ({1000 * c:.0f})"
         print(f"| {name} | {cells} | {compiled / ours:.0%} |")
     full, words = dense()
-    c, ours, compiled = measure(three_rules("+=", full), Baseline(full), False, [words], None)
-    cells = f"{ours / c:.3f} T | {1000 * ours:.0f} ({1000 * c:.0f}) | {compiled / ours:.0%}"
+    c, ours, _ = measure(three_rules("+=", full), Baseline(full), False, [words], None)
+    cells = f"{ours / c:.3f} T | {1000 * ours:.0f} ({1000 * c:.0f}) |"
     print(f"| three-rule inside, dense grammar | | {cells} |")
 
 
