@@ -260,6 +260,8 @@ def _precedes(left: Term, right: Term) -> Term:
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 ROUNDINGS = ("floor", "ceil", "round")
+# These can fail on finite operands, so they must not be moved ahead of a condition.
+PARTIAL = ("/", "**", "log", "sqrt", "exp", "quotient", "mod", "//", *ROUNDINGS, "len", "concat")
 
 OPERATORS: dict[str, Callable[..., Term]] = {
     "+": add,

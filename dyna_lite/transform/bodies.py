@@ -9,12 +9,11 @@ from dyna_lite.analysis.flatten import Flattener
 from dyna_lite.analysis.safety import close
 from dyna_lite.analysis.static_analysis import StaticAnalysis, closed
 from dyna_lite.analysis.types import ClauseTypes, Kind
-from dyna_lite.arithmetic import ROUNDINGS, Aggregator
+from dyna_lite.arithmetic import PARTIAL, Aggregator
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.tree import QUANTIFIERS, Call, Literal, Node, Operation, Rule, Variable, walk
 from dyna_lite.terms import Functor
 
-_PARTIAL = ("/", "**", "log", "sqrt", "exp", "quotient", "mod", "//", *ROUNDINGS, "len", "concat")
 NOT_A_SEMIRING_CYCLE = "the rule is in a cycle that is not a sum of products, and could settle on another answer"
 _ON_ANY_TERM = ("==", "!=", "number")
 
@@ -122,7 +121,7 @@ def cannot_fail(rule: Rule, analysis: StaticAnalysis) -> bool:
 def _is_total(expression: Expression, typed: ClauseTypes) -> bool:
     if not isinstance(expression, Apply):
         return True
-    if expression.operator in _PARTIAL:
+    if expression.operator in PARTIAL:
         divisor = expression.args[-1]
         if expression.operator not in ("/", "//", "mod") or not isinstance(divisor, Constant) or divisor.value == 0:
             return False

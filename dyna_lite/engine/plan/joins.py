@@ -20,6 +20,7 @@ from dyna_lite.analysis.clauses import (
 )
 from dyna_lite.analysis.types import ClauseTypes, Kind, RelationType
 from dyna_lite.analysis.updates import always_holds
+from dyna_lite.arithmetic import PARTIAL
 from dyna_lite.engine.plan.kernel import (
     Assign,
     Index,
@@ -36,7 +37,6 @@ from dyna_lite.engine.plan.kernel import (
 )
 from dyna_lite.terms import Functor
 
-_PARTIAL = ("/", "**", "exp", "log", "sqrt", "quotient", "mod", "//", "floor", "ceil", "round", "len", "concat")
 _ON_ANY_TERM = ("==", "!=", "or", "number")
 
 
@@ -200,7 +200,7 @@ class Join:
         if not isinstance(expression, Apply):
             return True
         fits = expression.operator in _ON_ANY_TERM or all(map(self._is_number, expression.args))
-        return fits and expression.operator not in _PARTIAL and all(map(self._is_safe, expression.args))
+        return fits and expression.operator not in PARTIAL and all(map(self._is_safe, expression.args))
 
     def _is_number(self, expression: Expression) -> bool:
         return self.typed.kind(expression) in Kind.NUMBER

@@ -29,9 +29,10 @@ def gain_of(clause: Clause, item: Slot | None) -> Expression | None:
 
 def watched_gain(plan: Plan, clause: Clause, trigger: Slot | None) -> Expression | None:
     """The gain, if a back end must watch for a positive one that leaves the trigger's value as it is."""
-    gain = gain_of(clause, trigger)
+    if (gain := gain_of(clause, trigger)) is None:
+        return None
     typed = next(each for each in plan.live if each.clause is clause)
-    return gain if gain and typed.bounds(gain).high > 0 else None
+    return gain if typed.bounds(gain).high > 0 else None
 
 
 def refuse_swallowed_cycles(plan: Plan, firings: Iterable[Firing], check_time: Callable[[], None]) -> None:
