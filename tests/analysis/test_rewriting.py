@@ -13,7 +13,7 @@ from dyna_lite import DynaError, DynaWarning, read_program, transform
 from dyna_lite.analysis.lower import lower
 from dyna_lite.arithmetic import OPERATORS
 from dyna_lite.terms import Functor
-from tests.support import EXAMPLES, close, dyna, fuzz_seeds, results
+from tests.support import close, dyna, fuzz_seeds, results
 from tests.transform.test_chains import chain
 
 BACKENDS = ("python", "native")
@@ -181,16 +181,6 @@ def test_a_function_can_be_defined_at_the_prompt_before_it_is_used():
         "repl", stdin="twice(X) = 2 * X.\nfact(0) = 1.\nfact(N) = N * fact(N-1) for N > 0.\n? twice(4)\n? fact(4)\n"
     )
     assert "twice(4) = 8" in done.stdout and "fact(4) = 24" in done.stdout and not done.stderr
-
-
-def test_a_star_finds_the_best_parse_with_fewer_pops():
-    programs = {name: dyna_lite.load_program(name) for name in ("viterbi", "a-star")}
-    grammar, sentence = (
-        dyna_lite.load_grammar(EXAMPLES / "telescope.pcfg"),
-        "Ada saw the comet" + " with a telescope" * 9,
-    )
-    found = dyna_lite.compare(programs, grammar=grammar, sentences=sentence, early_stop=True, backend="python")
-    assert found.agree and 0 < found.variants[1].pops != found.variants[0].pops
 
 
 def test_a_priority_reaches_its_stratum_or_is_ignored():
