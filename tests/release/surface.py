@@ -27,6 +27,11 @@ PACKAGES = ["dyna_lite", "dyna_lite.generate", "dyna_lite.induce", "dyna_lite.to
 EXAMPLES = Path(dyna_lite.__file__).parent.parent / "examples"
 GRAMMAR, CORPUS, ROADS = (str(EXAMPLES / name) for name in ("telescope.pcfg", "telescope.txt", "roads.dyna"))
 SENTENCES = ["-s", "Ada saw the comet with a telescope", "-s", "Ada saw the Comet"]
+# These are exported for annotations. Users never construct them, so only their members are promised.
+RESULT_TYPES = {
+    *("Comparison", "Diff", "Evaluation", "Explanation", "GrammarReport", "Parse", "Posterior", "Prediction", "Prefix"),
+    *("ProgramReport", "Region", "Run", "Score", "ScoredTree", "Solver", "SurprisalTable", "TrainingStep"),
+}
 JSON_COMMANDS = {
     "check grammar": ["check", GRAMMAR],
     "check program": ["check", "inside", "-g", GRAMMAR, "-s", "Ada waited"],
@@ -74,12 +79,12 @@ def python_surface():
             if inspect.isclass(value) and issubclass(value, Exception):
                 yield from (f"{name} is a {base.__name__}" for base in value.__mro__[1:] if base.__name__[0] != "_")
                 continue
-            yield from parameters(name, value)
+            yield from () if exported in RESULT_TYPES else parameters(name, value)
             yield from members(name, value) if inspect.isclass(value) else ()
 
 
 def result_surface():
-    """The results' classes are not exported, but their fields are public."""
+    """The fields of what each task returns, whatever its class is called."""
     grammar, program, words = dyna_lite.load_grammar(GRAMMAR), dyna_lite.load_program("inside"), "Ada waited"
     results = {
         task: getattr(dyna_lite, task)(grammar, words) for task in ("parse", "score", "predict", "posterior")
