@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
-from dyna_lite.engine.native.llvm.ir import Operand, Value
-from dyna_lite.engine.native.memory.names import State
-from dyna_lite.engine.native.memory.storage import Field, MapShape
+from dyna_lite.engine.native.llvm.ir import POINTER, Operand, Value
+from dyna_lite.engine.native.memory.names import Part, State
+from dyna_lite.engine.native.memory.storage import LINE_WORDS, Field, MapShape
 
 _MULTIPLIER = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio
 
@@ -134,13 +134,55 @@ def claim(f: FunctionBuilder, table: Hashable, keys: Sequence[Value]) -> Cell:
     if shape.nesting is not None:
         cell = _direct(f, table, keys, None)
         f.fail_when(~cell.number.below(f.fixed(table, Field.CELLS)), Status.FALLBACK)
-        return cell
+        return _in_block(f, table, cell, keys[shape.nesting[-1]]) if shape.is_blocked else cell
     cell, is_found = _probe(f, table, keys)
     with f.when(~is_found):
         _note_used(f, table, cell)
         cell.first[-1] = 1
         write(cell.first + shape.payload, keys)
     return cell
+
+
+def _in_block(f: FunctionBuilder, table: Hashable, cell: Cell, key: Value) -> Cell:
+    def add_block(f: FunctionBuilder) -> None:
+        spare, number = f.state(State.SPARE_BLOCK, table), f.arguments[0]
+        f.fixed(table, Field.USED)[allocate(f, table)] = number
+        place = f.fixed(table, Field.ADDRESS) + number
+        with f.when(spare.load().differs(0)):
+            place.store(spare.load())
+            link = spare.load(POINTER)
+            spare.store(link.load())
+            link.store(0)
+            f.leave(Status.DONE)
+        words = _block_width(f, table) * f.module.shapes[table].payload
+        block = record(f, (Part.BLOCKS, table), allocate(f, (Part.BLOCKS, table), words / LINE_WORDS))
+        with f.count(0, words) as offset:
+            block[offset] = 0
+        place.store(block)
+
+    width = _block_width(f, table)
+    f.fail_when(~key.below(width), Status.FALLBACK)
+    with f.when(cell.first.load().equals(0), likely=False):
+        f.invoke(("add block", table), [cell.number], add_block)
+    return Cell(cell.first.load(POINTER) + key, width, cell.number)
+
+
+def _block_width(f: FunctionBuilder, table: Hashable) -> Value:
+    return f.fixed(table, Field.BOUNDS + 2 * f.module.shapes[table].nesting[-1] + 1)
+
+
+def recycle_blocks(f: FunctionBuilder, table: Hashable, key: Value) -> None:
+    """Take back the blocks of one outermost key, which must hold only zeros by now. They are still in the cache."""
+    outer, first = f.module.shapes[table].nesting[0], f.state(State.FIRST_OWN_BLOCK, table)
+    size = f.fixed(table, Field.CELLS) / f.fixed(table, Field.BOUNDS + 2 * outer + 1)
+    start, spare = (key - f.fixed(table, Field.BOUNDS + 2 * outer)) * size, f.state(State.SPARE_BLOCK, table)
+    with f.count(first.load(), length(f, table)) as each:
+        number = f.fixed(table, Field.USED)[each]
+        with f.when((number - start).below(size)):
+            block = (f.fixed(table, Field.ADDRESS) + number).load(POINTER)
+            block.store(spare.load())
+            spare.store(block)
+    first.store(length(f, table))
 
 
 def track(f: FunctionBuilder, table: Hashable, cell: Cell) -> None:
@@ -153,8 +195,8 @@ def _note_used(f: FunctionBuilder, table: Hashable, cell: Cell) -> None:
 
 
 def _direct(f: FunctionBuilder, table: Hashable, keys: Sequence[Value], missing: str | None) -> Cell:
-    number = f.of(0)
-    for position in f.module.shapes[table].nesting:
+    number, shape = f.of(0), f.module.shapes[table]
+    for position in shape.nesting[: -1 if shape.is_blocked else None]:
         offset = keys[position] - f.fixed(table, Field.BOUNDS + 2 * position)
         size = f.fixed(table, Field.BOUNDS + 2 * position + 1)
         if missing:

@@ -10,19 +10,28 @@ from functools import partial
 
 from dyna_lite.analysis.updates import Group, Update
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.engine.native.codegen import indexes, operators, simd, values
+from dyna_lite.engine.native.codegen import indexes, operators, values
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, ModuleBuilder, Status
-from dyna_lite.engine.native.codegen.containers import all_equal, claim, length, pop, pop_first, read, write
+from dyna_lite.engine.native.codegen.containers import (
+    all_equal,
+    claim,
+    length,
+    pop,
+    pop_first,
+    read,
+    recycle_blocks,
+    write,
+)
 from dyna_lite.engine.native.codegen.items import QUEUED, Items, takes_turns
 from dyna_lite.engine.native.codegen.loops import LoopNest, TriggerItem, by_loops, firings, shared_firings
+from dyna_lite.engine.native.codegen.shortcuts import shortcut_of
 from dyna_lite.engine.native.codegen.topological import give_up_sorting, sort_level
 from dyna_lite.engine.native.codegen.values import TypedValue
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
 from dyna_lite.engine.native.memory.names import Part, State
 from dyna_lite.engine.native.memory.rows import goes_by_merit_alone
 from dyna_lite.engine.native.memory.storage import Field
-from dyna_lite.engine.native.memory.vector_loops import vector_loop_of
-from dyna_lite.engine.native.memory.words import ABSENT, EXACT_BELOW, Format, Sort
+from dyna_lite.engine.native.memory.words import ABSENT, EXACT_BELOW, Sort
 from dyna_lite.engine.plan.kernel import Kernel, Visit
 from dyna_lite.engine.plan.plan import Plan
 from dyna_lite.engine.solve import convergence
@@ -68,7 +77,7 @@ def _for_open_group(f: FunctionBuilder, plan: Plan, stage: Callable[..., None]) 
 def _fire(f: FunctionBuilder, plan: Plan, kernels: Sequence[Kernel], given: TriggerItem | None, within: bool) -> None:
     for alike in by_loops(kernels):
         count = f.variable(0)
-        shortcut = partial(_run_shortcut, count=count) if not within and len(alike) == 1 else lambda _: None
+        shortcut = partial(shortcut_of, firings=count) if not within and len(alike) == 1 else lambda _: None
         with shared_firings(f, plan, alike, given, shortcut_for=shortcut) as nests:
             for nest in nests:
                 clause = nest.kernel.clause
@@ -97,34 +106,13 @@ def _watch_for_swallowing(nest: LoopNest, contribution: TypedValue) -> None:
                 f.state(State.IS_SLOW).store(1)
 
 
-def _run_shortcut(nest: LoopNest, count: Value) -> indexes.Shortcut | None:
-    f, clause, vector_loop = nest.f, nest.kernel.clause, vector_loop_of(nest.plan, nest.kernel)
-    pending = (Part.PENDING, clause.head)
-    if not vector_loop or f.module.shapes.get((Part.RUNS, vector_loop.scan.index)) != vector_loop.direction:
-        return None
-    factor = nest.slots[vector_loop.factor]
-    formats = {indexes.format_of(f, clause.head), Format(factor.sort, f.module.wide)}
-    if formats != {Format(Sort.REAL)} or (f.module.shapes[pending].nesting or [None])[-1] != vector_loop.head_column:
-        return None
-
-    def shortcut(entry: Value, size: Value) -> Value:
-        nest.slots |= {slot: TypedValue(Sort.TERM, entry[place]) for place, slot in enumerate(vector_loop.scan.slots)}
-        head = claim(f, pending, nest.words(clause.args))
-        last = head.number + (size - 1) * vector_loop.direction.step
-        f.fail_when(~last.below(f.fixed(pending, Field.CELLS)), Status.FALLBACK)
-        taken = simd.take_run(f, vector_loop, clause.aggregator, entry, size, head.first, factor.value)
-        count.increase(taken)
-        return taken
-
-    return shortcut
-
-
 def _take_level(f: FunctionBuilder, plan: Plan) -> Value:
     """Make the agenda's first level the one in hand, and give its rank. Each of its functors has an entry."""
     level = read(f.fixed(Part.AGENDA, Field.ADDRESS), len(plan.order.axes) + 1)
     keys = [key * axis.sign for key, axis in zip(level, plan.order.axes, strict=False)]
     for functor in plan.functors:
         Items(f, plan, functor).first_member.store(0)
+    _recycle(f, plan, keys)
     with f.loop() as done:
         number = pop(f, Part.AGENDA)[-1]
         for functor in plan.functors:
@@ -137,6 +125,21 @@ def _take_level(f: FunctionBuilder, plan: Plan) -> Value:
         for word, following in zip(level, read(f.fixed(Part.AGENDA, Field.ADDRESS), len(level)), strict=True):
             f.unless(word.equals(following), done)
     return level[-1]
+
+
+def _recycle(f: FunctionBuilder, plan: Plan, keys: Sequence[Value]) -> None:
+    """Once the first axis has moved on, nothing is pending at its last key."""
+    columns = plan.order.axes[0].columns if plan.order.axes else {}
+    shapes = {functor: f.module.shapes[Part.PENDING, functor] for functor in columns}
+    blocked = [
+        each for each, shape in shapes.items() if shape.is_blocked and shape.nesting[:-1][:1] == (columns[each],)
+    ]
+    if blocked:
+        last = f.state(State.OUTER_KEY).load()  # zero before the first level
+        f.state(State.OUTER_KEY).store(keys[0] ^ ABSENT)
+        with f.when(last.differs(0) & last.differs(keys[0] ^ ABSENT)):
+            for functor in blocked:
+                recycle_blocks(f, (Part.PENDING, functor), last ^ ABSENT)
 
 
 def _open(f: FunctionBuilder, plan: Plan, group: Group) -> None:

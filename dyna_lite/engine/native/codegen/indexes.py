@@ -1,23 +1,18 @@
 """Emits code that fills, changes and scans the indexes on a relation."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
-from dyna_lite.engine.native.codegen import nodes
+from dyna_lite.engine.native.codegen import blocks, nodes
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.codegen.containers import Cell, allocate, claim, find, length, read, record, track, write
-from dyna_lite.engine.native.codegen.simd import LANES, mark_run
-from dyna_lite.engine.native.llvm.ir import Value
+from dyna_lite.engine.native.codegen.simd import LANES, Prelude, mark_run
+from dyna_lite.engine.native.llvm.ir import POINTER, Value
 from dyna_lite.engine.native.memory.names import Part
 from dyna_lite.engine.native.memory.storage import Field
 from dyna_lite.engine.native.memory.words import ABSENT, Format
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.terms import Functor
-
-# Given a pointer to an entry and the length of the run that it begins, deals with some entries and says how many.
-Shortcut = Callable[[Value, Value], Value]
-# Writes what a scan does first. It runs only if there is an item, since on sparse facts most look-ups find none.
-Prelude = Callable[[], Shortcut | None]
 
 # A bucket is one word: where it starts, above how many entries it has.
 _SIZE_BITS = 32
@@ -61,6 +56,9 @@ def insert(
             track(f, directory, cell)
             store_value(cell, value)
             return
+        if (Part.BLOCKS, index) in f.module.shapes:
+            blocks.insert(f, index, cell, args[index.free_columns[0]], value[0])
+            return
         bucket = cell.first.load()
         start, size = f.variable(bucket >> _SIZE_BITS), bucket & _SIZE_MASK
         with f.when((size & (size - 1)).equals(0)):  # full: move to a stretch twice as long
@@ -95,7 +93,9 @@ def _append(
 def update(f: FunctionBuilder, index: Index, args: Sequence[Value], value: Sequence[Value], place: Value) -> None:
     with f.block() as done:
         cell = find(f, (Part.DIRECTORY, index), _key(f, index, args, done), done)
-        if index.free_columns:
+        if (Part.BLOCKS, index) in f.module.shapes:
+            cell.word(1).load(POINTER)[args[index.free_columns[0]]] = value[0]
+        elif index.free_columns:
             entry = record(f, (Part.ENTRIES, index), (cell.first.load() >> _SIZE_BITS) + place.load())
             write(entry + len(index.free_columns), value)
         else:
@@ -153,6 +153,10 @@ def scan(
             f.require(is_present)
             prelude()
             yield [], value
+            return
+        if (Part.BLOCKS, index) in f.module.shapes:
+            with blocks.scan(f, cell, prelude) as (position, word):
+                yield [position], [word]
             return
         bucket = cell.first.load()
         source, start, size = (Part.ENTRIES, index), bucket >> _SIZE_BITS, bucket & _SIZE_MASK

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dyna_lite.analysis.clauses import Apply, Constant, Expression, Operand, Slot
 from dyna_lite.analysis.types import Kind
-from dyna_lite.engine.native.codegen import indexes, nodes, operators, values
+from dyna_lite.engine.native.codegen import indexes, nodes, operators, simd, values
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.codegen.containers import all_equal
 from dyna_lite.engine.native.codegen.values import TypedValue
@@ -69,7 +69,7 @@ class LoopNest:
             self.f, self.evaluate(self.kernel.value), indexes.format_of(self.f, self.kernel.clause.head)
         )
 
-    def enter(self, step: Step, loops: ExitStack, prelude: indexes.Prelude = lambda: None) -> None:
+    def enter(self, step: Step, loops: ExitStack, prelude: simd.Prelude = lambda: None) -> None:
         f, slots = self.f, self.slots
         assert f.skip
         match step:
@@ -127,14 +127,14 @@ def shared_firings(
     kernels: Sequence[Kernel],
     given: TriggerItem | None,
     settling: bool = True,
-    shortcut_for: Callable[[LoopNest], indexes.Shortcut | None] = lambda _: None,
+    shortcut_for: Callable[[LoopNest], simd.Shortcut | None] = lambda _: None,
 ) -> Iterator[list[LoopNest]]:
     """The body runs for each firing. `settling` is whether the stratum is still being evaluated."""
     leader, *_ = nests = [LoopNest(f, plan, kernel, given, settling) for kernel in kernels]
     remaining = [deque(kernel.steps) for kernel in kernels]
     before: dict[Slot, TypedValue] = {}
 
-    def hoisted_before(scan: Step) -> indexes.Shortcut | None:
+    def hoisted_before(scan: Step) -> simd.Shortcut | None:
         for nest, steps in zip(nests, remaining, strict=True):
             while steps[0] != scan:
                 nest.enter(steps.popleft(), loops)

@@ -5,12 +5,18 @@ the innermost of the head's table too, a whole run updates neighbouring cells. R
 Whatever is out of the ordinary is left to the scalar loop, so a wrong guess about the data costs only time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder
 from dyna_lite.engine.native.llvm.ir import FLAG, INT, REAL, Value
 from dyna_lite.engine.native.memory.vector_loops import Direction, VectorLoop
+
+# Given a pointer to an entry and the length of the run that it begins, deals with some entries and says how many.
+# Or given a block and the bits of its positions, deals with some and gives the bits of the rest.
+Shortcut = Callable[[Value, Value], Value]
+# Writes what a scan does first. It runs only if there is an item, since on sparse facts most look-ups find none.
+Prelude = Callable[[], Shortcut | None]
 
 LANES = 4
 _WORDS, _REALS, _FLAGS = (f"<{LANES} x {kind}>" for kind in (INT, REAL, FLAG))
@@ -42,10 +48,25 @@ def mark_run(f: FunctionBuilder, direction: Direction, entry: Value, free: int, 
 
 
 def _vector(f: FunctionBuilder, reals: Sequence[Value]) -> Value:
-    vector = Value(f, _REALS, "poison")
+    vector = Value(f, f"<{len(reals)} x {REAL}>", "poison")
     for lane, real in enumerate(reals):
-        vector = f.emit(_REALS, f"insertelement {vector}, {real}, i32 {lane}")
+        vector = f.emit(vector.type, f"insertelement {vector}, {real}, i32 {lane}")
     return vector
+
+
+def splat(f: FunctionBuilder, real: Value, lanes: int) -> Value:
+    return _vector(f, [real] * lanes)
+
+
+def combined(f: FunctionBuilder, aggregator: Aggregator, stored: Value, new: Value) -> Value:
+    """What pending cells hold after these contributions. They keep a real with its sign changed."""
+    old = f.emit(new.type, f"fneg {stored}")
+    if aggregator is Aggregator.SUM:
+        total = f.emit(new.type, f"fadd {old}, {new.name}")
+    else:
+        test = f"fcmp {'ogt' if aggregator is Aggregator.MAX else 'olt'} {new}, {old.name}"
+        total = f.emit(new.type.replace(REAL, FLAG), test).choose(new, old)
+    return f.emit(new.type, f"fneg {total}")
 
 
 def take_run(
@@ -75,14 +96,8 @@ def take_run(
                 if lanes > 1:
                     is_known = f.external(f"llvm.vector.reduce.and.v{LANES}i1", is_known, result=FLAG)
                 f.unless(is_known, done, likely=True)
-                a, b = (_vector(f, values), _vector(f, [factor] * lanes)) if lanes > 1 else (values[0], factor)
+                a, b = (_vector(f, values), splat(f, factor, lanes)) if lanes > 1 else (values[0], factor)
                 new = f.emit(kind, f"{'fmul' if vector_loop.operator == '*' else 'fadd'} {a}, {b.name}")
-                old = f.emit(kind, f"fneg {stored}")  # as in indexes.load_value
-                if aggregator is Aggregator.SUM:
-                    total = f.emit(kind, f"fadd {old}, {new.name}")
-                else:
-                    test = f"fcmp {'ogt' if aggregator is Aggregator.MAX else 'olt'} {new}, {old.name}"
-                    total = f.emit(_FLAGS if lanes > 1 else FLAG, test).choose(new, old)
-                f.write(f"store {f.emit(kind, f'fneg {total}')}, {cells}, align 8")
+                f.write(f"store {combined(f, aggregator, stored, new)}, {cells}, align 8")
                 taken.store(start + lanes)
     return taken.load()

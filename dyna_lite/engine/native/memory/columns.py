@@ -17,6 +17,7 @@ from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.backend.relation import AppendOnlyRelation, Relation
 from dyna_lite.engine.native.memory.names import Part
 from dyna_lite.engine.native.memory.storage import (
+    LINE_WORDS,
     Container,
     MapLayout,
     Pool,
@@ -51,12 +52,14 @@ class Runtime:
 class Buckets(NamedTuple):
     """An index. Its directory gives each key a stretch of `entries`, which hold the free columns beside the value.
 
-    With no free column, the directory holds the value itself.
+    With no free column, the directory holds the value itself. In a blocked index the one free column is a position
+    below 64. The directory then has a bit for each position that is present, and a block with the values in place.
     """
 
     directory: WordMap
     entries: Vector
     runs: Direction | None  # if they are marked, in a last word of each entry
+    is_blocked: bool = False
 
     def named(self, index: Index) -> dict[Hashable, Container]:
         return {(Part.DIRECTORY, index): self.directory, (Part.ENTRIES, index): self.entries}
@@ -68,16 +71,24 @@ class BucketLayout:
     directory: MapLayout
     entry_width: int
     runs: Direction | None
+    is_blocked: bool = False
 
     def allocate(self, pool: Pool, keys: int, entries: int) -> Buckets:
         stretches = Vector(pool, self.index, self.entry_width, entries if self.index.free_columns else 0)
-        return Buckets(WordMap(pool, self.index, self.directory, keys), stretches, self.runs)
+        return Buckets(WordMap(pool, self.index, self.directory, keys), stretches, self.runs, self.is_blocked)
 
 
 def bucket_layout(
-    index: Index, ranges: Sequence[Range], format_: Format, room: float, runs: Direction | None = None
+    index: Index,
+    ranges: Sequence[Range],
+    format_: Format,
+    room: float,
+    runs: Direction | None = None,
+    is_blocked: bool = False,
 ) -> BucketLayout:
     keys = [UNKNOWN if path.descents else ranges[path.column] for path in index.paths]
+    if is_blocked:
+        return BucketLayout(index, map_layout(keys, 2, room), LINE_WORDS, None, True)
     free = len(index.free_columns)
     runs = runs if format_ == Format(Sort.REAL) else None
     directory = map_layout(keys, 1 if free else format_.width, room)

@@ -25,6 +25,9 @@ class State(StrEnum):
     LEVEL_SIZE = auto()
     ROUND = auto()
     HINT = auto()
+    OUTER_KEY = auto()  # along the order's first axis
+    FIRST_OWN_BLOCK = auto()  # how many blocks a table had when that key was reached
+    SPARE_BLOCK = auto()  # the first of a list
     IS_SORTED = auto()  # whether items still wait until all that they need has been popped
     IS_SLOW = auto()
     IS_SOLVED = auto()
@@ -47,6 +50,7 @@ class Part(StrEnum):
     DIRECTORY = auto()
     ENTRIES = auto()
     RUNS = auto()
+    BLOCKS = auto()
     FORMAT = auto()
     NODES = auto()
     NODE_FINDER = auto()

@@ -15,6 +15,7 @@ Words = NDArray[np.int64]
 Range = tuple[float, float]  # the least and the greatest word; infinite where unknown
 
 WORD_BYTES = 8
+LINE_WORDS = 8  # in a cache line, and in the widest vector
 _NO_BYTES = ctypes.c_char * 0  # the quickest way to an array's address
 
 
@@ -44,7 +45,9 @@ class Pool:
             if wipe:
                 wipe()
             return spare
-        return np.zeros(1 << max(words - 1, 0).bit_length(), np.int64)
+        size = 1 << max(words - 1, 0).bit_length()
+        fresh = np.zeros(size + LINE_WORDS, np.int64)
+        return fresh[-address_of(fresh) // WORD_BYTES % LINE_WORDS :][:size]  # no vector then straddles two lines
 
     def give(self, name: Hashable, buffer: Words, wipe: Callable[[], None] | None = None) -> None:
         if self._keeps and (name not in self._spare or len(buffer) > len(self._spare[name][0])):
@@ -113,15 +116,21 @@ class Vector:
 
 
 class MapShape(NamedTuple):
-    """A direct table has one array for each word of the payload. A hashed one has records: taken, payload, keys."""
+    """A direct table has one array for each word of the payload. A hashed one has records: taken, payload, keys.
+
+    A blocked table is direct but for its innermost key. Each cell points to a block with all the values of that key.
+    """
 
     keys: int
     payload: int
     nesting: tuple[int, ...] | None  # the keys from outermost to innermost; None if it is hashed
     tracked: bool  # whether it lists the cells in use; otherwise the code leaves it clean
+    is_blocked: bool = False
 
     @property
     def record(self) -> int:
+        if self.is_blocked:
+            return 1
         return self.payload if self.nesting is not None else 1 + self.payload + self.keys
 
 
@@ -144,6 +153,18 @@ def map_layout(
     shape = MapShape(len(ranges), payload, tuple(nesting or range(len(ranges))), tracked=not tidy)
     bounds = tuple(int(word) for low, high in ranges for word in (low, max(high - low + 1, 1)))
     return MapLayout(shape, int(cells), bounds)
+
+
+def blocked_layout(ranges: Sequence[Range], payload: int, room: float, nesting: Sequence[int]) -> MapLayout | None:
+    """None unless it fits. A block begins at key 0 and is whole lines long."""
+    inner = nesting[-1]
+    width = (int(ranges[inner][1]) // LINE_WORDS + 1) * LINE_WORDS
+    whole = map_layout(
+        [(0, width - 1) if c == inner else each for c, each in enumerate(ranges)], payload, room, nesting
+    )
+    if whole.shape.nesting is None:
+        return None
+    return MapLayout(whole.shape._replace(is_blocked=True), whole.cells // width, whole.bounds)
 
 
 class WordMap:

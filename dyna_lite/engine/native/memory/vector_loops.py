@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from dyna_lite.analysis.clauses import Apply, Slot
-from dyna_lite.analysis.updates import Update
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.kernel import Index, Kernel, Scan
 from dyna_lite.engine.plan.plan import Plan
@@ -17,7 +16,7 @@ class Direction(NamedTuple):
 
 
 class VectorLoop(NamedTuple):
-    """A kernel whose innermost loop could take a run at a time."""
+    """A kernel whose innermost loop could take several items at a time."""
 
     scan: Scan
     direction: Direction
@@ -45,8 +44,8 @@ def vector_loop_of(plan: Plan, kernel: Kernel) -> VectorLoop | None:
         or clause.aggregator not in (Aggregator.SUM, Aggregator.MAX, Aggregator.MIN)
     ):
         return None
-    if scan.index.functor in plan.functors and plan.group(scan.index.functor).update is not Update.ONCE:
-        return None  # its values change after they are filed
+    if scan.index.functor in plan.functors and plan.recomputes(scan.index.functor):
+        return None  # its items can lose their values
     if not isinstance(value, Apply) or value.operator not in ("*", "+") or value.args.count(scan.value) != 1:
         return None
     (factor,) = (arg for arg in value.args if arg != scan.value)

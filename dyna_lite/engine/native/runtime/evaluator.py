@@ -124,6 +124,8 @@ class NativeEvaluator:
         for functor, format_ in self._layout.formats.items():
             table = self._layout.tables[Part.PENDING, functor]
             kind = "a hash table" if table.shape.nesting is None else f"a direct table of {table.cells:,} cells"
+            if table.shape.is_blocked:
+                kind += " that point to blocks of positions"
             found[functor] = f"{kind}, {'wide ' * format_.wide}{format_.sort.name.lower()} values"
         return found
 

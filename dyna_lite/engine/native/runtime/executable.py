@@ -27,6 +27,7 @@ class Buffers:
         self.containers: dict[Hashable, Container] = {}
         self.formats: dict[Functor, Format] = {}
         self.runs: dict[Index, Direction] = {}
+        self.blocked: dict[Hashable, bool] = {}
         self.unfilled: dict[Index, bool] = {}  # indexes on finished relations, and whether those may yet grow
 
     def add_finished(
@@ -38,17 +39,20 @@ class Buffers:
         for index in wanted:
             if index.functor in relations and index.paths:
                 self.add_index(index, relations[index.functor].buckets(index, runs.get(index)))
-                self.unfilled[index] = relations[index.functor].grows
+                if (Part.BLOCKS, index) not in self.blocked:  # which only its own stratum fills
+                    self.unfilled[index] = relations[index.functor].grows
 
     def add_index(self, index: Index, buckets: Buckets) -> None:
         self.containers |= buckets.named(index)
         if buckets.runs:
             self.runs[index] = buckets.runs
+        if buckets.is_blocked:
+            self.blocked[Part.BLOCKS, index] = True
 
     def shapes(self) -> dict[Hashable, Any]:
         shapes: dict[Hashable, Any] = {name: container.shape for name, container in self.containers.items()}
         shapes |= {(Part.RUNS, index): direction for index, direction in self.runs.items()}
-        return shapes | {(Part.FORMAT, functor): format_ for functor, format_ in self.formats.items()}
+        return shapes | self.blocked | {(Part.FORMAT, functor): format_ for functor, format_ in self.formats.items()}
 
 
 class Executable:
