@@ -66,6 +66,10 @@ class StaticAnalysis:
             if functor not in self.rules and functor not in self.tables
         ]
 
+    def of_rules(self, rules: Iterable[Rule]) -> "StaticAnalysis":
+        """Another program, with the same inputs."""
+        return StaticAnalysis(Program(tuple(rules)), self.supplied, self.varying)
+
     def _add(self, rule: Rule) -> None:
         head, fact = rule.head.functor, self._fact(rule)
         if fact and fact[0] not in self.tables.setdefault(head, {}):

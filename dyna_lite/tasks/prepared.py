@@ -18,6 +18,7 @@ from dyna_lite.terms import Functor, Item, Key, Term
 
 Given = Mapping[Functor, Relation]
 _NONE: Given = {}
+_FACTS_WORTH_SPECIALIZING = 200
 GOAL = Item(Functor("goal", 0), ())
 
 
@@ -77,10 +78,14 @@ class PreparedProgram:
     @cached_property
     def _optimized(self) -> Engine:
         from dyna_lite.transform.optimizer import optimized  # the grammar commands start faster without it
+        from dyna_lite.transform.specialization import specialized
 
         if self.given:
             return self.engine
-        program = optimized(self.program, self.encoder.fixed, self.encoder.varying)
+        program, fixed, varying = self.program, self.encoder.fixed, self.encoder.varying
+        if self.wanted is not None and varying and sum(map(len, fixed.values())) >= _FACTS_WORTH_SPECIALIZING:
+            program = specialized(program, fixed, varying, self.wanted)
+        program = optimized(program, fixed, varying) if program is self.program else program
         return self.engine if program is self.program else self._engine_for(program)
 
     def run(self, words: Sequence[str] | None = None, given: Given = _NONE) -> Chart:

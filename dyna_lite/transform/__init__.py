@@ -2,7 +2,7 @@
 
 Only the names in `__all__` are public. The modules are imported late, since `dyna run` needs only the optimiser.
 Read `nodes` and `bodies` first, since the rest use them; then `folding`, `unfolding` and `optimizer`; `templates`
-and `demand` for magic; and `semirings` and `gradient`.
+and `demand` for magic; `specialization`; and `semirings` and `gradient`.
 """
 
 import warnings

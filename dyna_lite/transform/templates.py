@@ -39,6 +39,9 @@ class Templates:
             else:
                 yield (*above, number)
 
+    def places(self, functor: Functor) -> list[Place]:
+        return self._places[functor]
+
     def terms(self, item: Call) -> list[Node]:
         """What stands in each place."""
         found = []
