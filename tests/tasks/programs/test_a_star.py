@@ -49,7 +49,7 @@ def test_no_step_raises_the_priority_and_a_whole_parse_goes_by_its_weight(seed):
 
 def test_a_phrase_that_the_next_word_cannot_follow_comes_last():
     lexical = {(1, "a"): 0.5, (2, "a"): 0.5, (3, "b"): 1, (4, "c"): 1}
-    binary = {(0, 1, 5): 0.25, (5, 3, 4): 1, (0, 2, 6): 0.75, (6, 4, 3): 1}
+    binary = {(0, 1, 5): 0.25, (5, 3, 4): 1, (0, 2, 6): 0.75, (6, 4, 3): 0.5}  # so b and c differ in kind
     _, priority = priorities(lexical, binary, "abc")
     assert priority[2, 0, 1] == 0 < priority[1, 0, 1]
 
