@@ -72,6 +72,15 @@ class Labels:
         )
         return values
 
+    def plain_items(self, relation: Relation | None) -> Reals | None:
+        """The values by their items' whole keys, and 0 for the rest. None on the terms of `plain_values`."""
+        if not isinstance(relation, NativeRelation) or relation.format != Format(Sort.REAL) or not self.width:
+            return None
+        records, values = relation.rows.records, np.zeros(len(self.places))
+        places, is_found = self.locate(relation.runtime.terms, records[:, : self.width])
+        values[places[is_found]] = records[is_found, self.width].view(np.float64)
+        return values
+
     def locate(self, terms: TermTable, words: Words) -> tuple[Words, NDArray[np.bool_]]:
         """The place of each row of words, and whether it has one."""
         if self._terms is not terms:
@@ -86,7 +95,9 @@ class Labels:
 
 def _search(ordered: Words, sought: Words) -> tuple[Words, NDArray[np.bool_]]:
     is_dense = int(ordered[-1]) - int(ordered[0]) == len(ordered) - 1
-    places = np.clip(sought - ordered[0] if is_dense else np.searchsorted(ordered, sought), 0, len(ordered) - 1)
+    places = np.minimum(
+        np.maximum(sought - ordered[0], 0) if is_dense else ordered.searchsorted(sought), len(ordered) - 1
+    )
     return places, ordered[places] == sought
 
 

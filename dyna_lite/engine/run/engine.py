@@ -98,10 +98,10 @@ class Engine:
         self._effort: Counter[Stratum] = Counter()
         self._lock = threading.RLock()  # evaluations share buffers and terms
 
-    def replace_static_facts(self, fixed: Facts) -> None:
+    def replace_static_facts(self, fixed: Mapping[Functor, Relation]) -> None:
         """Replace some of the fixed facts. Plans and compiled code are kept."""
         with self._lock:
-            self._static |= {self.lowered.supplied_as[functor]: DictRelation(table) for functor, table in fixed.items()}
+            self._static |= {self.lowered.supplied_as[functor]: relation for functor, relation in fixed.items()}
             for stratum in self._strata:
                 for functor in stratum.functors:
                     self._static.pop(functor, None)
@@ -115,6 +115,11 @@ class Engine:
         with self._lock:
             runtime: Runtime = vars(self).setdefault("_runtime", Runtime(self._lock))
         return runtime
+
+    @property
+    def runtime(self) -> "Runtime":
+        """What facts in native form must be encoded for."""
+        return self._runtime
 
     def run(self, facts: Mapping[Functor, Mapping[Key, Term] | Relation] | None = None) -> Chart:
         chart = self._run(facts, only_dense=False)

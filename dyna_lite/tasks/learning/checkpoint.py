@@ -6,6 +6,8 @@ import math
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaWarning
 from dyna_lite.support.files import replacing
@@ -42,7 +44,7 @@ class Checkpoint:
             elif not 0 < int(state["iteration"]) <= most_iterations:
                 problem = "is past the iterations asked for"
             elif all(0 <= weight < math.inf for weight in state["weights"]):
-                return int(state["iteration"]), with_weights(self._grammar, map(float, state["weights"]))
+                return int(state["iteration"]), with_weights(self._grammar, np.array(state["weights"], float))
             else:
                 problem = "is damaged"
         except (OSError, ValueError, KeyError, TypeError, OverflowError):

@@ -2,31 +2,42 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from dyna_lite import arithmetic
-from dyna_lite.analysis.input_schema import START, input_schema_of
+from dyna_lite.analysis.input_schema import BINARY_RULE, START, input_schema_of
+from dyna_lite.engine.backend.columns import ArrayRelation, Wide
 from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.native.memory.words import split_wide
-from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
+from dyna_lite.engine.run.arrays import Labels, Reals, to_array
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
+from dyna_lite.engine.run.weights import FactTables
 from dyna_lite.grammar.binarize import binarized
 from dyna_lite.grammar.facts import FactEncoder, rule_fact, rule_tables
 from dyna_lite.grammar.model import Grammar, Production, once_per_grammar, trimmed
 from dyna_lite.syntax.library import library_program
-from dyna_lite.syntax.tree import Call
+from dyna_lite.syntax.tree import Call, Operation, Program, Rule, Variable
 from dyna_lite.tasks.parsing.request import SentenceResult, parse_request
-from dyna_lite.tasks.prepared import log_of_goal
-from dyna_lite.tasks.programs.gradient import Adjoints
+from dyna_lite.tasks.prepared import PreparedProgram
+from dyna_lite.tasks.programs.fact_gradient import FactGradient
 from dyna_lite.tasks.sentences import Sentence
-from dyna_lite.terms import Functor
+from dyna_lite.terms import Functor, Key, Term
 from dyna_lite.transform.gradient import adjoint_of
 
-_PHRASE = Functor("phrase", 3)
+_GOAL, _PHRASE, _MARKER, _NUMBER = Call("goal"), Functor("phrase", 3), Functor("marker", 3), Functor("number", 1)
+_FEW_LEFT = 1 / 64  # a kernel also visits the rules that training has dropped; with fewer left, the agenda is faster
+
+
+class Expectations(NamedTuple):
+    logprob: float
+    rule_counts: Reals
+    chart: Chart | None  # a dense kernel leaves none
 
 
 class InsideOutside:
@@ -40,33 +51,67 @@ class InsideOutside:
         numbers = {production: number for number, production in enumerate(grammar.productions)}
         self._rules = np.array([numbers[production] for production in useful.productions], int)
         self._facts = np.array([places[rule_fact(each)] for each in binary.productions[: len(self._rules)]], int)
-        self._keys = {functor: list(table) for functor, table in tables.items()}
-        self._size = len(grammar.productions)
-        mantissas, exponents = np.reshape([split_wide(w) for t in tables.values() for w in t.values()], (-1, 2)).T
-        self._weights = Scaled(mantissas, exponents.astype(np.int64))
+        self._size, self._binary, self._tables = len(grammar.productions), binary, FactTables(tables)
+        weights = [weight for table in tables.values() for weight in table.values()]
+        if Decimal in map(type, weights):
+            mantissas, exponents = zip(*map(split_wide, weights), strict=True)
+            self._weights = self._tables.weighted(Wide(np.array(mantissas), np.array(exponents)))
+        else:
+            self._weights = self._tables.weighted(np.array(weights, float))
         program = library_program("inside-general")
         encoder = FactEncoder(input_schema_of(program), None).with_fixed({START: {(): grammar.start}})
-        self._adjoints = Adjoints(program, Call("goal"), tables, encoder, True, backend, limits)
+        self._forward = PreparedProgram(program, encoder, backend, limits)
+        self._gradient = FactGradient(self._forward, _GOAL, True, list(tables), self._tables.keys)
 
     def set_weights(self, weights: Reals) -> None:
         """One for each of the grammar's rules. A rule that began at zero stays there."""
-        values = np.ones(len(self._weights.mantissas))
+        values = np.ones(len(self._tables))
         values[self._facts] = weights[self._rules]
-        # A rule of weight zero must be no fact, or a sentence that needs it would have a parse, and a log of zero.
-        each = iter(values.tolist())
-        weighed = {functor: zip(keys, each, strict=False) for functor, keys in self._keys.items()}
-        facts = {f: {key: w for key, w in pairs if w >= arithmetic.SMALLEST} for f, pairs in weighed.items()}
-        self._adjoints.engine.replace_static_facts(facts)
-        mantissas, exponents = np.frexp(values)
-        self._weights = Scaled(mantissas, exponents.astype(np.int64))
+        # A rule of weight zero is no fact, which spares the chart the items that only it would build.
+        self._weights = self._tables.weighted(np.where(values >= arithmetic.SMALLEST, values, 0), drops_zeros=True)
 
-    def run(self, words: Sequence[str]) -> Chart:
-        return self._adjoints.run(words)
+    def __call__(self, words: Sequence[str]) -> Expectations:
+        weights, counts = self._weights, np.zeros(self._size)
+        is_thin = BINARY_RULE in weights and weights[BINARY_RULE].share_present < _FEW_LEFT
+        found = (self._gradient.by_rules if is_thin else self._gradient)(words, weights=weights)
+        counts[self._rules] = found.along(weights, by_log=True)[self._facts]
+        return Expectations(-math.inf if found.value is None else float(found.value), counts, found.chart)
 
-    def rule_counts(self, chart: Chart) -> Reals:
-        counts = np.zeros(self._size)
-        counts[self._rules] = self._adjoints.gradient(chart).times(self._weights).over(0)[self._facts]
-        return counts
+    def phrase_counts(self, words: Sequence[str], chart: Chart | None) -> list[tuple[str, Reals]]:
+        """For each symbol that trees show, its label and how often it is expected over each span."""
+        symbols, size = self._binary.nonterminals, len(words) + 1
+        shown = {symbol: label for symbol in symbols if (label := self._binary.label(symbol))}
+        if chart is None:
+            ones = ArrayRelation(_MARKER.name, np.ones((len(symbols), size, size)))
+            if found := self._marked.by_kernel(words, {_MARKER: ones}, self._weights):
+                pairs = zip(symbols, np.asarray(found.adjoints[_MARKER]), strict=True)
+                return [(shown[symbol], counts) for symbol, counts in pairs if symbol in shown]
+            chart = self._gradient.chart(words, weights=self._weights)
+        positions = Labels([(position,) for position in range(size)])
+        axes = (Labels([(symbol,) for symbol in shown]), positions, positions)
+        inside, outside = (to_array(chart.relations.get(f), *axes) for f in (_PHRASE, adjoint_of(_PHRASE)))
+        return list(zip(shown.values(), inside.times(outside).over(0), strict=True))
+
+    @cached_property
+    def _marked(self) -> FactGradient:
+        """A kernel gives slopes only for inputs. So each phrase gets a factor of 1, whose slope counts its uses."""
+        forward = self._forward
+        numbers: dict[Key, Term] = {(symbol,): place for place, symbol in enumerate(self._binary.nonterminals)}
+        rules = Program(tuple(map(_with_marker, forward.program.rules)))
+        encoder = forward.encoder.with_fixed({**forward.encoder.fixed, _NUMBER: numbers})
+        marked = PreparedProgram(rules, encoder, forward.backend, forward.limits, [_MARKER])
+        return FactGradient(marked, _GOAL, True, [_MARKER], self._tables.keys)
+
+
+def _with_marker(rule: Rule) -> Rule:
+    if rule.head.functor != _PHRASE or rule.value is None:
+        return rule
+    (symbol, *span), number = rule.head.args, Variable("Number")
+    return replace(
+        rule,
+        value=Operation("*", (rule.value, Call(_MARKER.name, (number, *span)))),
+        conditions=(*rule.conditions, Operation("is", (number, Call(_NUMBER.name, (symbol,))))),
+    )
 
 
 _inside_outside_for = once_per_grammar(InsideOutside)
@@ -84,7 +129,8 @@ class Posterior(SentenceResult):
     """
 
     rule_counts: Reals = field(repr=False)
-    _chart: Chart = field(repr=False)
+    _chart: Chart | None = field(repr=False)
+    _source: InsideOutside = field(repr=False)
 
     @property
     def _grammar(self) -> Grammar:
@@ -101,15 +147,12 @@ class Posterior(SentenceResult):
     @cached_property
     def span_marginals(self) -> Reals:
         """`[label, start, end]`: how many such constituents a parse is expected to have."""
-        symbols = self._grammar.nonterminals
-        positions = Labels([(position,) for position in range(len(self._request.words) + 1)])
-        axes = (Labels([(symbol,) for symbol in symbols]), positions, positions)
-        inside, outside = (to_array(self._chart.relations.get(f), *axes) for f in (_PHRASE, adjoint_of(_PHRASE)))
-        places = {label: place for place, label in enumerate(self.labels)}
-        marginals = np.zeros((len(places), *inside.mantissas.shape[1:]))
-        for symbol, own in zip(symbols, inside.times(outside).over(0), strict=True):
-            if label := self._grammar.label(symbol):
-                marginals[places[label]] += own
+        places, size = {label: place for place, label in enumerate(self.labels)}, len(self._request.words) + 1
+        marginals = np.zeros((len(places), size, size))
+        if self.logprob == -math.inf:
+            return marginals
+        for label, counts in self._source.phrase_counts(self._request.tokens, self._chart):
+            marginals[places[label]] += counts
         return marginals
 
     @cached_property
@@ -148,8 +191,7 @@ def posterior(
         parse_request(grammar, sentence, unk, backend, limits),
         _inside_outside_for(grammar, backend, limits),
     )
-    chart = prepared.run(request.tokens)
-    return Posterior(request.sentence, log_of_goal(chart), prepared.rule_counts(chart), chart, _request=request)
+    return Posterior(request.sentence, *prepared(request.tokens), prepared, _request=request)
 
 
 def _show_rule(production: Production) -> str:

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from dyna_lite.support.errors import DynaError, DynaWarning, LimitError, shorten
 from dyna_lite.tasks.learning.log_linear import LogLinear
 from dyna_lite.tasks.learning.posterior import InsideOutside
 from dyna_lite.tasks.parsing.request import known_words
-from dyna_lite.tasks.prepared import log_of_goal
 from dyna_lite.tasks.sentences import Sentence, words_of
 
 if TYPE_CHECKING:
@@ -54,6 +54,27 @@ class TrainingStep:
     unparsed: tuple[int, ...]
     held_out: float | None = None
     stopped: bool = False
+
+
+class _MadeWhenRead:
+    """Lets a field be given a function, which is called when the field is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __set__(self, owner: object, value: object) -> None:
+        vars(owner)[self._name] = value
+
+    def __get__(self, owner: object, _: type) -> object:
+        if owner is None:
+            return self
+        if callable(value := vars(owner)[self._name]):
+            vars(owner)[self._name] = value = value()
+        return value
+
+
+# A large grammar takes longer to build than an iteration on a few sentences, and mostly only the last one is wanted.
+TrainingStep.grammar = _MadeWhenRead("grammar")  # type: ignore[assignment]
 
 
 class Batch(NamedTuple):
@@ -89,12 +110,12 @@ class EStep:
         expected = ExpectedCounts(np.zeros(len(self.grammar.productions)), [])
         for words, occurrences in batch.sentences:
             try:
-                chart = self._prepared.run(words)
+                logprob, counts, _ = self._prepared(words)
             except LimitError as error:
                 expected.logprobs.append(error)
                 continue
-            expected.logprobs.append(log_of_goal(chart))
-            np.add(expected.counts, occurrences * self._prepared.rule_counts(chart), out=expected.counts)
+            expected.logprobs.append(logprob)
+            np.add(expected.counts, occurrences * counts, out=expected.counts)
         return expected
 
 
@@ -155,9 +176,9 @@ def starting_point(grammar: Grammar) -> Grammar:
     return normalized(grammar) if excessive or not grammar.weighted else grammar
 
 
-def with_weights(grammar: Grammar, weights: Iterable[float]) -> Grammar:
+def with_weights(grammar: Grammar, weights: Reals) -> Grammar:
     """A weight that is too small for a double stays as it was, unless it has grown."""
-    pairs = zip(grammar.productions, weights, strict=True)
+    pairs = zip(grammar.productions, weights.tolist(), strict=True)
     kept = (each if weight == 0 == float(each.weight) else Production(*each[:2], weight) for each, weight in pairs)
     return replace(grammar, productions=tuple(kept))
 
@@ -188,11 +209,12 @@ class Training:
     ) -> Iterator[TrainingStep]:
         weights = np.array([float(production.weight) for production in grammar.productions])
         is_live = np.array([bool(production.weight) for production in grammar.productions])
-        is_wide = iterations.start == 1 and any(isinstance(each.weight, Decimal) for each in grammar.productions)
+        has_decimals = any(isinstance(each.weight, Decimal) for each in grammar.productions)
         numbers = {lhs: number for number, lhs in enumerate(grammar.by_lhs)}
         sides = np.array([numbers[production.lhs] for production in grammar.productions], int)
         log_linear = LogLinear(grammar) if self.method == "log-linear" else None
-        given = None if is_wide else weights
+        given = None if has_decimals and iterations.start == 1 else weights
+        step = TrainingStep(0, math.nan, grammar, ())
         before = self._first_held_out(given, expect)
         for iteration in iterations:
             counts, logprobs = self._expected(self.corpus, given, expect, self.advance)
@@ -210,9 +232,11 @@ class Training:
                 _, after = self._expected([words for words in self.held_out if words in before], weights, expect)
                 held_out = math.fsum(after.values())
                 stopped, before = held_out <= math.fsum(before[words] for words in after), after
-            grammar = grammar if stopped else with_weights(grammar, weights.tolist())
+            latest: Any = step.grammar if stopped else partial(with_weights, grammar, weights)
+            if has_decimals and not stopped:  # which of them are still there depends on every step so far
+                latest = grammar = latest()
             unparsed = tuple(place for place, words in enumerate(self.corpus) if logprobs.get(words) == -math.inf)
-            yield TrainingStep(iteration, math.fsum(parsed), grammar, unparsed, held_out, stopped)
+            yield (step := TrainingStep(iteration, math.fsum(parsed), latest, unparsed, held_out, stopped))
             if stopped:
                 return
 

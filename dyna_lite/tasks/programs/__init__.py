@@ -1,5 +1,5 @@
 """Runs a user's own rules.
 
-Read `run`, then `gradient`, `compare` and `semirings`.
+Read `run`, then `fact_gradient`, `gradient`, `compare` and `semirings`.
 `repeats` warns of traps that only the data show, and searches the chart with `body_search`.
 """

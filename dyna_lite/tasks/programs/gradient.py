@@ -1,10 +1,9 @@
 """Computes the gradient of any item with respect to a program's input facts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,59 +12,33 @@ from dyna_lite import arithmetic
 from dyna_lite.analysis.input_schema import input_schema_of
 from dyna_lite.analysis.lower import lower
 from dyna_lite.engine.backend.limits import Limits
-from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
+from dyna_lite.engine.run.arrays import Reals
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
+from dyna_lite.engine.run.weights import FactTables
 from dyna_lite.grammar.facts import FactEncoder
 from dyna_lite.grammar.model import Grammar
 from dyna_lite.support.errors import DynaError
 from dyna_lite.syntax.printer import show_item
 from dyna_lite.syntax.reader import read_pattern
-from dyna_lite.syntax.tree import Call, Program, Variable, walk
+from dyna_lite.syntax.tree import Call, Program
 from dyna_lite.tasks.prepared import PreparedProgram
+from dyna_lite.tasks.programs.fact_gradient import FactGradient, require_ground
 from dyna_lite.tasks.sentences import Sentence, words_of
-from dyna_lite.terms import Functor, Item, Key, Number, Term
-from dyna_lite.transform.gradient import adjoint_of, value_sources, with_adjoints
+from dyna_lite.terms import Item, Number, Term
+from dyna_lite.transform.gradient import adjoint_of, value_sources
 from dyna_lite.transform.inputs import separate_facts
-
-Tables = Mapping[Functor, Mapping[Key, Term]]
-
-
-class Adjoints(PreparedProgram):
-    """A program run together with its adjoints, on input weights that can be replaced without compiling again."""
-
-    def __init__(
-        self,
-        program: Program,
-        target: Call,
-        inputs: Tables,
-        encoder: FactEncoder,
-        of_log: bool,
-        backend: Backend,
-        limits: Limits | None,
-    ) -> None:
-        defined = {*inputs, *encoder.fixed, *encoder.varying, *(rule.head.functor for rule in program.rules)}
-        self._keys = {functor: Labels(list(table)) for functor, table in inputs.items()}
-        rules = with_adjoints(program, target, inputs, defined, of_log)
-        super().__init__(rules, encoder.with_fixed({**encoder.fixed, **inputs}), backend, limits)
-
-    def set_weights(self, weights: Reals) -> None:
-        """In the order of the inputs' tables."""
-        values = iter([w if abs(w) >= arithmetic.SMALLEST else arithmetic.narrow(Decimal(w)) for w in weights.tolist()])
-        self.engine.replace_static_facts(
-            {f: dict(zip(keys.places, islice(values, len(keys.places)), strict=True)) for f, keys in self._keys.items()}
-        )
-
-    def gradient(self, chart: Chart) -> Scaled:
-        parts = [to_array(chart.relations.get(adjoint_of(functor)), keys) for functor, keys in self._keys.items()]
-        return Scaled(*map(np.concatenate, zip(to_array(None, Labels([])), *parts, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
     value: Number  # of the item, or its log
     gradient: Reals  # one entry for each of the inputs
-    _chart: Chart = field(repr=False)
+    _source: Chart | Callable[[], Chart] = field(repr=False)  # a dense kernel keeps no items, so they take another run
+
+    @cached_property
+    def _chart(self) -> Chart:
+        return self._source if isinstance(self._source, Chart) else self._source()
 
     def outside(self, pattern: str) -> dict[str, Term]:
         """The derivative with respect to each derived item that matches: in a sum of products, its outside weight."""
@@ -111,8 +84,7 @@ class Differentiable:
         limits: Limits | None = None,
     ) -> None:
         self._target, self._log, self._options = read_pattern(of), log, (backend, limits)
-        if any(isinstance(node, Variable) for node in walk(self._target)):
-            raise DynaError("a gradient is of one item; this has a variable", self._target.position)
+        require_ground(self._target)
         self._encoder = FactEncoder(input_schema_of(program), grammar, backend, limits)
         supplied = self._encoder.fixed
         defined = lower(program, [*supplied, *self._encoder.varying]).defined
@@ -122,8 +94,9 @@ class Differentiable:
         values = [value for table in self._inputs.values() for value in table.values()]
         if any(isinstance(value, Decimal) for value in values):
             raise DynaError("an input's weight is beyond the range of the doubles that a gradient is given in")
-        self._weights: Reals = np.array(values, float)
-        self._runs: dict[bool, Adjoints] = {}
+        self._tables = FactTables(self._inputs)
+        self._gradients: dict[bool, FactGradient] = {}
+        self.weights = np.array(values, float)
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
@@ -140,28 +113,20 @@ class Differentiable:
     @weights.setter
     def weights(self, weights: ArrayLike) -> None:
         array = np.array(weights, float)
-        if array.shape != self._weights.shape or np.isnan(array).any():
-            raise DynaError(f"expected {len(self._weights)} numbers, one for each of the inputs, and no NaN")
-        self._weights = array
-        for adjoints in self._runs.values():
-            adjoints.set_weights(array)
+        if array.shape != (len(self._tables),) or np.isnan(array).any():
+            raise DynaError(f"expected {len(self._tables)} numbers, one for each of the inputs, and no NaN")
+        self._weights, self._facts = array, self._tables.weighted(array)
 
     def __call__(self, sentence: Sentence | None = None) -> Gradient:
         """An item with no value counts as 0."""
-        has_sentence = sentence is not None
-        if has_sentence not in self._runs:
+        words, facts = None if sentence is None else tuple(words_of(sentence)), self._facts
+        if (has_sentence := words is not None) not in self._gradients:
             encoder = self._encoder.with_fixed(self._fixed)
             encoder.varying = encoder.varying if has_sentence else []
-            run = Adjoints(self._program, self._target, self._inputs, encoder, self._log, *self._options)
-            run.set_weights(self._weights)
-            self._runs[has_sentence] = run
-        run = self._runs[has_sentence]
-        chart = run.run(None if sentence is None else words_of(sentence))
-        value = next(iter(chart.query(self._target).values()), 0.0)
-        if not isinstance(value, arithmetic.NUMBER_TYPES) or (self._log and value < 0):
-            raise DynaError(
-                f"this item has no {'log' if self._log else 'number'} to differentiate", self._target.position
-            )
-        if isinstance(value, Decimal) and not self._log:
-            raise DynaError("this item is beyond the range of doubles; take log=True", self._target.position)
-        return Gradient(arithmetic.log(value) if self._log else value, run.gradient(chart).over(0), chart)
+            forward = PreparedProgram(self._program, encoder, *self._options)
+            keys = self._tables.keys
+            self._gradients[has_sentence] = FactGradient(forward, self._target, self._log, list(keys), keys)
+        gradient = self._gradients[has_sentence]
+        found = gradient(words, weights=facts)
+        value = found.value if found.value is not None else arithmetic.log(0) if self._log else 0.0
+        return Gradient(value, found.along(facts), found.chart or partial(gradient.chart, words, weights=facts))

@@ -228,7 +228,7 @@ class Solver:
         Raises:
             DynaError: If the item has a variable or is no number, or as a call would.
         """
-        from dyna_lite.tasks.programs.fact_gradient import FactGradient
+        from dyna_lite.tasks.programs.fact_gradient import FactGradient, by_name
 
         settings, words = self._settings, None if sentence is None else words_of(sentence)
         given, target = self._signature.relations(facts), self._patterns[0] if of is None else _pattern(of)
@@ -241,8 +241,8 @@ class Solver:
             self._signature.require_inputs(given, self._grammar is not None, words is not None)
             options = (words is not None, settings.backend, settings.limits, given, [target] if target.args else [])
             forward = prepare_and_lint(self._program, self._grammar, *options)
-            self._gradients[key] = FactGradient(forward, target, log)
-        return self._gradients[key](facts, given, words)
+            self._gradients[key] = FactGradient.of_given(forward, target, log)
+        return by_name(self._gradients[key](words, given), facts, given)
 
 
 def _with_whole_functors(patterns: Sequence[Call], program: Program) -> list[Call]:
