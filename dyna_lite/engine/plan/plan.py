@@ -75,19 +75,6 @@ class Plan:
             self.priorities[item.functor] = Join(typed, self._context).from_trigger(item).kernel(typed.clause.value)
             self.clauses.append(typed)
 
-    @cached_property
-    def reads_text(self) -> bool:
-        """Whether a rule measures, joins or orders the text of terms, of which machine code has only the numbers."""
-        parts = [typed.clause.value for typed in self.clauses]
-        for constraint in (each for typed in self.clauses for each in typed.clause.constraints):
-            parts += [constraint.expression] if isinstance(constraint, Condition | Equation) else []
-        for part in parts:
-            if isinstance(part, Apply):
-                if part.operator in ("len", "concat", "precedes"):
-                    return True
-                parts += part.args
-        return False
-
     def goes_by_merit(self, functor: Functor) -> bool:
         return self.group(functor).best_first and self.aggregators[functor].is_extreme
 

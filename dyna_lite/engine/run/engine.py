@@ -315,8 +315,6 @@ class Engine:
                 return _finish("python", interpreted, "its few facts and steps take less time than compiling would")
             finally:
                 self._effort[plan.stratum] += interpreted.effort + _CALL_EFFORT
-        if plan.reads_text:
-            return _finish("python", agenda.Interpreter(plan, inputs, budget), "only Python holds the text of terms")
         try:
             return _finish("native", self._compiled(plan, inputs, budget), reason)
         except NativeFallback:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.llvm.ir import POINTER, Operand, Value
@@ -205,13 +206,15 @@ def _direct(f: FunctionBuilder, table: Hashable, keys: Sequence[Value], missing:
     return Cell(f.fixed(table, Field.ADDRESS) + number, f.fixed(table, Field.CELLS), number)
 
 
+def mixed(code: Value, word: Value) -> Value:
+    """A hash, with one more word in it."""
+    return (code ^ (code >> 29) ^ word) * _MULTIPLIER
+
+
 def _probe(f: FunctionBuilder, table: Hashable, keys: Sequence[Value]) -> tuple[Cell, Value]:
     """Linear probing, up to the key or an empty record. The table is never more than half full."""
     shape: MapShape = f.module.shapes[table]
-    mixed = f.of(0)
-    for key in keys:
-        mixed = (mixed ^ (mixed >> 29) ^ key) * _MULTIPLIER
-    position = f.variable(mixed >> f.fixed(table, Field.SHIFT))
+    position = f.variable(reduce(mixed, keys, f.of(0)) >> f.fixed(table, Field.SHIFT))
     with f.loop() as done:
         number = position.load()
         entry = f.fixed(table, Field.ADDRESS) + number * shape.record

@@ -3,8 +3,7 @@
 import math
 
 from dyna_lite.arithmetic import COMPARISONS, LARGEST, SMALLEST
-from dyna_lite.engine.backend.protocol import NativeFallback
-from dyna_lite.engine.native.codegen import wide
+from dyna_lite.engine.native.codegen import text, wide
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.codegen.values import (
     TypedValue,
@@ -31,8 +30,11 @@ def apply(f: FunctionBuilder, operator: str, *args: TypedValue) -> TypedValue:
             return TypedValue(Sort.TERM, same if operator == "==" else ~same)
         case "or":
             return TypedValue(Sort.TERM, holds(f, args[0]) | holds(f, args[1]))
-        case "len" | "concat":
-            raise NativeFallback  # the text of strings is kept in Python
+        case "len":
+            return TypedValue(Sort.INTEGER, text.size_of(f, to_word(f, args[0])))
+        case "concat" | "precedes":
+            emit = text.concatenated if operator == "concat" else text.precedes
+            return TypedValue(Sort.TERM, emit(f, to_word(f, args[0]), to_word(f, args[1])))
     x, y = as_number(f, args[0]), as_number(f, args[-1])
     match operator:
         case _ if operator in COMPARISONS:

@@ -119,7 +119,7 @@ class DenseRunner:
                 try:
                     return Segment(
                         DenseRequest(strata, own, self._facts, kept, numbering, self._folds, target, active),
-                        self._runtime.terms,
+                        self._runtime,
                     )
                 except NotDense as error:
                     if len(strata) == 1:

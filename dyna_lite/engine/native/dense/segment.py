@@ -17,9 +17,9 @@ from dyna_lite.engine.native.dense.kernel import Header, reported, write_kernel
 from dyna_lite.engine.native.dense.results import TensorRelation, scalar_of
 from dyna_lite.engine.native.dense.views import View
 from dyna_lite.engine.native.llvm import jit
+from dyna_lite.engine.native.memory.columns import Runtime
 from dyna_lite.engine.native.memory.storage import address_of
-from dyna_lite.engine.native.memory.words import TermTable
-from dyna_lite.engine.plan.dense.program import DenseProgram, DenseRequest, plan_dense
+from dyna_lite.engine.plan.dense.program import LENGTHS, DenseProgram, DenseRequest, plan_dense
 from dyna_lite.engine.plan.dense.tensors import Assumptions, NotDense, Scaling
 from dyna_lite.terms import Functor, Key, Term
 
@@ -65,9 +65,9 @@ class _Kernel:
 
 
 class Segment:
-    def __init__(self, request: DenseRequest, terms: TermTable) -> None:
+    def __init__(self, request: DenseRequest, runtime: Runtime) -> None:
         """Raises NotDense if the strata cannot be planned."""
-        self.request, self._terms = request, terms
+        self.request, self._runtime, self._terms = request, runtime, runtime.terms
         self._first = self._assumptions = Assumptions()
         self._kernels: dict[Assumptions, _Kernel | None] = {}
         self._kernel = self._kernels[self._first] = _Kernel(request, self._first)
@@ -90,6 +90,10 @@ class Segment:
         if self._calls % _CALLS_BEFORE_RETRY == 0:
             assumptions, kernel = self._first, self._kernels[self._first] or kernel
         words, poll = [word for view in views for word in view.words], budget.should_stop
+        if LENGTHS in kernel.program.inputs:
+            with self._runtime.lock:
+                lengths = self._terms.spellings.spans.records[:, 1].copy()
+            words += (address_of(lengths), len(lengths))
         # The default limit on items is there to spare memory, which the rows that are dropped do not take.
         most_dropped = 2**62 if budget.limits.max_items == Limits.max_items else budget.items
         while True:

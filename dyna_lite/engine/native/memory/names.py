@@ -54,4 +54,8 @@ class Part(StrEnum):
     FORMAT = auto()
     NODES = auto()
     NODE_FINDER = auto()
+    SPANS = auto()
+    LETTERS = auto()
+    STRING_FINDER = auto()
+    NAME_RANKS = auto()
     FOUND = auto()

@@ -7,9 +7,10 @@ arguments hang from `second`. A real used as an argument is a node too.
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from enum import Enum, auto
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,9 @@ from dyna_lite.analysis.types import Kind
 from dyna_lite.arithmetic import EXACT
 from dyna_lite.engine.backend.columns import join_wide
 from dyna_lite.engine.backend.protocol import NativeFallback
-from dyna_lite.engine.native.memory.storage import MapLayout, MapShape, Pool, Vector, WordMap, Words
+from dyna_lite.engine.native.memory.names import Part
+from dyna_lite.engine.native.memory.spellings import Spellings
+from dyna_lite.engine.native.memory.storage import Container, MapLayout, MapShape, Pool, Vector, WordMap, Words
 from dyna_lite.terms import FALSE, LARGEST_WHOLE_KEY, TRUE, Functor, Struct, Term, as_key
 
 ATOMS = LARGEST_WHOLE_KEY
@@ -83,10 +86,20 @@ def split_wide(value: Any) -> tuple[float, int]:
     return mantissa, exponent + estimate
 
 
-class TermTable:
-    """Interns all the terms that an engine has met, giving each a word. Compiled code adds compound terms too."""
+_FINDER_SHAPE = MapShape(keys=3, payload=1, nesting=None, tracked=True)
+# The containers that belong to the table of terms.
+TERM_SHAPES: dict[Hashable, int | MapShape] = {
+    Part.NODES: 3,
+    Part.NODE_FINDER: _FINDER_SHAPE,
+    Part.SPANS: 2,
+    Part.LETTERS: 1,
+    Part.STRING_FINDER: Spellings.FINDER_SHAPE,
+    Part.NAME_RANKS: 2,
+}
 
-    FINDER_SHAPE = MapShape(keys=3, payload=1, nesting=None, tracked=True)
+
+class TermTable:
+    """Interns all the terms that an engine has met, giving each a word. Compiled code adds terms too."""
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -99,6 +112,51 @@ class TermTable:
         self._unwritten: list[tuple[int, ...]] = []
         self._nodes = Vector(pool, "nodes", 3, 2**10)
         self._finder: WordMap | None = None
+        self._spellings: Spellings | None = None  # until a rule reads text
+        self._ranks: tuple[int, Vector] | None = None
+
+    def container(self, name: Hashable) -> Container:
+        if name in (Part.NODES, Part.NODE_FINDER):
+            return self.nodes if name == Part.NODES else self.finder
+        if name == Part.NAME_RANKS:
+            return self._name_ranks
+        text = self.spellings
+        return text.spans if name == Part.SPANS else text.letters if name == Part.LETTERS else text.finder
+
+    def bytes_at(self, growth: float) -> int:
+        nodes = 4 * self.nodes.bytes_for(int(len(self.nodes) * growth))  # with their finder
+        return nodes + (self._spellings.bytes_at(growth) if self._spellings else 0)
+
+    def make_room(self, growth: float) -> None:
+        if 2 * len(self.nodes) > self.nodes.capacity:
+            self.nodes.reserve(int(len(self.nodes) * growth))
+        if self._spellings:
+            self._spellings.make_room(scratch=len(self.nodes))
+
+    @property
+    def spellings(self) -> Spellings:
+        text = self._spellings = self._spellings or Spellings()
+        if len(text.spans) < len(self._strings):
+            text.extend(self._strings[len(text.spans) :])
+        return text
+
+    def _learn_strings(self) -> None:
+        """Take in those that compiled code has made."""
+        if self._spellings and len(self._spellings.spans) > len(self._strings):
+            for string in self._spellings.after(len(self._strings)):
+                self._words[string] = STRINGS + len(self._strings)
+                self._strings.append(string)
+
+    @property
+    def _name_ranks(self) -> Vector:
+        """Record n has the places of atom n and of functor n, when all are sorted by name and then by arity."""
+        if self._ranks is None or self._ranks[0] != len(self._atoms) + len(self._functors):
+            atoms = [Functor(atom.name, 0) for atom in self._atoms if isinstance(atom, Struct)]
+            places = {name: place for place, name in enumerate(sorted({*atoms, *self._functors}))}
+            ranks = [[places.get(name, 0) for name in pair] for pair in zip_longest(atoms, self._functors)]
+            self._ranks = len(atoms) + len(self._functors), Vector(Pool(), None, 2, len(ranks))
+            self._ranks[1].extend(np.array(ranks, np.int64))
+        return self._ranks[1]
 
     @property
     def nodes(self) -> Vector:
@@ -111,7 +169,7 @@ class TermTable:
     def finder(self) -> WordMap:
         """Finds a node by its contents. Compiled code fills it."""
         if self._finder is None or self._finder.capacity <= self.nodes.capacity:
-            self._finder = WordMap(self._pool, "finder", MapLayout(self.FINDER_SHAPE), self.nodes.capacity + 1)
+            self._finder = WordMap(self._pool, "finder", MapLayout(_FINDER_SHAPE), self.nodes.capacity + 1)
         return self._finder
 
     def functor_number(self, functor: Functor) -> int:
@@ -140,6 +198,7 @@ class TermTable:
         raise NativeFallback
 
     def _add(self, term: str | Struct) -> int:
+        self._learn_strings()
         stack = [term]
         while stack:
             top = stack.pop()
@@ -162,6 +221,8 @@ class TermTable:
     def decode(self, word: int, seen: dict[int, Term]) -> Term:
         """`seen` remembers compound terms from call to call."""
         if word < NODES:
+            if word - STRINGS >= len(self._strings):
+                self._learn_strings()
             return (
                 word if word < ATOMS else self._atoms[word - ATOMS] if word < STRINGS else self._strings[word - STRINGS]
             )

@@ -218,9 +218,8 @@ class NativeEvaluator:
         return self.budget.exceeded(resource, {functor: len(self._rows(functor)) for functor in self.plan.functors})
 
     def _bytes_at(self, growth: float) -> int:
-        nodes = self.runtime.terms.nodes
         used = sum(container.bytes_for(int(len(container) * growth)) for container in self.own.values())
-        return used + 4 * nodes.bytes_for(int(len(nodes) * growth))  # with their finder
+        return used + self.runtime.terms.bytes_at(growth)
 
     def _grow(self) -> None:
         """Everything grows in proportion to its use, since the next container to fill is seldom far behind."""
@@ -234,9 +233,7 @@ class NativeEvaluator:
             if isinstance(name, tuple) and name[0] == Part.ENTRIES and 4 * len(container) >= container.capacity:
                 # A bucket asks for twice its size at once.
                 self.capacities[name] = max(self.capacities[name], int(container.capacity * 1.25))
-        nodes = self.runtime.terms.nodes
-        if 2 * len(nodes) > nodes.capacity:
-            nodes.reserve(int(len(nodes) * max(growth / 2, 1.25)))
+        self.runtime.terms.make_room(max(growth / 2, 1.25))
 
     def _finished(self, functor: Functor) -> NativeRelation:
         rows = self._rows(functor)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dyna_lite.engine.native.codegen import indexes, nodes
+from dyna_lite.engine.native.codegen import indexes, nodes, text
 from dyna_lite.engine.native.codegen.builders import ModuleBuilder, Status
 from dyna_lite.engine.native.llvm import jit
 from dyna_lite.engine.native.memory.columns import Buckets, NativeRelation, Runtime
 from dyna_lite.engine.native.memory.names import Part, State
 from dyna_lite.engine.native.memory.storage import Container, Words, address_of
 from dyna_lite.engine.native.memory.vector_loops import Direction
-from dyna_lite.engine.native.memory.words import Format
+from dyna_lite.engine.native.memory.words import TERM_SHAPES, Format
 from dyna_lite.engine.native.runtime.cache import PlanCache
 from dyna_lite.engine.plan.kernel import Index
 from dyna_lite.engine.plan.plan import Plan
@@ -66,7 +66,7 @@ class Executable:
         compiled = plan.caches[PlanCache].code
         key = (write, memory.wide, *shapes.items())
         if key not in compiled:
-            module = ModuleBuilder(shapes | {Part.NODES: 3, Part.NODE_FINDER: self._terms.FINDER_SHAPE}, memory.wide)
+            module = ModuleBuilder(shapes | TERM_SHAPES, memory.wide)
             write(module, plan)
             _write_preparation(module, memory.unfilled)
             compiled[key] = module, jit.load(module.text())
@@ -87,8 +87,10 @@ class Executable:
     def __setitem__(self, name: State | tuple[State, Hashable], word: int) -> None:
         self._frame[self._module.offsets.get(name if isinstance(name, tuple) else (name,), -1)] = word
 
-    def uses(self, container: Part) -> bool:
-        return container in self._module.containers
+    @property
+    def needs_new_terms(self) -> bool:
+        """Whether it uses tables that Python must bring up to date as terms are added."""
+        return any(name != Part.NODES and name in TERM_SHAPES for name in self._module.containers)
 
     def initial_frame(self, should_stop: Callable[[], bool]) -> Words:
         """The frame as the first call found it, but with another function to poll."""
@@ -101,10 +103,7 @@ class Executable:
         """Run functions until one fails."""
         self[State.POLL] = id(should_stop)
         for name, offset in self._module.containers.items():
-            if name == Part.NODES or name == Part.NODE_FINDER:
-                container: Container = self._terms.nodes if name == Part.NODES else self._terms.finder
-            else:
-                container = self.memory.containers[name]
+            container = self._terms.container(name) if name in TERM_SHAPES else self.memory.containers[name]
             self._frame[offset] = container.address
         if self._initial is None:
             self._initial = self._frame.copy()
@@ -118,5 +117,7 @@ def _write_preparation(module: ModuleBuilder, unfilled: Mapping[Index, bool]) ->
     f = module.export("prepare")
     if Part.NODE_FINDER in module.containers:
         nodes.catch_up(f)
+    if Part.STRING_FINDER in module.containers:
+        text.catch_up(f)
     for index, grows in unfilled.items():
         (indexes.catch_up if grows or not index.free_columns else indexes.sort_into)(f, index)

@@ -81,8 +81,8 @@ class _Recorder:
                 return self.found.records
             if status is not Status.FULL:
                 raise NativeFallback
-            full = self.found if len(self.found) == self.found.capacity else self.runtime.terms.nodes
-            full.reserve(4 * full.capacity)
+            self.found.reserve(4 * len(self.found))
+            self.runtime.terms.make_room(4)
 
     def decode(self, records: Words) -> Iterator[Firing]:
         decode = self.runtime.terms.decode_value

@@ -16,7 +16,6 @@ from dyna_lite.engine.backend.relation import OutlinedFacts, Relation
 from dyna_lite.engine.native.llvm import jit
 from dyna_lite.engine.native.llvm.ir import INT, POINTER, Function, Module
 from dyna_lite.engine.native.memory.columns import NativeRelation, Runtime, native_relation
-from dyna_lite.engine.native.memory.names import Part
 from dyna_lite.engine.native.memory.storage import Container, Field, WordMap, address_of
 from dyna_lite.engine.native.memory.words import real_bits
 from dyna_lite.engine.native.runtime.evaluator import NativeEvaluator
@@ -103,9 +102,7 @@ class Replay:
     def suits(evaluator: NativeEvaluator) -> bool:
         """Whether all its work is in machine code, over containers that stay where they are."""
         plan, executable = evaluator.plan, evaluator.executable
-        return bool(
-            executable and not executable.uses(Part.NODE_FINDER) and not any(map(plan.recomputes, plan.functors))
-        )
+        return bool(executable and not executable.needs_new_terms and not any(map(plan.recomputes, plan.functors)))
 
     def run(self, facts: OutlinedFacts, budget: Budget) -> bool:
         """False if these words need more than the recorded run did. It cannot be used again then."""

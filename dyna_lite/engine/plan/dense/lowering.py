@@ -52,6 +52,11 @@ class Source(NamedTuple):
     tensor: Tensor | None  # None for a lone fact
 
 
+class Symbols(NamedTuple):
+    number_of: Callable[[Term], int]
+    lengths: Callable[[], Tensor]  # of the strings, by their numbers
+
+
 class _Dead(Exception):
     """A clause cannot fire on these patterns."""
 
@@ -59,8 +64,8 @@ class _Dead(Exception):
 class _Translator:
     """Translates one clause, with one source chosen for each goal."""
 
-    def __init__(self, clause: Clause, sources: Sequence[Source], number_of: Callable[[Term], int]) -> None:
-        self.number_of, self.names = number_of, count()
+    def __init__(self, clause: Clause, sources: Sequence[Source], symbols: Symbols) -> None:
+        self.symbols, self.names = symbols, count()
         self.known: dict[Slot, Shape] = {}
         self.structures = {each.term: each for each in clause.constraints if isinstance(each, Structure)}
         self.bounds: list[Affine] = []
@@ -163,7 +168,7 @@ class _Translator:
             raise NotDense("a constant does not fit a double")
         if isinstance(term, int | float):
             return Hole(sort, constant(term) if isinstance(term, int) else term)
-        return Hole(sort, float(term is TRUE) if sort is _TRUTH else constant(self.number_of(term)))
+        return Hole(sort, float(term is TRUE) if sort is _TRUTH else constant(self.symbols.number_of(term)))
 
     def _shape(self, expression: Expression) -> Shape:
         match expression:
@@ -177,6 +182,10 @@ class _Translator:
             case Apply("number", (arg,)):
                 shape = self._shape(arg)
                 return Hole(_TRUTH, float(not isinstance(shape, Compound) and self._hole(shape).sort.is_number))
+            case Apply("len", (arg,)):
+                if (string := self._hole(self._shape(arg))).sort is not ValueSort.STRING:
+                    raise NotDense("it takes the length of what is no string")
+                return Hole(_INTEGER, Read(self.symbols.lengths(), (self.index(string.value),)))
             case Apply(name, args) if name in COMPARISONS:
                 return self._comparison(name, *map(self._shape, args))
             case Apply(name, args):
@@ -284,28 +293,26 @@ def _in_order(lookups: Sequence[tuple[str, Expr]]) -> tuple[tuple[str, Expr], ..
     return tuple(ordered)
 
 
-def _translations(
-    clause: Clause, sources: Mapping[Functor, list[Source]], number_of: Callable[[Term], int]
-) -> Iterator[_Translator]:
+def _translations(clause: Clause, sources: Mapping[Functor, list[Source]], symbols: Symbols) -> Iterator[_Translator]:
     choices = list(islice(product(*(sources.get(goal.functor, ()) for goal in clause.goals)), 16 * _MOST_STATEMENTS))
     if len(choices) == 16 * _MOST_STATEMENTS:
         raise NotDense("its items have too many shapes")
     for choice in choices:
         try:
-            yield _Translator(clause, choice, number_of)
+            yield _Translator(clause, choice, symbols)
         except _Dead:
             continue
 
 
 def lower_stratum(
-    stratum: Stratum, number: int, sources: dict[Functor, list[Source]], number_of: Callable[[Term], int]
+    stratum: Stratum, number: int, sources: dict[Functor, list[Source]], symbols: Symbols
 ) -> list[Tensor]:
     """Make the stratum's tensors, and enter them in `sources`. Patterns and sorts are refined until they settle."""
     aggregators = {clause.head: clause.aggregator for clause in stratum.clauses}
     for _ in range(_MOST_ROUNDS + len(stratum.functors)):
         rules: dict[Functor, list[_Translator]] = {functor: [] for functor in stratum.functors}
         for clause in stratum.clauses:
-            rules[clause.head] += _translations(clause, sources, number_of)
+            rules[clause.head] += _translations(clause, sources, symbols)
         if sum(map(len, rules.values())) > _MOST_STATEMENTS:
             raise NotDense("it has too many rules")
         patterns = {functor: common_patterns([each.head for each in own]) for functor, own in rules.items()}

@@ -11,7 +11,7 @@ from dyna_lite.engine.plan.dense.domains import Parameters, infer_domains, restr
 from dyna_lite.engine.plan.dense.folding import folded
 from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, coordinate, is_parameter, variable
 from dyna_lite.engine.plan.dense.logs import in_linear_space
-from dyna_lite.engine.plan.dense.lowering import Source, lower_stratum
+from dyna_lite.engine.plan.dense.lowering import Source, Symbols, lower_stratum
 from dyna_lite.engine.plan.dense.nests import NestPlanner
 from dyna_lite.engine.plan.dense.patterns import Hole, Shape, shape_of
 from dyna_lite.engine.plan.dense.scaling import Scaler
@@ -33,6 +33,8 @@ from dyna_lite.engine.plan.dense.tensors import (
     with_each_define,
 )
 from dyna_lite.terms import Functor, Key, Term
+
+LENGTHS = Functor("$length", 1)  # if a rule uses `len`, the caller gives this input last
 
 
 class Column(NamedTuple):
@@ -156,9 +158,16 @@ def _lowered(request: DenseRequest, program: DenseProgram) -> list[Tensor]:
             program.parameters.known += [size - 1 for size in program.inputs[functor].sizes]
     for functor, table in request.facts.items():
         program.sources[functor] = [Source(tuple(map(shape_of, k)), shape_of(v), None) for k, v in table.items()]
+
+    def lengths() -> Tensor:
+        if LENGTHS not in program.inputs:
+            kind = InputKind((Column(ValueSort.STRING),), ValueSort.INTEGER, "i64")
+            program.inputs[LENGTHS] = _input("#text", LENGTHS, kind, False)[0]
+        return program.inputs[LENGTHS].tensors[0]
+
     tensors = []
     for number, stratum in enumerate(request.strata):
-        tensors += lower_stratum(stratum, number, program.sources, request.number_of)
+        tensors += lower_stratum(stratum, number, program.sources, Symbols(request.number_of, lengths))
     return tensors
 
 
