@@ -103,8 +103,8 @@ class TermTable:
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._atoms: list[Term] = [TRUE, FALSE]
-        self._strings: list[Term] = []
+        self._atoms: list[Struct] = [TRUE, FALSE]
+        self._strings: list[str] = []
         self._words: dict[Term, int] = {TRUE: TRUE_WORD, FALSE: FALSE_WORD}
         self._functors = [Functor("real", 0), Functor("more", 0)]
         self._functor_numbers: dict[Functor, int] = {}
@@ -151,7 +151,7 @@ class TermTable:
     def _name_ranks(self) -> Vector:
         """Record n has the places of atom n and of functor n, when all are sorted by name and then by arity."""
         if self._ranks is None or self._ranks[0] != len(self._atoms) + len(self._functors):
-            atoms = [Functor(atom.name, 0) for atom in self._atoms if isinstance(atom, Struct)]
+            atoms = [Functor(atom.name, 0) for atom in self._atoms]
             places = {name: place for place, name in enumerate(sorted({*atoms, *self._functors}))}
             ranks = [[places.get(name, 0) for name in pair] for pair in zip_longest(atoms, self._functors)]
             self._ranks = len(atoms) + len(self._functors), Vector(Pool(), None, 2, len(ranks))
@@ -204,10 +204,12 @@ class TermTable:
             top = stack.pop()
             if top in self._words:
                 continue
-            if isinstance(top, str) or not top.args:
-                base, known = (STRINGS, self._strings) if isinstance(top, str) else (ATOMS, self._atoms)
-                self._words[top] = base + len(known)
-                known.append(top)
+            if isinstance(top, str):
+                self._words[top] = STRINGS + len(self._strings)
+                self._strings.append(top)
+            elif not top.args:
+                self._words[top] = ATOMS + len(self._atoms)
+                self._atoms.append(top)
             elif unknown := [arg for arg in top.args if isinstance(arg, str | Struct) and arg not in self._words]:
                 stack += (top, *unknown)
             else:
