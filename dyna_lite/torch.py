@@ -1,7 +1,8 @@
 """Runs a program as a torch layer. This needs the extra `torch`, and nothing else in the package imports it."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -14,7 +15,7 @@ from torch import Tensor
 
 from dyna_lite.adapters.autograd import values
 from dyna_lite.adapters.batch import Batch, batch_of
-from dyna_lite.adapters.checks import doubts, without_nan
+from dyna_lite.adapters.checks import doubts, naming_infinities, without_nan
 from dyna_lite.adapters.objective import Objective
 from dyna_lite.adapters.structures import Structures
 from dyna_lite.engine.backend.limits import Limits
@@ -57,7 +58,7 @@ class Layer(torch.nn.Module):
 
     Raises:
         DynaError: If no rule defines the item. From a call, for an input that is unknown or left out, too few axes,
-            batch axes that do not broadcast, or NaN outside the padding.
+            batch axes that do not broadcast, NaN outside the padding, or `inf` that meets `-inf`.
 
     >>> import torch
     >>> from dyna_lite import read_program
@@ -90,11 +91,13 @@ class Layer(torch.nn.Module):
     def extra_repr(self) -> str:
         return f"{len(self._objective.program.rules)} rules, of={self._of!r}" + ", log=True" * self._objective.log
 
-    def _batch(self, inputs: dict[str, Any]) -> tuple[Batch, Sequence[Tensor]]:
+    @contextmanager
+    def _batch(self, inputs: dict[str, Any]) -> Iterator[tuple[Batch, Sequence[Tensor]]]:
         batch, tensors = batch_of(self._objective.signature, inputs)
         for warning in doubts(self._objective, batch):
-            warnings.warn(warning, stacklevel=4)
-        return batch, without_nan(self._objective, batch, tensors)
+            warnings.warn(warning, stacklevel=5)
+        with naming_infinities(batch, tensors):
+            yield batch, without_nan(self._objective, batch, tensors)
 
     def _structures_for(self, batch: Batch) -> Structures:
         if (given := batch.given) not in self._structures:
@@ -108,7 +111,8 @@ class Layer(torch.nn.Module):
         A member without a derivation has a zero gradient, and the value `-inf`. Where the rules sum or maximise plain
         products that value is 0 instead, and where they minimise it is `inf`.
         """
-        return values(self._objective, *self._batch(inputs))
+        with self._batch(inputs) as (batch, tensors):
+            return values(self._objective, batch, tensors)
 
     @_untraced
     def marginals(self, /, **inputs: Any) -> dict[str, Tensor]:
@@ -121,8 +125,8 @@ class Layer(torch.nn.Module):
         Raises:
             DynaError: If the item is not a sum or an optimum of products.
         """
-        batch, tensors = self._batch(inputs)
-        return self._structures_for(batch).marginals(batch, tensors)
+        with self._batch(inputs) as (batch, tensors):
+            return self._structures_for(batch).marginals(batch, tensors)
 
     @_untraced
     def argmax(self, /, **inputs: Any) -> dict[str, Tensor]:
@@ -130,8 +134,8 @@ class Layer(torch.nn.Module):
 
         The entries and errors are those of `marginals`. A member without a derivation gets zeros.
         """
-        batch, tensors = self._batch(inputs)
-        return self._structures_for(batch).argmax(batch, tensors)
+        with self._batch(inputs) as (batch, tensors):
+            return self._structures_for(batch).argmax(batch, tensors)
 
     @_untraced
     def sample(self, count: int | None = None, /, **inputs: Any) -> dict[str, Tensor]:
@@ -144,8 +148,8 @@ class Layer(torch.nn.Module):
         """
         if count is not None and (not isinstance(count, int) or count < 0):
             raise DynaError(f"the number of samples must be an integer from 0 up, not {count!r}")
-        batch, tensors = self._batch(inputs)
-        found = self._structures_for(batch).sample(1 if count is None else count, batch, tensors)
+        with self._batch(inputs) as (batch, tensors):
+            found = self._structures_for(batch).sample(1 if count is None else count, batch, tensors)
         return {name: each[0] for name, each in found.items()} if count is None else found
 
     @_untraced
@@ -154,5 +158,5 @@ class Layer(torch.nn.Module):
 
         The rules must sum products, with `+=` or `log+=`. A member without a derivation gets 0.
         """
-        batch, tensors = self._batch(inputs)
-        return self._structures_for(batch).entropy(batch, tensors)
+        with self._batch(inputs) as (batch, tensors):
+            return self._structures_for(batch).entropy(batch, tensors)

@@ -1,8 +1,9 @@
-"""Checks a batch for likely mistakes: in the rules, in the sizes of axes, and NaN outside the padding."""
+"""Checks a batch for likely mistakes: in the rules, in the sizes of axes, NaN outside the padding, and infinities."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from itertools import product
 
@@ -82,3 +83,26 @@ def without_nan(objective: Objective, batch: Batch, tensors: Sequence[Tensor]) -
 
 def _has_nan(tensor: Tensor) -> bool:
     return tensor.is_floating_point() and tensor.numel() > 0 and math.isnan(tensor.detach().max())
+
+
+@contextmanager
+def naming_infinities(batch: Batch, tensors: Sequence[Tensor]) -> Iterator[None]:
+    """An error about an infinity names the item where it did harm. Add the input that it may have come from."""
+    try:
+        yield
+    except DynaError as error:
+        for infinity in (math.inf, -math.inf) if re.search(r"\binf\b", error.message) else ():
+            for each, tensor in zip(batch.inputs, tensors, strict=True):
+                if len(cells := (tensor == infinity).nonzero()):
+                    error.message += f"; the input {each.name} has {infinity} at {cells[0].tolist()}"
+                    raise
+        raise
+
+
+def require_bounded(total: Objective, batch: Batch, tensors: Sequence[Tensor], infinity: float) -> None:
+    """If one derivation is infinitely good, none has a share of the total."""
+    extreme = torch.max if infinity > 0 else torch.min
+    if any(each.is_floating_point() and each.numel() and extreme(each.detach()) == infinity for each in tensors):
+        with torch.no_grad():
+            if (values(total, batch.in_doubles(), tensors) == infinity).any():
+                raise DynaError(f"{total.target.functor} is {infinity}, so its derivations have no shares of it")

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from dyna_lite.adapters.autograd import gradients, values
 from dyna_lite.adapters.batch import Batch, Index, Input
+from dyna_lite.adapters.checks import require_bounded
 from dyna_lite.adapters.objective import Objective
 from dyna_lite.adapters.semiring_view import EXPONENT, SemiringView, marker_of
 from dyna_lite.analysis.clauses import slots
@@ -68,6 +69,7 @@ class Structures:
 
     def marginals(self, batch: Batch, tensors: Sequence[Tensor]) -> dict[str, Tensor]:
         """An input's gradient counts its uses if it is a plain factor. Any other gets a marker that is one."""
+        require_bounded(self._total, batch, tensors, -math.inf if self._view.aggregator is Aggregator.MIN else math.inf)
         inputs, tensors, places, marked = list(batch.inputs), list(tensors), {}, set()
         for place in self._counted(batch):
             each = inputs[place]

@@ -22,7 +22,8 @@ from dyna_lite.terms import Functor
 
 # A contribution this close to a min= or max= counts as attaining it: the engine may multiply in another order.
 _ROUNDING = 1e-13
-_ARITHMETIC = ("+", "-", "*", "/", "**")
+# The added rules write built-in functions as operators, which no functor of the program can shadow.
+_ARITHMETIC = ("+", "-", "*", "/", "**", "exp", "log")
 _STEPPED = ("floor", "ceil", "round", "len", "concat")  # like `//`, they have no slope
 _ONE = Literal(1.0)
 
@@ -46,8 +47,8 @@ def with_adjoints(
     if KEY in value_sources(program, target.functor, defined):
         raise DynaError("a gradient cannot follow a value through $key", target.position)
     _warn_of_lost_slopes(program, defined)
-    seeded = _op("!=", target, Literal(0)) if of_log else target
-    rules = [Rule(_adjoint(target), Aggregator.SUM, _op("/", _ONE, target) if of_log else _ONE, (seeded,))]
+    seeded = (_op("!=", target, Literal(0)), _is_finite(target)) if of_log else (target,)
+    rules = [Rule(_adjoint(target), Aggregator.SUM, _op("/", _ONE, target) if of_log else _ONE, seeded)]
     for number, rule in enumerate(program.rules):
         if rule.head.functor in active and rule.value is not None:
             rules += _backward(with_named_wildcards(rule), number, active, defined)
@@ -89,6 +90,10 @@ def _op(operator: str, *args: Node) -> Node:
     if operator == "*" and _ONE in args:
         return args[1] if args[0] == _ONE else args[0]
     return Operation(operator, args)
+
+
+def _is_finite(item: Call) -> Node:
+    return _op("<", _op("abs", item), Literal(math.inf))
 
 
 def _inlined(rule: Rule) -> Node:
@@ -140,7 +145,7 @@ def _slopes(node: Call | Operation, side: int) -> list[_Slope]:
         case "/":
             slope = _op("/", _op("-", node), this) if side else _op("/", _ONE, other)
         case "**" if side:
-            return [(_op("*", node, Call("log", (other,))), (_op("!=", node, Literal(0)),))]
+            return [(_op("*", node, _op("log", other)), (_op("!=", node, Literal(0)),))]
         case "**":
             return [(_op("*", other, _op("**", this, _op("-", other, _ONE))), (_op("!=", other, Literal(0)),))]
         case "exp":
@@ -179,8 +184,8 @@ def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Col
         yield from _revisiting(head.functor)
     share: Node = _adjoint(head)
     if rule.aggregator is Aggregator.LOG_SUM:
-        fires += (_op(">", head, Literal(-math.inf)),)
-        share = _op("*", share, Call("exp", (_op("-", looked_up(value), head),)))
+        fires += (_is_finite(head),)
+        share = _op("*", share, _op("exp", _op("-", looked_up(value), head)))
     elif rule.aggregator is Aggregator.PRODUCT:
         share = _op("*", share, _op("/", head, looked_up(value)))
     elif rule.aggregator is not Aggregator.SUM:
@@ -189,9 +194,10 @@ def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Col
             yield Rule(last, Aggregator.MAX, Literal(number), (*fires, head))
             fires += (_op("==", last, Literal(number)),)
         elif rule.aggregator is not Aggregator.EQUAL:
-            slack = _op("*", Call("abs", (head,)), Literal(_ROUNDING))
-            is_least = rule.aggregator is Aggregator.MIN
-            fires += (_op("<=" if is_least else ">=", looked_up(value), _op("+" if is_least else "-", head, slack)),)
+            # Scaled and not shifted, since the optimum may be infinite.
+            ends = tuple(_op("*", head, Literal(1 + sign * _ROUNDING)) for sign in (1, -1))
+            test, end = ("<=", "max") if rule.aggregator is Aggregator.MIN else (">=", "min")
+            fires += (_op(test, looked_up(value), _op(end, *ends)),)
         yield Rule(ties, Aggregator.SUM, _ONE, (*fires, head))
         share = _op("/", share, ties)
     for item, (slope, when) in _partials(value, _ONE, defined):

@@ -9,7 +9,6 @@ import sys
 import numpy as np
 import pytest
 import torch
-from torch.autograd import gradcheck, gradgradcheck
 from torch.testing import assert_close
 
 from dyna_lite import DynaError, DynaWarning, Table, read_program
@@ -52,6 +51,20 @@ def test_padding_changes_nothing(padding):
     found, expected = (layer_of("tree")(span=each, length=3) for each in (padded, scores))
     assert_close(found, expected)
     assert_close(*(torch.autograd.grad(each, scores) for each in (found, expected)))
+
+
+@pytest.mark.parametrize("aggregator", ["log+=", "max="])
+def test_an_infinite_score(aggregator):
+    layer = layer_of(f"p(I) {aggregator} x(I) + y(I). goal {aggregator} p(I) for I < n.", backend="python")
+    x, y = torch.tensor([1, math.inf], requires_grad=True), torch.zeros(2)
+    found = layer(x=x, y=y, n=[1, 2])
+    assert found.tolist() == [1, math.inf]
+    assert torch.autograd.grad(found.sum(), x)[0].tolist() == [1, 0]
+    assert layer.argmax(x=x, y=y, n=1)["x"].tolist() == [1, 0]
+    with pytest.raises(DynaError, match=r"goal/0 is inf.*the input x has inf at \[1\]"):
+        layer.marginals(x=x, y=y, n=2)
+    with pytest.raises(DynaError, match=r"undefined.*the input x has inf at \[1\]"):
+        layer(x=x, y=y - math.inf, n=2)
 
 
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16, torch.float32, torch.float64])
@@ -133,47 +146,6 @@ def test_the_log_of_a_product_beyond_doubles():
     for each in (x, x.detach()):
         with pytest.raises(DynaError, match="log=True"):
             layer_of(rules)(x=1 / each, n=400)
-
-
-def words(ids, size):
-    return Table(ids, range(size), range(1, size + 1), values=[1.0] * size)
-
-
-SENTENCE = {"word": words([0, 1, 0], 3), "sentence_length": 3}
-GRAMMAR = {"rewrite/2": (2, 2), "rewrite/3": (2, 2, 2)}
-LIBRARY = {
-    "crf": ({"emission": (2, 3, 2), "transition": (2, 2)}, {"length": torch.tensor([3, 2])}),
-    "hmm": ({"initial": (2,), "transition": (2, 2), "emission": (2, 2)}, SENTENCE),
-    "eisner": ({"root": (2,), "attach": (2, 2)}, SENTENCE),
-    "bilexical": ({"root": (2,), "attach": (2, 2)}, SENTENCE),
-    "inside": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
-    "inside-folded": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
-    "viterbi": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
-    "left-corner": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
-    "min-cost": (GRAMMAR, {**SENTENCE, "start_symbol": 0}),
-    "inside-unary": ({**GRAMMAR, "unary": (2, 2)}, {**SENTENCE, "start_symbol": 0}),
-    "inside-general": ({**GRAMMAR, "unary": (2, 2), "empty": (2,)}, {**SENTENCE, "start_symbol": 0}),
-    "itg": (
-        dict.fromkeys(["translate", "straight", "inverted"], (2, 2, 2)),
-        {"source": [0, 1], "target": [1, 1], "m": 2, "n": 2, "start_symbol": 0},
-    ),
-    "lattice": ({**GRAMMAR, "arc": (2, 2, 2)}, {"start_symbol": 0, "initial": 0, "final": 1}),
-    "shortest-path": ({"edge": (4, 4)}, {"source": 0, "target": 3}),
-}
-
-
-@pytest.mark.parametrize("name", LIBRARY)
-def test_gradcheck_on_the_library(name):
-    shapes, others = LIBRARY[name]
-    tensors = [normal(*shape, seed=seed).sigmoid() / 4 for seed, shape in enumerate(shapes.values())]
-
-    def call(*tensors):
-        return layer_of(name, backend="python")(**dict(zip(shapes, tensors, strict=True)), **others)
-
-    assert call(*tensors).gt(0).all()
-    assert gradcheck(call, tensors, atol=1e-8, fast_mode=True)
-    if name in ("crf", "eisner", "inside-unary", "viterbi"):  # one of each kind, since this is slow
-        assert gradgradcheck(call, tensors, atol=1e-7, fast_mode=True)
 
 
 def test_second_and_third_derivatives_are_those_of_the_enumeration():

@@ -56,6 +56,12 @@ def test_every_operator_and_aggregator(rules, backend):
     assert check_against_differences(function).any()
 
 
+def test_a_program_may_take_the_names_of_built_ins():
+    names = "exp(9) = 9. log(9) = 9. abs(9) = 9. max(9,9) = 9. min(9,9) = 9."
+    rules = "a = 0.3. b = 0.7. p log+= a. p log+= b. q max= a ** b. q max= a. r min= p. r min= 9. goal = q * r."
+    assert check_against_differences(Differentiable(read_program(f"{names} {rules}"), log=True)).any()
+
+
 def test_the_lectures_log_linear_model():
     program = read_program(
         """weight_xy(s,s) = 0. weight_xy(s,np) = 1. weight_xz(s,vp) = 0. weight_adjunction = 2.
