@@ -61,6 +61,7 @@ class Point:
         self.along: str | None = None
         self.mask: Value | None = None
         self.predicate: Value | None = None  # for one point: whether its contribution counts
+        self.is_own: Value | None = None  # in a block of rows: whether it is more than a repeat of the last one
         self.fuses = False  # whether a product and a sum may share one rounding
         self.known: dict[tuple[Expr, str], Value] = {}
 
@@ -74,6 +75,14 @@ class Point:
         self.mask = (
             self.lanes.spread(condition) if self.mask is None else self.lanes.binary("and", self.mask, condition)
         )
+
+    def unrepeated(self) -> "Point":
+        """The point for storing and counting. Repeats read as the other rows do, so that all can share their loads."""
+        if self.is_own is None:
+            return self
+        other = self.inner()
+        other.restrict(self.is_own)
+        return other
 
     def fail_when(self, condition: Value, outcome: int) -> None:
         condition = condition if self.mask is None else self.lanes.binary("and", self.mask, condition)

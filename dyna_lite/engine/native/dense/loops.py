@@ -227,7 +227,7 @@ class LoopWriter:
                     elif stage.name == block:  # past the end, the last row is taken again and not stored
                         inner = [points[0].inner(**{block: (value + k).at_most(stop - 1)}) for k in range(step)]
                         for k, each in enumerate(inner[1:], 1):
-                            each.restrict(value + k < stop)
+                            each.is_own = value + k < stop
                     else:
                         inner = [each.inner(**{stage.name: value}) for each in points]
                     self._stages(rest, inner, end, body, vector, block, widths, has_more)
@@ -283,7 +283,8 @@ class LoopWriter:
         lanes, f, tensor = self.lanes, self.f, nest.target.tensor
 
         def entered(points: list[Point]) -> None:
-            active = [f.of(1) if point.mask is None else lanes.how_many(point.mask) for point in points]
+            masks = [point.unrepeated().mask for point in points]
+            active = [f.of(1) if mask is None else lanes.how_many(mask) for mask in masks]
             if not reduction.loops:
                 self.firings.increase(reduce(Value.__add__, active) * int(reduction.is_firing))
                 for number, point in enumerate(points):
@@ -362,6 +363,7 @@ class LoopWriter:
             elif tensor.can_be_absent:
                 point.fail_when(lanes.negated(seen), Outcome.NOT_FULL + max(tensor.stratum, 0))
             point.store(nest.target, value)
+            seen = seen if point.is_own is None else lanes.binary("and", seen, point.is_own)
             self._count(tensor, seen if tensor.is_masked or point.mask is not None else self.f.of(True, FLAG))
 
     def _update(self, nest: Nest, points: list[Point]) -> None:
@@ -369,6 +371,7 @@ class LoopWriter:
         operation, identity = _OPERATIONS.get(nest.aggregator, ("=", 0.0))
 
         def give(_: int, point: Point, value: Value) -> None:
+            point = point.unrepeated()
             if nest.aggregator is not Aggregator.LAST or tensor.aggregator is Aggregator.LAST:
                 old = point.load(nest.target)
                 if tensor.can_be_absent:

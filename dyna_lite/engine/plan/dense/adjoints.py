@@ -28,6 +28,7 @@ from dyna_lite.engine.plan.dense.tensors import (
     reads_in,
 )
 
+_EXPONENTIALS = ("exp", "mantissa of exp")
 _CONSTANT = ("exponent", "exponent of exp", "power of two", "power of two, or zero", "floor", "ceil", "round", "//")
 
 
@@ -54,7 +55,7 @@ def _slope(operation: Op, side: int) -> Expr | None:
             return -1.0 if side == len(operation.args) - 1 else 1.0
         case "/":
             return op("negate", op("/", operation, this)) if side else op("/", 1.0, other)
-        case "exp" | "mantissa of exp":
+        case name if name in _EXPONENTIALS:
             return operation
         case "log" | "scaled log":
             return None if side else op("/", 1.0, this)
@@ -103,11 +104,8 @@ class Differentiator:
                 ]
                 cleared = [Define(self.adjoints[tensor], depth) for tensor, depth in defines if tensor.is_scratch]
                 if defines:
-                    found[:0] = [
-                        *scratch,
-                        *cleared,
-                        *(new for each in defines[::-1] for new in self._passed_down(each)),
-                    ]
+                    passed = [new for each in defines[::-1] for new in self._passed_down(each)]
+                    found[:0] = [*scratch, *_after_clearing(cleared, passed)]
                 scratch = []
         return found
 
@@ -162,6 +160,15 @@ class Differentiator:
             ("weighted adjoint", (adjoint, *outer), cells, shared, inner, (), statement.bounds, own),
             ("inner sum", inner, statement.bounds, own, outer, (adjoint,), cells, shared),
         ]
+        varying = [each for each in outer if any(read.tensor in self.adjoints for read, _ in partials(each))]
+        exponents = [each.args[0] for each in varying if isinstance(each, Op) and each.name in _EXPONENTIALS]
+        if len(cell.tensor.statements) == 1 and len(exponents) == len(varying):
+            del sides[1]  # the cell itself is the slope along an exponent, so its sum is not needed again
+            for read, slopes in (each for exponent in exponents for each in partials(exponent)):
+                if read.tensor in self.adjoints:
+                    target, value = Read(self.adjoints[read.tensor], read.index), chained("*", (adjoint, cell, *slopes))
+                    update = Statement(target, value, cells, (*shared, cell))
+                    yield Update(in_loop_variables(update, None), Aggregator.SUM)
         for name, factors, bounds, needs, side, more, side_bounds, side_needs in sides:
             active = [each for each in partials(chained("*", side)) if each[0].tensor in self.adjoints]
             if active:
@@ -174,14 +181,29 @@ class Differentiator:
                 yield Update(in_loop_variables(Statement(target, value, side_bounds, side_needs), None), Aggregator.SUM)
 
 
+def _after_clearing(cleared: Sequence[Define], steps: list[Step]) -> list[Step]:
+    """An adjoint that just one statement reaches, cell by cell, is defined by that and need not be cleared first."""
+    for define in cleared:
+        updates = [each for each in steps if isinstance(each, Update) and each.statement.target.tensor is define.tensor]
+        if len(updates) == 1 and _is_cell(updates[0].statement.target, define.depth):
+            define.tensor.statements = [updates[0].statement]
+            steps[steps.index(updates[0])] = define
+        else:
+            steps.insert(0, define)
+    return steps
+
+
+def _is_cell(target: Read, depth: int) -> bool:
+    return all(form == (level(a) if a < depth else variable(f"h{a}")) for a, form in enumerate(target.index))
+
+
 def _summed(statement: Statement) -> set[str]:
     return set(statement.variables) - statement.depends_on(statement.target)
 
 
 def _split(statement: Statement, depth: int) -> tuple[Sequence[Expr], Sequence[Expr]]:
     """The factors that stand outside a plain sum for one cell, and those inside it."""
-    summed, index = _summed(statement), statement.target.index
-    is_cell = all(form == (level(a) if a < depth else variable(f"h{a}")) for a, form in enumerate(index))
+    summed, is_cell = _summed(statement), _is_cell(statement.target, depth)
     if not (summed and is_cell) or statement.lookups or statement.target.tensor.is_static:
         return (), ()
     factors = operands(statement.value, "*")

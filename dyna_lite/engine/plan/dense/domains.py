@@ -8,7 +8,7 @@ found from J = I+1 and L = K+1, and I+W <= n from I < n and W = 1.
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import permutations
+from itertools import permutations, product
 
 from dyna_lite.engine.plan.dense.integers.affine import (
     Affine,
@@ -108,6 +108,15 @@ def _invariants(
                 domains[tensor] = needed((Affine(t, int(c)) for t, c in held.items() if abs(c) < math.inf), known)
                 is_settled = False
     return domains
+
+
+def are_apart(tensor: Tensor, first: Sequence[Statement], second: Sequence[Statement], known: Sequence[Affine]) -> bool:
+    """Whether two groups of a tensor's statements reach no cell in common. What else they read must have a domain."""
+    domains = _invariants({tensor: tensor.statements}, known, {})
+    images = (
+        [image for each in group if (image := _image(each, domains, known)) is not None] for group in (first, second)
+    )
+    return all(is_empty((*a, *b, *known)) for a, b in product(*images))
 
 
 def _upper_bounds(constraints: Iterable[Affine], axis: int, sign: int) -> list[Affine]:

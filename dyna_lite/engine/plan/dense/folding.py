@@ -59,12 +59,15 @@ def _best_fold(
     )
     uses = [statement.depends_on(piece).intersection(variables) for piece in pieces]
     near = min((set[str]().union(*(use for use in uses if name in use)) for name in summed), key=len)
-    if len(near) == len(variables):
-        return None
     gone = {name for name in summed if name in near and all(use <= near for use in uses if name in use)}
+    pair: Sequence[Expr] = ()
+    if len(near) == len(variables):
+        if not (pair := _pair_under_table(statement, factors)):
+            return None
+        near, gone = statement.depends_on(*pair).intersection(variables), set()
 
     def is_inside(piece: Expr) -> bool:
-        return not gone.isdisjoint(statement.depends_on(piece))
+        return piece in pair or not gone.isdisjoint(statement.depends_on(piece))
 
     outside = [factor for factor in factors if not is_inside(factor)]
     if product == "*" and head.aggregator is not Aggregator.SUM:  # a negative factor would turn the best into the worst
@@ -74,7 +77,10 @@ def _best_fold(
     is_integer = head.sort is ValueSort.INTEGER
     value = chained(product, filter(is_inside, factors), is_integer)
     needs, guards = tuple(filter(is_inside, statement.needs)), tuple(filter(is_inside, statement.guards))
-    index = (*map(level, range(depth)), *map(variable, _axes(near - gone, reads_in(value, *needs))))
+    index = (
+        *map(level, range(depth)),
+        *map(variable, _axes(near - gone, reads_in(*outside) if pair else reads_in(value, *needs))),
+    )
     part = Tensor(f"partial sums for {head}", len(index), head.sort, head.aggregator, stratum=head.stratum)
     part.is_scratch = True
     part.windows, part.domain = (1,) * depth, projected_domain(statement, index, known)
@@ -87,6 +93,21 @@ def _best_fold(
         guards=tuple([each for each in statement.guards if each not in guards]),
     )
     return part, _restricted(rest, set(variables) - gone).within(*part.bounds_at(index))
+
+
+def _pair_under_table(statement: Statement, factors: Sequence[Expr]) -> Sequence[Expr]:
+    """Two items to whose product a table is applied, as a rule is to two children that meet at a known place.
+
+    Their product sums nothing out, but leaves a matrix product, and one nest fewer for a gradient.
+    """
+    items = [each for each in factors if isinstance(each, Read) and not each.tensor.is_static]
+    tables = [each for each in factors if isinstance(each, Read) and each.tensor.is_static]
+    if (len(factors), len(items), len(tables)) != (3, 2, 1) or statement.guards or statement.lookups:
+        return ()
+    variables, summed = set(statement.variables), statement.depends_on(*tables) - statement.depends_on(statement.target)
+    is_spread = all(statement.depends_on(item) & summed for item in items) and len(variables) > 3
+    is_reused = not variables <= statement.depends_on(*items)
+    return items if statement.target.tensor.aggregator is Aggregator.SUM and is_spread and is_reused else ()
 
 
 def _axes(names: set[str], reads: Sequence[Read]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.dense.integers.affine import Affine, coordinate, is_level, is_parameter, level, variable
@@ -75,6 +76,12 @@ def _urgency(stage: Load | Guard) -> int:
     if isinstance(stage[0], Op) and stage[0].name == "earlier":
         return 2
     return isinstance(stage, Guard) + 3 * (not all(read.tensor.is_static for read in reads_in(stage[0])))
+
+
+def _loaded(statement: Statement) -> list[Read]:
+    """An item that need only be present is not read at all if every cell of its tensor is."""
+    used = replace(statement, needs=()).reads
+    return [read for read in statement.reads if read in used or read.tensor.is_masked]
 
 
 def _varying(statement: Statement, name: str) -> list[str]:
@@ -220,7 +227,7 @@ class NestPlanner:
 
     def _cost(self, statement: Statement, lane: str, innermost: Sequence[str]) -> float:
         cost, varying = _CONTIGUOUS, _varying(statement, lane)
-        for read in statement.reads:
+        for read in _loaded(statement):
             if statement.depends_on(read).issuperset(innermost):
                 stride = stride_along(read, lane, varying)
                 is_cheap = stride or (innermost and _axis_to_turn(read, statement, lane) is not None)
@@ -229,11 +236,12 @@ class NestPlanner:
 
     def _laid_along(self, statement: Statement, lane: str, summed: Sequence[str]) -> Statement:
         """The statement, reading a transposed copy of each input that its inner loop would cross again and again."""
+        loaded = _loaded(statement)
 
         def change(leaf: Expr) -> Expr:
             if not isinstance(leaf, Read) or statement.depends_on(leaf).isdisjoint(summed) or leaf == statement.target:
                 return leaf
-            if (axis := _axis_to_turn(leaf, statement, lane)) is None:
+            if leaf not in loaded or (axis := _axis_to_turn(leaf, statement, lane)) is None:
                 return leaf
             return Read(
                 self._transpose(leaf.tensor, axis), (*leaf.index[:axis], *leaf.index[axis + 1 :], leaf.index[axis])

@@ -14,6 +14,7 @@ from dyna_lite.engine.plan.dense.logs import in_linear_space
 from dyna_lite.engine.plan.dense.lowering import Source, Symbols, lower_stratum
 from dyna_lite.engine.plan.dense.nests import NestPlanner
 from dyna_lite.engine.plan.dense.patterns import Hole, Shape, shape_of
+from dyna_lite.engine.plan.dense.peeling import peeled
 from dyna_lite.engine.plan.dense.scaling import Scaler
 from dyna_lite.engine.plan.dense.schedule import Scheduler, dependent_groups, in_loop_variables
 from dyna_lite.engine.plan.dense.stages import Nest, Sweep
@@ -102,12 +103,16 @@ def plan_dense(request: DenseRequest, assumptions: Assumptions) -> DenseProgram:
     program = DenseProgram()
     known, tensors = program.parameters.known, _lowered(request, program)
     _assume_signs(program, tensors, assumptions.is_signed)
-    groups = dependent_groups(tensors)
-    for group in groups:
+    for group in dependent_groups(tensors):
+        if request.folds and not group[1:] and (base := peeled(group[0], tensors, known)):
+            tensors.insert(tensors.index(group[0]), base)
+            for sources in program.sources.values():
+                sources += [each._replace(tensor=base) for each in sources if each.tensor is group[0]]
+            infer_domains([base], program.parameters)
         infer_domains(group, program.parameters)
     kept = [source.tensor for f in request.kept for source in program.sources.get(f, ()) if source.tensor]
     if request.target:
-        restrict_to_demand(groups, kept, known)
+        restrict_to_demand(dependent_groups(tensors), kept, known)
     nodes = [part for t in tensors for each in t.statements for part in parts(*each.expressions)]
     program.has_products = any(isinstance(node, Op) and node.name in ("*", "/") for node in nodes)
     program.has_infinity = any(node in (math.inf, -math.inf) for node in nodes)
