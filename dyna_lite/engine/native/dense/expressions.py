@@ -48,6 +48,8 @@ class Shared:
     lanes: Lanes
     checks_integers: bool  # otherwise the processor's flag for an inexact result does
     has_infinity: Value  # points to a flag
+    largest_dropped: Value  # points to the greatest finite log that was taken for -inf
+    has_log_of_zero: Value
     placements: dict[Tensor, Placement] = field(default_factory=dict)
     registers: dict[Read, Value] = field(default_factory=dict)  # pointers to locals that mirror some cells
     exits: dict[int, str] = field(default_factory=dict)
@@ -228,13 +230,15 @@ class Point:
             case "sqrt":
                 return lanes.intrinsic("sqrt", self._active(self._refusing(x, "<", 0.0), 1.0))
             case "log" | "scaled log":
-                flag = self.shared.has_infinity
                 x = self._active(self._refusing(x, "<", 0.0), 1.0)
-                flag.store(flag.load(FLAG) | lanes.any(lanes.compare("==", x, 0.0)))
+                for flag in (self.shared.has_infinity, self.shared.has_log_of_zero):
+                    flag.store(flag.load(FLAG) | lanes.any(lanes.compare("==", x, 0.0)))
                 log = lanes.intrinsic("log", x)
                 return lanes.intrinsic("fmuladd", args[1], math.log(2), log) if args[1:] else log
             case "exp" | "mantissa of exp" | "exponent of exp":
                 return self._exp(name, self._active(x, 0.0))
+            case "above floor":
+                return self._above_floor(self._active(x, 0.0), args[1])
             case "not negative" | "not zero":
                 return self._refusing(x, "<" if name == "not negative" else "==", 0.0)
             case "or one":
@@ -242,6 +246,15 @@ class Point:
             case "exponent" | "mantissa":
                 return self._part(name, x)
         return self._power_of_two(self._active(x, 0.0), flushes=name == "power of two, or zero")
+
+    def _above_floor(self, x: Value, floor: Value) -> Value:
+        lanes, largest, is_low = self.lanes, self.shared.largest_dropped, self.lanes.compare("<", x, floor)
+        with self.f.when(lanes.any(is_low), likely=False):
+            dropped = lanes.select(is_low, x, -math.inf)
+            if is_vector(dropped):
+                dropped = self.f.external(f"llvm.vector.reduce.fmax.v{lanes.count}f64", dropped)
+            largest.store(largest.load(REAL).at_least(dropped))
+        return lanes.select(is_low, -math.inf, x)
 
     def _exp(self, name: str, x: Value) -> Value:
         lanes = self.lanes

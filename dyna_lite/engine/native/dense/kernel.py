@@ -27,6 +27,7 @@ _MACHINE = "windows" if sys.platform == "win32" else platform.machine()
 _X86, _ARM = (1, 8, 16, 32), (1, 4, 8, 16)
 FLOAT_FLAGS = {"x86_64": _X86, "aarch64": _ARM, "arm64": _ARM, "windows": (16, 4, 2, 1)}.get(_MACHINE)
 _TICKS_BETWEEN_POLLS = 2**22
+_STREAMS = 8  # stretches of an input that are scanned side by side, which keeps more loads from memory in flight
 _ALIGNMENT = 8  # cells in a cache line
 
 
@@ -66,7 +67,8 @@ def write_kernel(program: DenseProgram, lanes: int) -> str:
 class _KernelWriter:
     def __init__(self, program: DenseProgram, lanes: Lanes) -> None:
         self.program, self.lanes, self.f = program, lanes, lanes.f
-        self.shared = Shared(lanes, not program.is_integral, lanes.local(lanes.f.of(program.has_infinity, FLAG)))
+        has_infinity, has_log_of_zero = (lanes.local(self.f.of(each, FLAG)) for each in (program.has_infinity, False))
+        self.shared = Shared(lanes, not program.is_integral, has_infinity, self.f.variable(-math.inf), has_log_of_zero)
         self.point, self.loops = Point(self.shared, {}), LoopWriter(self.shared, self._poll)
         self.next_word = len(Header)
         self.is_backward = False
@@ -93,6 +95,7 @@ class _KernelWriter:
         self._clear_flags()
         self.loops.write(program.forward, point)
         self._check()
+        self._check_dropped_terms()
         for tensor in (each for output in program.outputs for each in reported(output)):
             for word in self._report(tensor):
                 self._word().store(word)
@@ -148,16 +151,17 @@ class _KernelWriter:
     def _is_finite(self, base: Value, cells: Value) -> Value:
         """The usual case, which is checked as fast as memory allows: an exponent of all ones is NaN or infinite."""
         lanes, f = self.lanes, self.f
-        kind, step = lanes.vector_of(INT), 4 * lanes.count
+        kind, step = lanes.vector_of(INT), _STREAMS * lanes.count
         largest, whole = lanes.local(lanes.spread(f.of(0))), cells / step
 
         def take(start: Value, mask: Value) -> Value:
             return lanes.binary("shl", lanes.load(lanes.address(base, INT, start), INT, mask), 1)
 
         with f.count(0, whole) as number:
-            found = [take(number * step + k * lanes.count, lanes.spread(f.of(True, FLAG))) for k in range(4)]
+            starts = ((whole * stream + number) * lanes.count for stream in range(_STREAMS))
+            found = [take(start, lanes.spread(f.of(True, FLAG))) for start in starts]
             largest.store(lanes.intrinsic("umax", largest.load(kind), reduce(partial(lanes.intrinsic, "umax"), found)))
-        with f.count(whole * 4, (cells + (lanes.count - 1)) / lanes.count) as number:
+        with f.count(whole * _STREAMS, (cells + (lanes.count - 1)) / lanes.count) as number:
             rest = take(number * lanes.count, lanes.compare("<", lanes.numbers, cells - number * lanes.count))
             largest.store(lanes.intrinsic("umax", largest.load(kind), rest))
         return ~lanes.any(lanes.compare("==", lanes.binary("lshr", largest.load(kind), 53), 0x7FF))
@@ -244,6 +248,16 @@ class _KernelWriter:
         with f.when(too_many, likely=False):
             (f.pointer + Header.ITEMS).store(items + self.loops.dropped.load())
             f.leave(Outcome.TOO_MANY_ITEMS)
+
+    def _check_dropped_terms(self) -> None:
+        """A term that was dropped must be negligible wherever it leads, and must not be all that a result has."""
+        shared, loops = self.shared, self.loops
+        largest, has_zero = shared.largest_dropped.load(REAL), shared.has_log_of_zero.load(FLAG)
+        for tensor in self.program.outputs:
+            if tensor.is_log and not tensor.rank and tensor in shared.placements:
+                has_zero |= self.point.load(tensor.at()).equals(0.0)
+        gain = (loops.items.load() + loops.dropped.load() + 2).convert(REAL) * self.program.gain_of_item
+        self.point.fail_when((largest > -math.inf) & (has_zero | (largest + gain > 0.0)), Outcome.OUT_OF_RANGE)
 
     def _poll(self) -> None:
         f, ticks = self.f, self.loops.ticks

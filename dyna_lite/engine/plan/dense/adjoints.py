@@ -49,7 +49,7 @@ def partials(expression: Expr, outer: Sequence[Expr] = ()) -> Iterator[tuple[Rea
 def _slope(operation: Op, side: int) -> Expr | None:
     this, other = operation.args[side], operation.args[-1 - side]
     match operation.name:
-        case "+" | "not negative" | "not zero":
+        case "+" | "above floor" | "not negative" | "not zero":
             return 1.0
         case "-" | "negate":
             return -1.0 if side == len(operation.args) - 1 else 1.0

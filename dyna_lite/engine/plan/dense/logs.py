@@ -1,7 +1,8 @@
 """Rewrites `log+=` as `+=` over exponentials, so that `exp` is taken once for an input and not once for a firing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.dense.integers.affine import Affine, is_parameter
@@ -19,11 +20,19 @@ from dyna_lite.engine.plan.dense.tensors import (
 )
 
 
-def in_linear_space(tensors: Sequence[Tensor]) -> list[Tensor]:
-    """Change the tensors in place. Gives the new ones, which hold the exponentials of inputs that are read often."""
+def in_linear_space(tensors: Sequence[Tensor], floor: float | None) -> list[Tensor]:
+    """Change the tensors in place. Gives the new ones, which hold the exponentials of inputs that are read often.
+
+    A term below the `floor`, such as the -1e9 with which scores are often masked, counts as -inf. The kernel must then
+    check that it could not have mattered.
+    """
     for tensor in tensors:
         tensor.is_log = tensor.aggregator is Aggregator.LOG_SUM
     exponentials: dict[tuple[Tensor, bool], Tensor] = {}
+
+    def exp(term: Expr, is_negated: bool) -> Expr:
+        signed = op("negate", term) if is_negated else term
+        return op("exp", signed if floor is None else op("above floor", signed, floor))
 
     def logged(leaf: Expr) -> Expr:
         return op("log", leaf) if isinstance(leaf, Read) and leaf.tensor.is_log else leaf
@@ -40,11 +49,11 @@ def in_linear_space(tensors: Sequence[Tensor]) -> list[Tensor]:
                 return [term]
             case Read(tensor, index) if tensor.is_static and _is_reused(term, statement):
                 if (tensor, is_negated) not in exponentials:
-                    exponentials[tensor, is_negated] = _exponential(tensor, is_negated)
+                    exponentials[tensor, is_negated] = _exponential(tensor, partial(exp, is_negated=is_negated))
                 return [Read(exponentials[tensor, is_negated], index)]
         if term in (0.0, Affine()):
             return []
-        return [op("exp", op("negate", rewritten(term, logged)) if is_negated else rewritten(term, logged))]
+        return [exp(rewritten(term, logged), is_negated)]
 
     for tensor in tensors:
         statements = []
@@ -66,10 +75,10 @@ def _is_reused(read: Read, statement: Statement) -> bool:
     return is_summed and names < set(statement.variables)
 
 
-def _exponential(source: Tensor, is_negated: bool) -> Tensor:
+def _exponential(source: Tensor, exp: Callable[[Expr], Expr]) -> Tensor:
     tensor = Tensor(
         f"exp of {source}", source.rank, ValueSort.REAL, Aggregator.SUM, domain=source.domain, is_static=True
     )
     tensor.is_masked = source.is_masked
-    tensor.statements = [copying(tensor, source, lambda read: op("exp", op("negate", read) if is_negated else read))]
+    tensor.statements = [copying(tensor, source, exp)]
     return tensor

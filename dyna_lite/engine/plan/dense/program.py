@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dyna_lite.analysis.lower import Stratum
+from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.dense.adjoints import Differentiator
 from dyna_lite.engine.plan.dense.domains import Parameters, infer_domains, restrict_to_demand
 from dyna_lite.engine.plan.dense.folding import folded
@@ -15,6 +16,7 @@ from dyna_lite.engine.plan.dense.lowering import Source, Symbols, lower_stratum
 from dyna_lite.engine.plan.dense.nests import NestPlanner
 from dyna_lite.engine.plan.dense.patterns import Hole, Shape, shape_of
 from dyna_lite.engine.plan.dense.peeling import peeled
+from dyna_lite.engine.plan.dense.pushing import with_pushes
 from dyna_lite.engine.plan.dense.scaling import Scaler
 from dyna_lite.engine.plan.dense.schedule import Scheduler, dependent_groups, in_loop_variables
 from dyna_lite.engine.plan.dense.stages import Nest, Sweep
@@ -35,6 +37,8 @@ from dyna_lite.engine.plan.dense.tensors import (
 )
 from dyna_lite.terms import Functor, Key, Term
 
+_FLOOR, _FLOOR_IF_SCALED = -700.0, -1e28  # the second is far below any sum of exponents
+_LARGEST_LOG = 760.0  # of a double, and of the number of terms in a sum
 LENGTHS = Functor("$length", 1)  # if a rule uses `len`, the caller gives this input last
 
 
@@ -97,6 +101,7 @@ class DenseProgram:
     has_products: bool = False  # if so, an infinite input is left to the agenda
     has_infinity: bool = False
     is_speculative: bool = False
+    gain_of_item: float = 0.0  # the most by which each item on the way can raise a log term that was dropped
 
 
 def plan_dense(request: DenseRequest, assumptions: Assumptions) -> DenseProgram:
@@ -120,7 +125,11 @@ def plan_dense(request: DenseRequest, assumptions: Assumptions) -> DenseProgram:
     program.is_integral = (
         not any(are_real) and not any(map(_is_inexact, nodes)) and not any(t.sort is ValueSort.REAL for t in tensors)
     )
-    tensors[:0] = in_linear_space(tensors)
+    floor = _FLOOR if assumptions.scaling is Scaling.NONE else _FLOOR_IF_SCALED
+    shows_logs = any(tensor.rank and tensor.aggregator is Aggregator.LOG_SUM for tensor in kept)
+    tensors[:0] = in_linear_space(tensors, None if shows_logs else floor)
+    if assumptions.scaling is Scaling.NONE:
+        program.gain_of_item = _LARGEST_LOG * sum(len(operands(s.value, "*")) for t in tensors for s in t.statements)
     scheduler = Scheduler(tensors, tensors if request.target else kept, known, assumptions.descends)
     steps = scheduler.steps()
     for tensor, depth in _defines(steps):
@@ -135,13 +144,14 @@ def plan_dense(request: DenseRequest, assumptions: Assumptions) -> DenseProgram:
         products = (each.value for tensor in tensors for each in tensor.statements if not tensor.is_log)
         is_linear = any(isinstance(f, Read) and f.tensor in active.values() for v in products for f in operands(v, "*"))
         steps = Scaler(assumptions.scaling is Scaling.BY_ITEM, known, is_linear).scaled(steps, program.target)
-    planner = NestPlanner(known)
-    program.forward = planner.plan(steps)
+    backward: list[Step] = []
     if program.target:
         differentiator = Differentiator(steps, list(active.values()), program.target)
-        program.backward = planner.plan(differentiator.backward())
+        backward = differentiator.backward()
         program.adjoints = {f: differentiator.adjoints[t] for f, t in active.items() if t in differentiator.adjoints}
         program.is_integral = False
+    planner = NestPlanner(known)
+    program.forward, program.backward = planner.plan(list(with_pushes(steps, known))), planner.plan(backward)
     return program
 
 
