@@ -22,6 +22,8 @@ from dyna_lite.terms import Functor
 
 # A contribution this close to a min= or max= counts as attaining it: the engine may multiply in another order.
 _ROUNDING = 1e-13
+# A contribution this far below a log+= has no share in it. A mask such as -1e38 would give one that no number can hold.
+_MASKED = 1e8
 # The added rules write built-in functions as operators, which no functor of the program can shadow.
 _ARITHMETIC = ("+", "-", "*", "/", "**", "exp", "log")
 _STEPPED = ("floor", "ceil", "round", "len", "concat")  # like `//`, they have no slope
@@ -184,7 +186,7 @@ def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Col
         yield from _revisiting(head.functor)
     share: Node = _adjoint(head)
     if rule.aggregator is Aggregator.LOG_SUM:
-        fires += (_is_finite(head),)
+        fires += (_is_finite(head), _op(">=", looked_up(value), _op("-", head, Literal(_MASKED))))
         share = _op("*", share, _op("exp", _op("-", looked_up(value), head)))
     elif rule.aggregator is Aggregator.PRODUCT:
         share = _op("*", share, _op("/", head, looked_up(value)))
