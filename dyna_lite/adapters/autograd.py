@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from dyna_lite.adapters.batch import Batch, Index
+from dyna_lite.adapters.batch import Batch, Members
 from dyna_lite.adapters.objective import Objective
+from dyna_lite.adapters.threads import Index, dealt, in_threads
 from dyna_lite.engine.backend.columns import Array
+from dyna_lite.engine.native.dense.repeats import repeated
 
 # One kernel gives a value and its gradient, but the gradient must then be kept for each member until `backward` says
 # how to weigh them. For an input that the members share, that may take this many cells; beyond, it is computed again.
 _MOST_SPARE_CELLS = 2**20
+_GROUP_CELLS = 2**16  # members are copied to doubles and run in groups of about this size, which stay in the cache
+_LARGEST_GROUP = 256  # each member that needs a call of its own costs a pass over the rest of its group
+_MANY_MEMBERS = 8
 
 Places = tuple[int, ...]  # among a batch's inputs
 
@@ -36,19 +42,30 @@ def gradients(objective: Objective, batch: Batch, places: Places, tensors: Seque
 def _evaluate(
     objective: Objective, batch: Batch, places: Places, tensors: Sequence[Tensor]
 ) -> tuple[Array, list[Tensor]]:
-    facts_of, totals = batch.members(tensors), np.empty(batch.shape)
+    members, totals = Members(batch, tensors), np.empty(batch.shape)
     slopes = [batch.zeros(batch.inputs[place], tensors[place].dtype) for place in places]
-    arrays = {batch.inputs[place].name: each.numpy() for place, each in zip(places, slopes, strict=True)}
+    arrays = [(batch.inputs[place], each.numpy()) for place, each in zip(places, slopes, strict=True)]
+    fitting = _GROUP_CELLS // max(1, sum(math.prod(each.axes) for each in batch.inputs))
+    group_size = max(1, min(fitting, _LARGEST_GROUP)) if members.can_be_stacked else 1
+    are_many = min(group_size, len(batch.indexes)) >= _MANY_MEMBERS
 
-    def evaluate(index: Index) -> None:
-        totals[index] = objective.value(facts_of(index))
+    def step(index: Index, others: list[Index]) -> None:
+        """One member goes the general way. If a kernel took it, that takes all the others that it can."""
+        facts = members.facts(index)
+        totals[index], found, dense = objective.gradient(facts) if places else objective.value(facts, are_many)
+        for each, array in arrays:
+            array[index] = found.get(each.name, 0.0)
+        if dense is None or not others:
+            return
+        cells = tuple(np.array(others).T)
+        if repeats := repeated(dense, len(others), members.stacked(cells)):
+            is_absent = np.isnan(repeats.values) & repeats.is_done
+            totals[cells] = np.where(is_absent, objective.absent(facts) if is_absent.any() else 0, repeats.values)
+            for each, array in arrays:
+                array[cells] = repeats.gradients.get(each.functor, 0.0)
+            others[:] = compress(others, ~repeats.is_done)
 
-    def differentiate(index: Index) -> None:
-        totals[index], found = objective.gradient(facts_of(index))
-        for name, array in arrays.items():
-            array[index] = found.get(name, 0.0)
-
-    batch.each_member(differentiate if places else evaluate)
+    (objective.gradient_pace if places else objective.value_pace).run(step, batch.indexes, group_size)
     return totals, slopes
 
 
@@ -56,7 +73,7 @@ def _weighted_sums(
     objective: Objective, batch: Batch, places: Places, tensors: Sequence[Tensor], weights: Tensor
 ) -> list[Tensor]:
     """Add up the members' gradients as they are computed, so that none is kept."""
-    facts_of, factors = batch.members(tensors), weights.double().numpy()
+    members, factors = Members(batch, tensors), weights.double().numpy()
     inputs = [batch.inputs[place] for place in places]
     shapes = [
         (1,) * (len(batch.shape + each.axes) - tensors[p].ndim) + tensors[p].shape
@@ -64,18 +81,20 @@ def _weighted_sums(
     ]
     # Threads add to the same cells only where members share an input, so only those need a sum for each thread.
     own = [np.zeros(shape) if shape[: len(batch.shape)] == batch.shape else None for shape in shapes]
+    # The groups do not depend on timing, so that the sums come out the same on every run.
+    groups = dealt(batch.indexes, torch.get_num_threads())
+    shares = [[np.zeros(s) if a is None else a for s, a in zip(shapes, own, strict=True)] for _ in groups]
+    share_of = {index: share for group, share in zip(groups, shares, strict=True) for index in group}
 
-    def start() -> list[Array]:
-        return [np.zeros(shape) if array is None else array for shape, array in zip(shapes, own, strict=True)]
-
-    def add(index: Index, sums: list[Array]) -> None:
+    def add(index: Index, _: list[Index]) -> None:
         if factors[index]:
-            found = objective.gradient(facts_of(index))[1]
-            for each, array in zip(inputs, sums, strict=True):
+            found = objective.gradient(members.facts(index)).gradients
+            for each, array in zip(inputs, share_of[index], strict=True):
                 cell = tuple(number % size for number, size in zip(index, array.shape, strict=False))
                 array[cell] += factors[index] * found.get(each.name, 0.0)
 
-    parts = zip(*batch.in_threads(add, start), strict=True)
+    in_threads(add, groups, len(groups))
+    parts = zip(*shares, strict=True)
     sums = [sum(each) if array is None else array for each, array in zip(parts, own, strict=True)]
     return [torch.from_numpy(np.asarray(each)) for each in sums]
 

@@ -1,27 +1,24 @@
 """Sorts a layer's inputs into batch axes and the program's own, and gives each member of the batch its facts."""
 
 import math
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from dyna_lite.adapters.threads import Index
 from dyna_lite.engine.backend.columns import Array
 from dyna_lite.support.errors import DynaError
 from dyna_lite.tasks.data.signature import Signature
 from dyna_lite.tasks.data.table import Table
 from dyna_lite.terms import Functor
 
-Index = tuple[int, ...]
 Facts = dict[str, Any]
-T = TypeVar("T")
 
 
 class Input(NamedTuple):
@@ -65,53 +62,35 @@ class Batch:
         """The same batch, with results that keep every digit."""
         return replace(self, dtype=torch.float64, device=torch.device("cpu"))
 
-    def members(self, tensors: Sequence[Tensor]) -> Callable[[Index], Facts]:
-        """Make the function that gives a member's facts."""
-        common, varying = dict(self.shared), []
-        for each, tensor in zip(self.inputs, tensors, strict=True):
-            array = tensor.detach().to("cpu", working_type(tensor.dtype)).numpy(force=True)
-            if array.size == math.prod(each.axes) and self.indexes:
-                common[each.name] = each.facts(array.reshape(each.axes))
-            else:
-                varying.append((each, np.broadcast_to(array, self.shape + each.axes)))
-        return lambda index: common | {each.name: each.facts(array[index]) for each, array in varying}
-
-    def in_threads(self, work: Callable[[Index, T], None], start: Callable[[], T]) -> list[T]:
-        """Call `work` for each member, with a state for each of torch's threads, and give those states.
-
-        Members are dealt out in turn, so that sums kept in the states come out the same on every run.
-        """
-        count, failed = max(1, min(torch.get_num_threads(), len(self.indexes))), threading.Event()
-
-        def share(first: int) -> T:
-            state, index = start(), Index()
-            try:
-                for index in self.indexes[first::count]:
-                    if failed.is_set():
-                        break
-                    work(index, state)
-            except BaseException as error:
-                failed.set()
-                if isinstance(error, DynaError) and index:
-                    error.message += f" (in member {list(index)} of the batch)"
-                raise
-            return state
-
-        if count == 1:
-            return [share(0)]
-        with ThreadPoolExecutor(count - 1) as pool:  # not kept, since a forked process would inherit it without threads
-            others = [pool.submit(share, first) for first in range(1, count)]
-            try:
-                return [share(0), *(each.result() for each in others)]
-            finally:
-                failed.set()
-
-    def each_member(self, work: Callable[[Index], None]) -> None:
-        self.in_threads(lambda index, _: work(index), lambda: None)
-
     def zeros(self, each: Input, dtype: torch.dtype, leading: tuple[int, ...] = ()) -> Tensor:
         """Make a tensor with the input's axes for each member, which numpy can write to."""
-        return torch.zeros(leading + self.shape + each.axes, dtype=working_type(dtype), device="cpu")
+        # Had torch filled it, its idle threads would spin on the cores that the members are about to need.
+        return torch.from_numpy(np.zeros(leading + self.shape + each.axes, f"f{working_type(dtype).itemsize}"))
+
+
+class Members:
+    """Gives the facts of a batch's members."""
+
+    def __init__(self, batch: Batch, tensors: Sequence[Tensor]) -> None:
+        self._common, self._varying = dict(batch.shared), list[tuple[Input, Array]]()
+        for each, tensor in zip(batch.inputs, tensors, strict=True):
+            array = tensor.detach().to("cpu", working_type(tensor.dtype)).numpy(force=True)
+            if array.size == math.prod(each.axes) and batch.indexes:
+                self._common[each.name] = each.facts(array.reshape(each.axes))
+            else:
+                self._varying.append((each, np.broadcast_to(array, batch.shape + each.axes)))
+        self.can_be_stacked = all(each.columns is None for each, _ in self._varying)
+
+    def facts(self, index: Index) -> Facts:
+        return self._common | {each.name: each.facts(array[index]) for each, array in self._varying}
+
+    def stacked(self, cells: tuple[Array, ...]) -> dict[Functor, Array]:
+        """The inputs in which these members differ, with a first axis for the members, in types that a kernel reads."""
+        return {each.functor: np.ascontiguousarray(array[cells], _widest(array.dtype)) for each, array in self._varying}
+
+
+def _widest(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return dtype if dtype.kind == "b" else np.promote_types(dtype, np.int64)
 
 
 def working_type(dtype: torch.dtype) -> torch.dtype:

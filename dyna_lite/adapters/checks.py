@@ -82,7 +82,10 @@ def without_nan(objective: Objective, batch: Batch, tensors: Sequence[Tensor]) -
 
 
 def _has_nan(tensor: Tensor) -> bool:
-    return tensor.is_floating_point() and tensor.numel() > 0 and math.isnan(tensor.detach().max())
+    if not tensor.is_floating_point() or not tensor.numel():
+        return False
+    is_plain = tensor.is_cpu and tensor.itemsize >= 4  # then numpy looks, which wakes none of torch's threads
+    return math.isnan(tensor.numpy(force=True).max() if is_plain else tensor.detach().max())
 
 
 @contextmanager

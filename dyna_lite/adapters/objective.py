@@ -5,26 +5,36 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 from dyna_lite import arithmetic
 from dyna_lite.adapters.batch import Facts
+from dyna_lite.adapters.threads import Pace
 from dyna_lite.analysis.lint import items_read, suggest
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.limits import Limits
+from dyna_lite.engine.native.dense.segment import DenseResult
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.support.errors import DynaError, shorten
 from dyna_lite.syntax.printer import show_node
 from dyna_lite.syntax.tree import Call, ListOf, Node, Operation, Program, Rule, Variable, walk
 from dyna_lite.tasks.data.signature import Signature
-from dyna_lite.tasks.prepared import PreparedProgram
+from dyna_lite.tasks.prepared import Given, PreparedProgram
+from dyna_lite.tasks.programs.fact_gradient import FactGradient, by_name
 from dyna_lite.tasks.programs.run import prepare
+from dyna_lite.tasks.programs.solver import prepare_and_lint
 from dyna_lite.terms import Functor
 from dyna_lite.transform.gradient import adjoint_of, value_sources, with_adjoints
 from dyna_lite.transform.semirings import zero_of
 
 _ZEROS = {Aggregator.SUM: 0.0, Aggregator.OR: 0.0, Aggregator.PRODUCT: 1.0, Aggregator.MIN: math.inf}
+
+
+class Evaluation(NamedTuple):
+    value: float
+    gradients: Mapping[str, Any]  # for each input that holds reals
+    dense: DenseResult | None = None  # if one kernel gave those
 
 
 class Objective:
@@ -40,6 +50,8 @@ class Objective:
             raise DynaError(f"no rule defines {target.functor}{hint}")
         self.signature = Signature(program)
         self._solver = prepare(program, show_node(target), backend=backend, limits=limits)
+        self._gradients: dict[tuple[Any, ...], FactGradient] = {}
+        self.value_pace, self.gradient_pace = Pace(), Pace()
         self._checked: set[frozenset[str]] = set()
         self._derivatives: dict[tuple[Functor, ...], Objective] = {}
 
@@ -63,7 +75,7 @@ class Objective:
                 return 0.0 if zero_of(self.program) == 0 else -math.inf
         return _ZEROS.get(rule.aggregator, -math.inf)
 
-    def _absent(self, facts: Facts) -> float:
+    def absent(self, facts: Facts) -> float:
         """A size that is left out, as in `d(m,n)`, is an atom that matches nothing. Only a whole chart shows that."""
         if (names := frozenset(facts)) not in self._checked:
             given = self.signature.relations(facts)
@@ -76,10 +88,18 @@ class Objective:
     def keeping_every_item(self, program: Program, given: Sequence[Functor]) -> PreparedProgram:
         return PreparedProgram.of(program, None, False, self.backend, self.limits, given)
 
-    def value(self, facts: Facts) -> float:
+    def value(self, facts: Facts, is_one_of_many: bool) -> Evaluation:
+        """For one of many members, a kernel that can be repeated is worth compiling however small each is."""
+        if is_one_of_many and not self._is_boolean:
+            given = self.signature.relations(facts)
+            if found := self._gradient(given, has_inputs=False).by_kernel(None, given):
+                return Evaluation(self.absent(facts) if found.value is None else float(found.value), {}, found.dense)
+        return Evaluation(self._solved(facts), {})
+
+    def _solved(self, facts: Facts) -> float:
         value = next(iter(self._solver(facts).results.values()), None)
         if value is None:
-            return self._absent(facts)
+            return self.absent(facts)
         if isinstance(value, str) or (self.log and value < 0):
             fault = "is no number" if isinstance(value, str) else "has no log"
             raise DynaError(f"{show_node(self.target)} is {shorten(str(value))}, which {fault}")
@@ -89,12 +109,22 @@ class Objective:
             raise DynaError(f"{show_node(self.target)} is beyond the range of doubles; take log=True")
         return float(value)
 
-    def gradient(self, facts: Facts) -> tuple[float, Mapping[str, Any]]:
-        """The value, and its gradient for each input that holds reals."""
+    def gradient(self, facts: Facts) -> Evaluation:
         if self._is_boolean:
-            return self.value(facts), {}
-        found = self._solver.gradient(facts, log=self.log)
-        return self._absent(facts) if found.value is None else float(found.value), found
+            return Evaluation(self._solved(facts), {})
+        given = self.signature.relations(facts)
+        found = self._gradient(given, has_inputs=True)(None, given)
+        value = self.absent(facts) if found.value is None else float(found.value)
+        return Evaluation(value, by_name(found, facts, given), found.dense)
+
+    def _gradient(self, given: Given, has_inputs: bool) -> FactGradient:
+        """Without inputs to differentiate for, it gives the value alone."""
+        if (key := (has_inputs, *given)) not in self._gradients:
+            asked = [self.target] if self.target.args else []
+            forward = prepare_and_lint(self.program, None, False, self.backend, self.limits, given, asked)
+            made = FactGradient.of_given if has_inputs else partial(FactGradient, inputs=())
+            self._gradients[key] = made(forward, self.target, self.log)
+        return self._gradients[key]
 
     @cached_property
     def _is_boolean(self) -> bool:

@@ -11,10 +11,11 @@ import torch
 from torch import Tensor
 
 from dyna_lite.adapters.autograd import gradients, values
-from dyna_lite.adapters.batch import Batch, Index, Input
+from dyna_lite.adapters.batch import Batch, Input, Members
 from dyna_lite.adapters.checks import require_bounded
 from dyna_lite.adapters.objective import Objective
 from dyna_lite.adapters.semiring_view import EXPONENT, SemiringView, marker_of
+from dyna_lite.adapters.threads import Index, dealt, in_threads
 from dyna_lite.analysis.clauses import slots
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.backend.relation import DictRelation
@@ -167,7 +168,7 @@ class Structures:
         self, choose: _Chooser, count: int, batch: Batch, tensors: Sequence[Tensor], skipped: Collection[Index] = ()
     ) -> dict[str, Tensor]:
         """How often each of a member's `count` derivations uses each fact."""
-        facts_of, signature = batch.members(tensors), self._objective.signature
+        members, signature = Members(batch, tensors), self._objective.signature
         places = self._counted(batch)
         dtypes = [tensors[place].dtype if tensors[place].is_floating_point() else batch.dtype for place in places]
         found = {
@@ -176,10 +177,10 @@ class Structures:
         }
         arrays = [(batch.inputs[place], each.numpy()) for place, each in found.items()]
 
-        def mark(index: Index) -> None:
+        def mark(index: Index, _: list[Index]) -> None:
             if index in skipped:
                 return
-            facts = facts_of(index)
+            facts = members.facts(index)
             given = signature.relations(facts)
             chart = self._charted.run(None, given)
             if (item := next(iter(chart.query(self._objective.target)), None)) is None:
@@ -202,7 +203,7 @@ class Structures:
                     for key, times in counts.items():
                         array[(number, *index, *key)] = times
 
-        batch.each_member(mark)
+        in_threads(mark, dealt(batch.indexes, 1), 1)  # a walk is mostly Python, so more threads would only wait
         return {
             batch.inputs[place].name: found[place].to(batch.device, dtype)
             for place, dtype in zip(places, dtypes, strict=True)

@@ -17,13 +17,6 @@ from dyna_lite.torch import Layer
 from tests.adapters.small_models import chain_scores, layer_of, normal
 
 
-@pytest.fixture
-def threads():
-    before = torch.get_num_threads()
-    yield torch.set_num_threads
-    torch.set_num_threads(before)
-
-
 def test_the_package_does_not_import_torch():
     code = "import sys; from dyna_lite import *; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

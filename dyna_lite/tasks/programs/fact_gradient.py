@@ -8,7 +8,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from dyna_lite.tasks.prepared import Given, PreparedProgram
 from dyna_lite.terms import Functor, Number
 from dyna_lite.transform.gradient import adjoint_of, value_sources, with_adjoints
 
+if TYPE_CHECKING:
+    from dyna_lite.engine.native.dense.segment import DenseResult
+
 Weights = Mapping[Functor, WeightedFacts]
 Words = Sequence[str] | None
 
@@ -41,6 +44,7 @@ class Slopes(NamedTuple):
     value: Number | None  # of the item, or its log
     adjoints: Mapping[Functor, Relation | Array | None]  # of the inputs
     chart: Chart | None = None  # a kernel leaves none
+    dense: "DenseResult | None" = None  # what it leaves instead
 
     def along(self, weights: Weights, by_log: bool = False) -> Reals:
         """The derivative with respect to each of these weights, or `by_log` with respect to its log."""
@@ -138,7 +142,8 @@ class FactGradient:
         if stored and (value == math.inf or (value == -math.inf and not self._of_log)):
             return None  # a kernel takes an infinite item to be flat, and the rules may find it a slope
         found = {f: result.gradients[f] if f in result.gradients else np.zeros(shapes[f]) for f in shapes}
-        return Slopes(value, found | {f: found[f].take(each.cells) for f, each in stored.items() if f in found})
+        found |= {f: found[f].take(each.cells) for f, each in stored.items() if f in found}
+        return Slopes(value, found, dense=result)
 
     def by_rules(self, words: Words, given: Given = _NONE, weights: Weights = _NONE) -> Slopes:
         chart = self.chart(words, given, weights)

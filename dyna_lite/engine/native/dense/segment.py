@@ -21,12 +21,22 @@ from dyna_lite.engine.native.memory.columns import Runtime
 from dyna_lite.engine.native.memory.storage import address_of
 from dyna_lite.engine.plan.dense.program import LENGTHS, DenseProgram, DenseRequest, plan_dense
 from dyna_lite.engine.plan.dense.tensors import Assumptions, NotDense, Scaling
-from dyna_lite.terms import Functor, Key, Term
+from dyna_lite.terms import Functor, Term
 
 # One odd input must not slow every later call, so the first kernel is tried again after this many.
 _CALLS_BEFORE_RETRY = 32
-_CELL_BYTES = 8
+CELL_BYTES = 8
 _NEXT_SCALING = {Scaling.NONE: Scaling.BY_LEVEL, Scaling.BY_LEVEL: Scaling.BY_ITEM}
+
+
+class KernelCall(NamedTuple):
+    """Keeps a finished call's frame, and all that it points to, so that the call can be repeated."""
+
+    kernel: "_Kernel"
+    frame: Any
+    views: Sequence[View]
+    budget: Budget
+    referents: tuple[Any, ...]
 
 
 class DenseResult(NamedTuple):
@@ -37,6 +47,7 @@ class DenseResult(NamedTuple):
     held: int  # the items that count against the limit
     bytes: int
     gradients: dict[Functor, Array]
+    call: KernelCall | None  # only if there is a target
 
 
 class _Kernel:
@@ -89,7 +100,7 @@ class Segment:
         assumptions, kernel = self._assumptions, self._kernel
         if self._calls % _CALLS_BEFORE_RETRY == 0:
             assumptions, kernel = self._first, self._kernels[self._first] or kernel
-        words, poll = [word for view in views for word in view.words], budget.should_stop
+        words, poll, lengths = [word for view in views for word in view.words], budget.should_stop, None
         if LENGTHS in kernel.program.inputs:
             with self._runtime.lock:
                 lengths = self._terms.spellings.spans.records[:, 1].copy()
@@ -97,7 +108,7 @@ class Segment:
         # The default limit on items is there to spare memory, which the rows that are dropped do not take.
         most_dropped = 2**62 if budget.limits.max_items == Limits.max_items else budget.items
         while True:
-            if kernel.room * _CELL_BYTES > budget.bytes:
+            if kernel.room * CELL_BYTES > budget.bytes:
                 kernel.room = 0
             memory, frame = np.empty(kernel.room), kernel.frame()
             gradients = {functor: np.zeros(shapes[functor]) for functor in kernel.program.adjoints} if shapes else {}
@@ -113,14 +124,15 @@ class Segment:
                     self._relations(kernel, memory, found),
                     work,
                     min(work.items, kernel.room),
-                    kernel.room * _CELL_BYTES,
+                    kernel.room * CELL_BYTES,
                     gradients,
+                    KernelCall(kernel, frame, views, budget, (poll, lengths)) if self.request.target else None,
                 )
             if outcome in (Outcome.STOPPED, Outcome.TOO_MANY_ITEMS):
                 largest = max((f for stratum in self.request.strata for f in stratum.functors), key=lambda f: f.arity)
                 raise budget.exceeded("time" if outcome == Outcome.STOPPED else "items", {largest: found[Header.ITEMS]})
             if outcome == Outcome.NEEDS_ROOM:
-                if found[Header.ROOM] * _CELL_BYTES > budget.bytes:
+                if found[Header.ROOM] * CELL_BYTES > budget.bytes:
                     return None
                 kernel.room = found[Header.ROOM]
                 continue
@@ -135,15 +147,17 @@ class Segment:
             if functor.arity:
                 parts = [(source, [found[place] for place in places]) for source, places in outputs]
                 relations[functor] = TensorRelation(memory, parts, self._terms)
-                continue
-            source, places = outputs[0]
-            value, exponent = found[places[0].start], found[places[1].start] if len(places) > 1 else 0.0
-            assert source.tensor
-            items: dict[Key, Term] = (
-                {(): scalar_of(source.tensor, value, exponent if value else 0.0, self._terms)} if value == value else {}
-            )
-            relations[functor] = DictRelation(items)
+            else:
+                value = self.scalar(kernel, functor, found)
+                relations[functor] = DictRelation({} if value is None else {(): value})
         return relations
+
+    def scalar(self, kernel: _Kernel, functor: Functor, found: Sequence[Any]) -> Term | None:
+        """The value of an item without arguments, from the words of a finished frame."""
+        source, places = kernel.outputs[functor][0]
+        value, exponent = found[places[0].start], found[places[1].start] if len(places) > 1 else 0.0
+        assert source.tensor
+        return scalar_of(source.tensor, value, exponent if value else 0.0, self._terms) if value == value else None
 
 
 def _weakened(assumptions: Assumptions, outcome: int) -> Assumptions | None:
