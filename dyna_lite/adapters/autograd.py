@@ -20,6 +20,7 @@ from dyna_lite.engine.native.dense.repeats import repeated
 _MOST_SPARE_CELLS = 2**20
 _GROUP_CELLS = 2**16  # members are copied to doubles and run in groups of about this size, which stay in the cache
 _LARGEST_GROUP = 256  # each member that needs a call of its own costs a pass over the rest of its group
+_MOST_FIRINGS = 2**23  # longer members gain nothing in a group, where an error in another thread cannot stop them
 _MANY_MEMBERS = 8
 
 Places = tuple[int, ...]  # among a batch's inputs
@@ -55,7 +56,7 @@ def _evaluate(
         totals[index], found, dense = objective.gradient(facts) if places else objective.value(facts, are_many)
         for each, array in arrays:
             array[index] = found.get(each.name, 0.0)
-        if dense is None or not others:
+        if dense is None or not others or dense.work.firings > _MOST_FIRINGS:
             return
         cells = tuple(np.array(others).T)
         if repeats := repeated(dense, len(others), members.stacked(cells)):

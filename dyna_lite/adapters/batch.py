@@ -72,7 +72,9 @@ class Members:
     """Gives the facts of a batch's members."""
 
     def __init__(self, batch: Batch, tensors: Sequence[Tensor]) -> None:
-        self._common, self._varying = dict(batch.shared), list[tuple[Input, Array]]()
+        # A program is prepared for each order of its inputs, so that must not depend on which of them vary.
+        self._common = dict.fromkeys(sorted([*batch.shared, *(each.name for each in batch.inputs)])) | batch.shared
+        self._varying: list[tuple[Input, Array]] = []
         for each, tensor in zip(batch.inputs, tensors, strict=True):
             array = tensor.detach().to("cpu", working_type(tensor.dtype)).numpy(force=True)
             if array.size == math.prod(each.axes) and batch.indexes:
@@ -99,6 +101,8 @@ def working_type(dtype: torch.dtype) -> torch.dtype:
 
 
 def batch_of(signature: Signature, given: Mapping[str, Any]) -> tuple[Batch, list[Tensor]]:
+    if torch.jit.is_tracing():
+        raise DynaError("torch.jit.trace would record a layer's result as a constant; use torch.compile")
     inputs, tensors, shared, reals = [], [], {}, []
     for name, data in given.items():
         arities = signature.arities(name)
@@ -129,6 +133,8 @@ def _as_tensor(name: str, data: Any) -> Tensor | None:
     if isinstance(data, Tensor):
         if data.layout is not torch.strided or data.is_nested or data.is_complex() or data.is_meta:
             raise DynaError(f"the input {name} must be a dense tensor of reals, integers or bools, or else a Table")
+        if torch._C._functorch.is_functorch_wrapped_tensor(data):
+            raise DynaError(f"the input {name} comes through torch.func; use batch axes and torch.autograd instead")
         return data
     if any(isinstance(each, Tensor) for each in _leaves(data)):
         raise DynaError(f"the input {name} holds tensors; stack them into one, or give one as the values of a Table")

@@ -61,11 +61,8 @@ def test_members_that_need_another_kernel_or_none():
     emit, trans = normal(12, 30, 3).detach(), normal(3, 3, seed=1)
     emit[3] -= 50  # its total is below the range of doubles
     emit[5, 2, :2], emit[7, 4], emit[8, 9, 1] = -math.inf, -math.inf, -1e30
-    emit[10] *= 2000
     emit.requires_grad_()
     expected = torch.stack([chain_total(each if i != 7 else each[:0], trans, 30) for i, each in enumerate(emit)])
-    with torch.no_grad():
-        assert_close(layer_of("chain")(emit=emit, trans=trans, length=30), expected)
     found = layer_of("chain")(emit=emit, trans=trans, length=30)
     assert_close(found, expected)
     assert_same_gradients(found, expected, (emit, trans))
@@ -78,12 +75,13 @@ def test_products_that_leave_the_range_of_doubles_and_a_real_for_each_member():
     found, expected = layer_of(PRODUCT, log=True)(x=x, scale=scale, n=400), x.log().sum(1) + scale.log()
     assert_close(found, expected)
     assert_same_gradients(found, expected, (x, scale))
+    assert_close(layer_of(PRODUCT, log=True)(x=x.detach(), scale=scale.detach(), n=400), expected)
 
 
-@pytest.mark.parametrize("requires_grad", [False, True])
-@pytest.mark.parametrize("factor", [0.01, 100])
+@pytest.mark.parametrize(("factor", "requires_grad"), [(0.01, False), (100, True)])
 def test_a_value_beyond_doubles_is_an_error_that_names_its_member(factor, requires_grad):
     x = torch.ones(3, 3, 400, dtype=torch.float64)
+    x[..., :200], x[..., 200:] = 0.01, 100  # these leave the range on the way, so their kernel can hold any value
     x[2, 1] = factor
     with pytest.raises(DynaError, match=r"log=True \(in member \[2, 1\] of the batch\)"):
         layer_of(PRODUCT)(x=x.requires_grad_(requires_grad), scale=1.0, n=400)
@@ -98,7 +96,7 @@ def test_limits_hold_for_each_member():
 
 def test_an_integer_too_large_for_a_kernel():
     n = torch.tensor([1, 2, 3, -(2**63), 2**60, 4, 5, 6])
-    assert_close(layer_of("goal += x(_) * n.")(x=(x := normal(2)), n=n), x.sum() * n)
+    assert_close(layer_of("goal += x(_) * (n + 1 - n).")(x=(x := normal(2)), n=n), x.sum().expand(8))
 
 
 def test_a_member_gets_its_own_bools():

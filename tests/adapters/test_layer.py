@@ -157,6 +157,32 @@ def test_forward_mode_is_refused():
         layer_of("tree")(span=torch.autograd.forward_ad.make_dual(torch.ones(2, 2), torch.ones(2, 2)), length=2)
 
 
+@pytest.mark.parametrize("transform", [torch.func.grad, torch.func.vmap])
+def test_the_transforms_of_torch_func_are_refused(transform):
+    with pytest.raises(DynaError, match=r"span comes through torch\.func"):
+        transform(lambda span: layer_of("tree")(span=span, length=2).sum())(torch.ones(3, 2, 2))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_tracing_is_refused():
+    with pytest.raises(DynaError, match="as a constant"):
+        torch.jit.trace(lambda span: layer_of("tree").sample(span=span, length=2)["span"], torch.ones(2, 2))
+
+
+def test_results_and_gradients_return_to_the_inputs_device():
+    pytest.importorskip("torch._lazy.ts_backend").init()  # a device that needs no hardware
+    layer, here, lengths = layer_of("tree"), normal(2, 3, 3), torch.tensor([3, 2])
+    there = here.detach().to("lazy").requires_grad_()
+
+    def results(span):
+        value = layer(span=span, length=lengths.to(span.device))
+        return [value, *torch.autograd.grad(value.sum(), span), layer.marginals(span=span, length=lengths)["span"]]
+
+    found = results(there)
+    assert {each.device for each in found} == {there.device}
+    assert_close([each.cpu() for each in found], results(here))
+
+
 def test_a_tables_values_may_be_a_batch_of_tensors():
     lengths = torch.tensor([[4.0, 9, 3, 6], [4, 5, 3, 6]], requires_grad=True)
     roads = Table(list("aabc"), list("bccd"), values=lengths)

@@ -85,13 +85,14 @@ class Segment:
         self._calls = 0
 
     def _kernel_for(self, assumptions: Assumptions, budget: Budget) -> _Kernel | None:
-        if assumptions not in self._kernels:
-            began = time.monotonic()
-            try:
-                self._kernels[assumptions] = _Kernel(self.request, assumptions)
-            except NotDense:
-                self._kernels[assumptions] = None
-            budget.deadline += time.monotonic() - began  # the limit is on running, not on compiling
+        began = time.monotonic()
+        with self._runtime.lock:  # or the threads of a batch would each compile it
+            if assumptions not in self._kernels:
+                try:
+                    self._kernels[assumptions] = _Kernel(self.request, assumptions)
+                except NotDense:
+                    self._kernels[assumptions] = None
+        budget.deadline += time.monotonic() - began  # the limit is on running, not on compiling
         return self._kernels[assumptions]
 
     def run(self, views: Sequence[View], budget: Budget, shapes: Mapping[Functor, Any] = {}) -> DenseResult | None:
