@@ -81,7 +81,7 @@ def test_products_that_leave_the_range_of_doubles_and_a_real_for_each_member():
 @pytest.mark.parametrize(("factor", "requires_grad"), [(0.01, False), (100, True)])
 def test_a_value_beyond_doubles_is_an_error_that_names_its_member(factor, requires_grad):
     x = torch.ones(3, 3, 400, dtype=torch.float64)
-    x[..., :200], x[..., 200:] = 0.01, 100  # these leave the range on the way, so their kernel can hold any value
+    x[..., :200], x[..., 200:] = 0.01, 100  # these leave the range on the way, and come back
     x[2, 1] = factor
     with pytest.raises(DynaError, match=r"log=True \(in member \[2, 1\] of the batch\)"):
         layer_of(PRODUCT)(x=x.requires_grad_(requires_grad), scale=1.0, n=400)
