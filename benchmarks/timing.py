@@ -8,9 +8,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 DYNA = [sys.executable, "-m", "dyna_lite"]
+RETURNS_FREED_MEMORY = {**os.environ, "MALLOC_MMAP_THRESHOLD_": "4096", "MALLOC_TRIM_THRESHOLD_": "0"}
 _RSS_PER_MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10
 
 
@@ -35,6 +37,18 @@ def finish(*command: object) -> Finished:
 
 def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _RSS_PER_MEGABYTE
+
+
+def added_megabytes(call: Callable[[], object]) -> float:
+    """How far the call raises the resident size, on Linux. The process's environment must be `RETURNS_FREED_MEMORY`."""
+
+    def megabytes(field: str) -> float:
+        return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
+
+    Path("/proc/self/clear_refs").write_text("5")  # which forgets the peak so far
+    before = megabytes("VmRSS")
+    call()
+    return megabytes("VmHWM") - before
 
 
 def one_core() -> None:
