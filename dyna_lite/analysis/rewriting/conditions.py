@@ -33,6 +33,11 @@ from dyna_lite.syntax.tree import as_written
 from dyna_lite.terms import CONS, FALSE, TRUE, Functor, Key, Term, split_list
 
 
+def is_range(functor: Functor) -> bool:
+    """Whether it lists a start, a stop and each integer between them, for an `in range`."""
+    return functor.name.startswith("$range ")
+
+
 def cycles_of(clauses: Sequence[Clause]) -> dict[Functor, list[Functor]]:
     """For each head, the functors that depend on it and it on them, itself included. Those it needs come first."""
     needs: defaultdict[Functor, list[Functor]] = defaultdict(list)

@@ -146,9 +146,20 @@ class Join:
                 descent = (Functor(shape.name, len(shape.args)), position)
                 yield from self._known_paths(arg, Path(path.column, (*path.descents, descent)))
 
+    def _known_value(self, goal: Goal) -> Slot | None:
+        """What the value must be, as in `U is source(E)` once U is known, if the items can be filed under that."""
+        kind, context = self.context.relation_types[goal.functor].value, self.context
+        if kind not in (Kind.INTEGER, Kind.SYMBOL) or goal.functor in context.own | context.growing:
+            return None
+        pairs = [(each.target, each.expression) for each in self.waiting if isinstance(each, Equation)]
+        equal = [goal.value, *(b for pair in pairs for a, b in (pair, pair[::-1]) if a == goal.value)]
+        return next((e for e in equal if isinstance(e, Slot) and e in self.known and self.typed.kind(e) == kind), None)
+
     def _lookup(self, goal: Goal) -> dict[Path, Operand]:
         """What is known soonest comes first, since an index varies its last key fastest. One that exists is reused."""
         known = dict(pair for column, arg in enumerate(goal.args) for pair in self._known_paths(arg, Path(column)))
+        if not all(map(self._knows, goal.args)) and (value := self._known_value(goal)):
+            known[Path(goal.functor.arity)] = value
         soonest = sorted(known, key=lambda path: self._known_after(known[path]))
         made = (
             each.paths for each in self.context.indexes if each.functor == goal.functor and {*each.paths} == {*known}

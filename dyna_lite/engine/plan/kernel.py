@@ -9,7 +9,10 @@ from dyna_lite.terms import Functor, Item, Key, Term
 
 
 class Path(NamedTuple):
-    """A column, or a part of the term in it: each descent names the compound expected and the argument taken."""
+    """A column, or a part of the term in it: each descent names the compound expected and the argument taken.
+
+    The value counts as the column after the last argument.
+    """
 
     column: int
     descents: tuple[tuple[Functor, int], ...] = ()

@@ -20,7 +20,7 @@ class Store:
         if index.paths not in self._indexes:
             buckets: Buckets = {}
             for key, value in self.values.items():
-                if (at := _project(key, index.paths)) is not None:
+                if (at := _project((*key, value), index.paths)) is not None:
                     buckets.setdefault(at, {})[key] = value
             self._indexes[index.paths] = buckets
         return self._indexes[index.paths]
@@ -28,13 +28,13 @@ class Store:
     def put(self, key: Key, value: Term) -> None:
         self.values[key] = value
         for paths, buckets in self._indexes.items():
-            if (at := _project(key, paths)) is not None:
+            if (at := _project((*key, value), paths)) is not None:
                 buckets.setdefault(at, {})[key] = value
 
     def remove(self, key: Key) -> None:
-        del self.values[key]
+        row = (*key, self.values.pop(key))
         for paths, buckets in self._indexes.items():
-            if (at := _project(key, paths)) is not None:
+            if (at := _project(row, paths)) is not None:
                 del buckets[at][key]
                 if not buckets[at]:
                     del buckets[at]

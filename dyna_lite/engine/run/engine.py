@@ -10,6 +10,7 @@ from random import Random
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from dyna_lite.analysis.lower import Stratum, lower
+from dyna_lite.analysis.rewriting.conditions import is_range
 from dyna_lite.analysis.stopping import awaiting
 from dyna_lite.engine.backend.limits import Budget, Limits
 from dyna_lite.engine.backend.protocol import CompileThresholdReached, NativeFallback, StratumEvaluator
@@ -211,7 +212,7 @@ class Engine:
         while position < stop:
             stratum, taken = self._strata[position], 1
             reason = self._why_compile(stratum, relations)
-            if reason and may_be_dense:
+            if may_be_dense and (reason or self._serves_compiled(position, stop, relations)):
                 runner = self._dense_runner(start, stop)
                 taken, result = runner.run(position - start, relations, budget)
                 if result:
@@ -244,6 +245,12 @@ class Engine:
             budget.items, budget.bytes = budget.items - found.evaluator.work.items, budget.bytes - found.evaluator.bytes
             position += 1
         return True
+
+    def _serves_compiled(self, position: int, stop: int, relations: Mapping[Functor, Relation]) -> bool:
+        """Whether the stratum lists a range for one that is to be compiled, whose loops may then need no such list."""
+        functor = self._strata[position].functors[0]
+        readers = (each for each in self._strata[position:stop] if functor in each.inputs)
+        return is_range(functor) and any(self._why_compile(each, relations) for each in readers)
 
     def _dense_runner(self, start: int, stop: int) -> "DenseRunner":
         if start not in self._dense:

@@ -70,7 +70,7 @@ def _scan(scan: Scan, names: dict[Slot, str]) -> str:
     known |= {Path(column): slot for column, slot in zip(scan.index.free_columns, scan.slots, strict=True)}
     functor = scan.index.functor
     item = _item(functor, [known[Path(column)] for column in range(functor.arity)], names)
-    return f"{'loop over' if scan.slots else 'look up'} {item}"
+    return f"{'loop over' if scan.slots else 'look up'} {item}{' by its value' * (Path(functor.arity) in known)}"
 
 
 def _item(functor: Functor, args: Sequence[Operand], names: dict[Slot, str]) -> str:

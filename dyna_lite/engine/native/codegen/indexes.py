@@ -51,7 +51,7 @@ def insert(
     """File a new item. `place` points to where its position in its bucket is kept, for `update`."""
     directory, entries = (Part.DIRECTORY, index), (Part.ENTRIES, index)
     with f.block() as done:
-        cell = claim(f, directory, _key(f, index, args, done))
+        cell = claim(f, directory, _key(f, index, [*args, *value], done))
         if not index.free_columns:
             track(f, directory, cell)
             store_value(cell, value)
@@ -108,7 +108,7 @@ def sort_into(f: FunctionBuilder, index: Index) -> None:
     arity, shape, filled = index.functor.arity, f.module.shapes[directory], f.field(directory, Field.FILLED)
     with f.when(filled.load().equals(0)):
         with f.count(0, length(f, rows)) as number, f.block() as done:
-            cell = claim(f, directory, _key(f, index, read(record(f, rows, number), arity), done))
+            cell = claim(f, directory, _key(f, index, read(record(f, rows, number), arity + 1), done))
             with f.when(cell.first.load().equals(0)):
                 track(f, directory, cell)
             cell.first.increase()
@@ -119,7 +119,7 @@ def sort_into(f: FunctionBuilder, index: Index) -> None:
         with f.count(0, length(f, rows)) as number, f.block() as done:
             row = record(f, rows, number)
             args, value = read(row, arity), read(row + arity, format_of(f, index.functor).width)
-            bucket = find(f, directory, _key(f, index, args, done), done).first
+            bucket = find(f, directory, _key(f, index, [*args, *value], done), done).first
             _append(f, index, bucket, bucket.load() >> _SIZE_BITS, bucket.load() & _SIZE_MASK, args, value)
         filled.store(length(f, rows))
 

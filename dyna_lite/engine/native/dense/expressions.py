@@ -30,7 +30,8 @@ class Outcome(IntEnum):
     DISORDER = 5
     STOPPED = 6
     TOO_MANY_ITEMS = 7
-    NOT_FULL = 8
+    UNSUITED = 8  # a graph has a cycle, or so few items are present that the agenda would be the faster
+    NOT_FULL = 9
 
 
 class Placement(NamedTuple):

@@ -12,6 +12,7 @@ from enum import IntEnum
 from functools import partial, reduce
 
 from dyna_lite.engine.native.dense.expressions import EXACT_BELOW, Outcome, Placement, Point, Shared
+from dyna_lite.engine.native.dense.graphs import WORDS_PER_LEVEL, group_rows
 from dyna_lite.engine.native.dense.lanes import Lanes
 from dyna_lite.engine.native.dense.loops import LoopWriter
 from dyna_lite.engine.native.llvm import host
@@ -27,6 +28,8 @@ _MACHINE = "windows" if sys.platform == "win32" else platform.machine()
 _X86, _ARM = (1, 8, 16, 32), (1, 4, 8, 16)
 FLOAT_FLAGS = {"x86_64": _X86, "aarch64": _ARM, "arm64": _ARM, "windows": (16, 4, 2, 1)}.get(_MACHINE)
 _TICKS_BETWEEN_POLLS = 2**22
+_TICKS_FOR_A_FIRING = 32  # about what the agenda takes, which spends nothing on items that are absent
+_PASSES_OVER_INPUT = 8
 _STREAMS = 8  # stretches of an input that are scanned side by side, which keeps more loads from memory in flight
 _ALIGNMENT = 8  # cells in a cache line
 
@@ -72,6 +75,7 @@ class _KernelWriter:
         self.point, self.loops = Point(self.shared, {}), LoopWriter(self.shared, self._poll)
         self.next_word = len(Header)
         self.is_backward = False
+        self.idle_ticks = self.f.variable(0)  # all so far, less what passes over the inputs may take
         self.reports: dict[Tensor, list[Value]] = {}
 
     def _word(self) -> Value:
@@ -91,7 +95,13 @@ class _KernelWriter:
             point.fail_when(point.affine(check) < 0, Outcome.SIGNED)
         for name, forms in program.parameters.greatest.items():
             point.variables[name] = reduce(Value.at_least, map(point.affine, forms))
-        self._lay_out([t for t in dict.fromkeys(_targets([*program.forward, *program.backward])) if t.aggregator])
+        helpers = [tensor for each in program.groupings.values() for tensor in (each.starts, each.rows)]
+        targets = dict.fromkeys(_targets([*program.forward, *program.backward]))
+        self._lay_out([*helpers, *(tensor for tensor in targets if tensor.aggregator)])
+        for grouping in program.groupings.values():
+            column, starts, rows = (self.shared.placements[tensor] for tensor in grouping)
+            size, keys = self.reports[grouping.rows][-1], self.reports[grouping.starts][-1] - 2
+            group_rows(column, size, starts, keys, rows)
         self._clear_flags()
         self.loops.write(program.forward, point)
         self._check()
@@ -126,6 +136,7 @@ class _KernelWriter:
         for size in sizes:
             point.fail_when(size < 1, Outcome.FALLBACK)
         strides, cells = _strides(f, sizes)
+        self.idle_ticks.increase(cells * -_PASSES_OVER_INPUT)
         signs = f.of(False, FLAG), f.of(False, FLAG)
         for tensor, base in zip(given.tensors, bases, strict=True):
             self.shared.placements[tensor] = Placement(base, list(map(point.affine, given.origins)), strides)
@@ -218,6 +229,11 @@ class _KernelWriter:
                 fills.append((memory + used, cells))
             used += cells + (_ALIGNMENT - 1) & -_ALIGNMENT
             estimate += reduce(Value.__mul__, [size.convert(REAL) for size in sizes], f.of(1.0))
+        for sweep in self.program.forward:
+            if isinstance(sweep, Sweep) and sweep.order:
+                first, stop = self.loops.extent(sweep, self.point)
+                self.shared.placements[sweep.order] = Placement(memory + used, [first], [f.of(1)])
+                used += ((stop - first).at_least(0) + 1) * WORDS_PER_LEVEL
         self.point.fail_when(estimate > 2.0**50, Outcome.FALLBACK)
         room = (f.pointer + Header.ROOM).load()
         (f.pointer + Header.ROOM).store(used + _ALIGNMENT)
@@ -262,6 +278,10 @@ class _KernelWriter:
     def _poll(self) -> None:
         f, ticks = self.f, self.loops.ticks
         with f.when(ticks.load() > _TICKS_BETWEEN_POLLS, likely=False):
+            if self.program.has_lists and not self.is_backward:
+                self.idle_ticks.increase(ticks.load())
+                is_wasteful = self.idle_ticks.load() > self.loops.firings.load() * _TICKS_FOR_A_FIRING
+                self.point.fail_when(is_wasteful, Outcome.UNSUITED)
             ticks.store(0)
             self._check()
             with f.when(host.python_says_stop(f, f.pointer + Header.THREAD, (f.pointer + Header.POLL).load(POINTER))):

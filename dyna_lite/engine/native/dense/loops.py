@@ -8,6 +8,7 @@ from itertools import takewhile
 
 from dyna_lite.arithmetic import COMPARISONS, Aggregator
 from dyna_lite.engine.native.dense.expressions import Outcome, Point, Shared
+from dyna_lite.engine.native.dense.graphs import sort_levels
 from dyna_lite.engine.native.dense.lanes import is_vector
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
 from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, level
@@ -105,20 +106,34 @@ class LoopWriter:
             counter.store(number + step)
         self._reached = counter.load()
 
-    def _sweep(self, sweep: Sweep, point: Point) -> None:
+    def extent(self, sweep: Sweep, point: Point) -> tuple[Value, Value]:
         firsts, stops = zip(*(self.limits(each, point) for each in sweep.ranges), strict=True)
-        first, stop = reduce(Value.at_most, firsts), reduce(Value.at_least, stops)
+        return reduce(Value.at_most, firsts), reduce(Value.at_least, stops)
+
+    def _find_needs(self, sweep: Sweep, point: Point, level: Value, need: Callable[[Value], None]) -> None:
+        self._poll()
+        for stages, found in sweep.needs:
+            with self.f.block() as skip:
+                self._stages(stages, [point.inner(t0=level)], skip, lambda p, found=found: need(p[0].integer(found)))  # type: ignore[misc]
+
+    def _sweep(self, sweep: Sweep, point: Point) -> None:
+        first, stop = self.extent(sweep, point)
+        order = self.shared.placements[sweep.order] if sweep.order else None
+        if order and not sweep.descends:  # going backward, it is sorted already
+            sort_levels(point, order, (stop - first).at_least(0), partial(self._find_needs, sweep, point))
         here = tuple(map(level, range(sweep.depth + 1)))
         nests = [each for each in sweep.body if isinstance(each, Nest)]
         # A cell that the next turn reads stays in a register, since a trip through memory would set the loop's pace.
-        cells = [each.target for each in nests if each.defines and each.target.index == here and not sweep.descends]
+        cells = [each.target for each in nests if each.defines and each.target.index == here]
+        cells = [] if sweep.descends or order else cells
         pairs = [(cell, Read(cell.tensor, (*here[:-1], here[-1] - 1))) for cell in cells]
         self.shared.registers |= {read: self.lanes.local(self.f.of(0.0)) for pair in pairs for read in pair}
         is_light = len(cells) == len(sweep.body) and not any(r.loops for nest in nests for r in nest.reductions)
         name = f"t{sweep.depth}"
 
         def turn(body: Sequence[Nest | Sweep], number: Value) -> None:
-            self.write(body, point.inner(**{name: first + stop - 1 - number if sweep.descends else number}))
+            number = first + stop - 1 - number if sweep.descends else number
+            self.write(body, point.inner(**{name: order.base[number - first] if order else number}))
             for cell, previous in pairs:
                 self.shared.registers[previous].store(self.shared.registers[cell].load(REAL))
 
@@ -260,6 +275,8 @@ class LoopWriter:
                     point.stored(read)
                 case Guard(Op("earlier", (Affine() as rise, _))):
                     point.fail_when(lanes.compare("<", point.affine(rise), 1), Outcome.DISORDER)
+                case Guard(Op("sorted")):
+                    pass
                 case Guard(Op("evaluated", (expression,))):
                     point.real(expression)
                 case Guard(expression):

@@ -5,7 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from dyna_lite.analysis.clauses import slots
 from dyna_lite.analysis.lower import Stratum
+from dyna_lite.analysis.rewriting.conditions import is_range
 from dyna_lite.engine.backend.limits import Budget
 from dyna_lite.engine.backend.relation import DictRelation, Relation
 from dyna_lite.engine.native.dense.evaluator import DenseEvaluator
@@ -44,12 +46,13 @@ class DenseRunner:
             and len(relation) <= _MOST_FACTS_IN_CODE
         }
         self._inputs = [self._read_by(strata[start : start + _MOST_STRATA]) for start in range(len(strata))]
+        self._listed = _worth_listing(strata)
         self._segments: dict[object, Segment | None] = {}
         self.reasons: dict[Stratum, str] = {}  # why a stratum was last left to the agenda
 
     def _read_by(self, strata: Sequence[Stratum]) -> list[Functor]:
         made = {functor for stratum in strata for functor in stratum.functors} | self._facts.keys()
-        return list(dict.fromkeys(f for stratum in strata for f in stratum.inputs if f not in made))
+        return list(dict.fromkeys(f for stratum in strata for f in stratum.inputs if f not in made and not is_range(f)))
 
     def run(
         self,
@@ -73,7 +76,8 @@ class DenseRunner:
                 and not self._has_loops(start)
             ):
                 return 0, None
-            if (view := view_of(self._runtime, functor, relation)) is None:
+            may_list = functor in self._listed and functor not in shapes
+            if (view := view_of(self._runtime, functor, relation, may_list)) is None:
                 if functor in first.inputs:
                     self.reasons[first] = f"{functor} is sparse, or holds more than numbers and symbols"
                     return 0, None
@@ -91,7 +95,7 @@ class DenseRunner:
 
     def reads_sparse(self, relations: Mapping[Functor, Relation], strata: Sequence[Stratum]) -> bool:
         read = (functor for stratum in strata for functor in stratum.inputs if functor in relations)
-        return any(view_of(self._runtime, functor, relations[functor]) is None for functor in read)
+        return any(view_of(self._runtime, f, relations[f], f in self._listed) is None for f in read)
 
     def _has_loops(self, start: int) -> bool:
         """Whether a stratum does more than pass over an input once, which would not repay making an array of it."""
@@ -125,3 +129,20 @@ class DenseRunner:
                     if len(strata) == 1:
                         self.reasons[strata[0]] = str(error)
         return None
+
+
+def _worth_listing(strata: Sequence[Stratum]) -> set[Functor]:
+    """The inputs that suit loops even if they are sparse, since each of their rows serves many items in turn.
+
+    A rule that joins two of its stratum's items, as a grammar's does, would mostly find one of them absent.
+    """
+    reused, joined = set(), set()
+    for stratum in strata:
+        for clause in stratum.clauses:
+            own = [goal for goal in clause.goals if goal.functor in stratum.functors]
+            for goal in clause.goals:
+                if own[1:]:
+                    joined.add(goal.functor)
+                elif own and not {*slots(*own[0].args)} <= {*slots(*goal.args)}:
+                    reused.add(goal.functor)
+    return reused - joined

@@ -83,6 +83,7 @@ class Segment:
         self._kernels: dict[Assumptions, _Kernel | None] = {}
         self._kernel = self._kernels[self._first] = _Kernel(request, self._first)
         self._calls = 0
+        self._suits_agenda = False  # whether the last inputs had a cycle, or few of the items that they might
 
     def _kernel_for(self, assumptions: Assumptions, budget: Budget) -> _Kernel | None:
         began = time.monotonic()
@@ -101,6 +102,8 @@ class Segment:
         assumptions, kernel = self._assumptions, self._kernel
         if self._calls % _CALLS_BEFORE_RETRY == 0:
             assumptions, kernel = self._first, self._kernels[self._first] or kernel
+        elif self._suits_agenda:
+            return None
         words, poll, lengths = [word for view in views for word in view.words], budget.should_stop, None
         if LENGTHS in kernel.program.inputs:
             with self._runtime.lock:
@@ -116,6 +119,7 @@ class Segment:
             header = (address_of(memory), len(memory), id(poll), budget.items, most_dropped, 0, 0, 0)
             kernel.arguments.pack_into(frame, 0, *header, *words, *map(address_of, gradients.values()))
             outcome, found = kernel.function(frame), kernel.results.unpack_from(frame)
+            self._suits_agenda = outcome == Outcome.UNSUITED
             if outcome == Outcome.DONE:
                 self._assumptions, self._kernel, kernel.room = assumptions, kernel, found[Header.ROOM]
                 work = Work(found[Header.ITEMS], found[Header.ITEMS], found[Header.FIRINGS])
@@ -168,4 +172,4 @@ def _weakened(assumptions: Assumptions, outcome: int) -> Assumptions | None:
         return replace(assumptions, scaling=_NEXT_SCALING[assumptions.scaling])
     if outcome == Outcome.SIGNED:
         return replace(assumptions, is_signed=True)
-    return replace(assumptions, descends=True) if outcome == Outcome.DISORDER else None
+    return replace(assumptions, is_shuffled=True) if outcome == Outcome.DISORDER else None

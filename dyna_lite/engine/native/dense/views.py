@@ -1,12 +1,13 @@
-"""Presents a relation to a dense kernel: as an array over its arguments, if it fills enough of one."""
+"""Presents a relation to a dense kernel: as an array over its arguments, or else as a list of rows."""
 
 import math
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dyna_lite.engine.backend.columns import Array, ArrayRelation
+from dyna_lite.engine.backend.columns import Array, ArrayRelation, ColumnRelation
 from dyna_lite.engine.backend.protocol import NativeFallback
 from dyna_lite.engine.backend.relation import AppendOnlyRelation, DictRelation, Relation
 from dyna_lite.engine.native.memory.columns import NativeRelation, Runtime, native_relation
@@ -17,6 +18,7 @@ from dyna_lite.engine.plan.dense.tensors import Element, ValueSort
 from dyna_lite.terms import Functor
 
 _LEAST_DENSITY = 1 / 8  # vector instructions make up for about this many empty cells
+_SPARE_KEYS = 2**16  # how much wider than its number of rows a sparse table's column may range
 _LARGEST_SCALAR = 2**48  # a few such add up to less than a double's 53 bits
 _ELEMENTS: dict[str, tuple[ValueSort, Element]] = {
     "f": (ValueSort.REAL, "double"),
@@ -65,8 +67,8 @@ def plain_view(data: Any) -> View | None:
     return None
 
 
-def view_of(runtime: Runtime, functor: Functor, relation: Relation | None) -> View | None:
-    """None if the relation is too sparse, or holds what a kernel cannot."""
+def view_of(runtime: Runtime, functor: Functor, relation: Relation | None, may_list: bool = False) -> View | None:
+    """None if the relation holds what a kernel cannot, or is too sparse for an array and is not to be listed."""
     if type(relation) is ArrayRelation:
         return plain_view(relation.array) if relation.absent is None else _masked(relation.array, relation.absent)
     if relation is None or relation.is_empty:
@@ -81,6 +83,9 @@ def view_of(runtime: Runtime, functor: Functor, relation: Relation | None) -> Vi
         except NativeFallback:
             cached.view = None
         cached.runtime = runtime
+    if cached.view is None and may_list and type(relation) is ColumnRelation:
+        with suppress(NativeFallback), runtime.lock:
+            return _listed(native_relation(runtime, functor, relation))
     return cached.view
 
 
@@ -117,6 +122,18 @@ def _values(relation: NativeRelation) -> tuple[ValueSort, Array] | None:
         if found is None or (sort is Sort.INTEGER) != (found is ValueSort.INTEGER)
         else (found, words - _BASES[found])
     )
+
+
+def _listed(relation: NativeRelation) -> View | None:
+    ends = [(int(low), int(high)) for low, high in relation.ranges[: relation.arity]]
+    sorts = [sort for low, high in ends if (sort := _sort_of(low, high)) and high - low < len(relation) + _SPARE_KEYS]
+    if len(sorts) < len(ends) or (found := _values(relation)) is None:
+        return None
+    columns = (relation.rows.records[:, number] - _BASES[sort] for number, sort in enumerate(sorts))
+    arrays = [np.ascontiguousarray(found[1]), *columns]
+    element: Element = "i64" if arrays[0].dtype.kind == "i" else "double"
+    kind = InputKind(tuple([Column(sort, is_looked_up=True) for sort in sorts]), found[0], element)
+    return View(kind, (*map(address_of, arrays), len(relation)), arrays)
 
 
 def _from_rows(relation: NativeRelation) -> View | None:

@@ -72,7 +72,7 @@ def _is_reused(read: Read, statement: Statement) -> bool:
     """Whether an inner loop meets each cell many times. A table that is looked up is mostly never read at all."""
     names = {name for name in statement.depends_on(read) if not is_parameter(name)}
     is_summed = not names <= statement.depends_on(statement.target)
-    return is_summed and names < set(statement.variables)
+    return is_summed and names - set(dict(statement.lookups)) < set(statement.variables)
 
 
 def _exponential(source: Tensor, exp: Callable[[Expr], Expr]) -> Tensor:

@@ -3,11 +3,23 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from itertools import count, islice, product
+from itertools import combinations, count, islice, product
 from typing import NamedTuple
 
-from dyna_lite.analysis.clauses import Apply, Clause, Condition, Constant, Equation, Expression, Slot, Structure, slots
+from dyna_lite.analysis.clauses import (
+    Apply,
+    Clause,
+    Condition,
+    Constant,
+    Equation,
+    Expression,
+    Goal,
+    Slot,
+    Structure,
+    slots,
+)
 from dyna_lite.analysis.lower import Stratum
+from dyna_lite.analysis.rewriting.conditions import is_range
 from dyna_lite.arithmetic import COMPARISONS, Aggregator
 from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, equal, is_parameter, variable
 from dyna_lite.engine.plan.dense.integers.polyhedra import equations
@@ -33,13 +45,14 @@ from dyna_lite.engine.plan.dense.tensors import (
     Tensor,
     ValueSort,
     chained,
+    in_order,
     op,
     parts,
     reads_in,
 )
 from dyna_lite.terms import TRUE, Functor, Term
 
-_MOST_STATEMENTS, _MOST_ROUNDS, _LARGEST_POWER = 64, 8, 8
+_MOST_STATEMENTS, _MOST_ROUNDS, _LARGEST_POWER, _MOST_NEIGHBOURS = 64, 8, 8, 5
 _INTEGER, _REAL, _TRUTH = ValueSort.INTEGER, ValueSort.REAL, ValueSort.TRUTH
 _PARTIAL = ("/", "log", "sqrt", "mod", "//", "floor", "ceil", "round")
 
@@ -72,7 +85,10 @@ class _Translator:
         self.guards: list[Expr] = []
         self.needs: list[Read] = []
         self.lookups: dict[Expr, str] = {}
-        for goal, source in zip(clause.goals, sources, strict=True):
+        ranges = [goal.args for goal in clause.goals if is_range(goal.functor)]
+        for *_, counter in ranges:
+            self._match(counter, Hole(_INTEGER, variable(f"v{next(self.names)}")))
+        for goal, source in zip(_listed(clause), sources, strict=True):
             *args, value = self._instance(source)
             for operand, shape in zip((*goal.args, goal.value), (*args, value), strict=True):
                 self._match(operand, shape)
@@ -82,8 +98,18 @@ class _Translator:
                 raise NotDense("a variable is bound in a way that loops cannot follow")
             waiting.remove(ready)
             self._apply(ready)
+        for operands in ranges:
+            self._bound(operands)
         self.head = tuple([self._shape(arg) for arg in clause.args])
         self.value = self._hole(self._shape(clause.value))
+
+    def _bound(self, operands: Sequence[Expression]) -> None:
+        ends = [self._hole(self._shape(each)) for each in operands if self._knows(each)]
+        if [each.sort for each in ends] != [_INTEGER] * 3:
+            raise NotDense("the ends of a range are no integers")
+        start, stop, counter = ends
+        self._require(self._comparison("<=", start, counter))
+        self._require(self._comparison("<", counter, stop))
 
     def _instance(self, source: Source) -> Pattern:
         if source.tensor is None:
@@ -152,9 +178,11 @@ class _Translator:
         if test == 0.0:
             raise _Dead
         if isinstance(test, Op) and test.is_integer and test.name != "!=" and _restricts_loops(test):
-            left, right = map(self.index, test.args)
-            gap = left - right if ">" in test.name else right - left
-            self.bounds += equal(left, right) if test.name == "==" else [gap if "=" in test.name else gap - 1]
+            if test.name == "==":
+                self.bounds += equal(*map(self.index, test.args))
+            else:
+                gaps = self._least_of(op("-", *test.args), 1 if ">" in test.name else -1)
+                self.bounds += [gap if "=" in test.name else gap - 1 for gap in gaps]
         elif test != 1.0 and not (isinstance(test, Read) and test.tensor.aggregator is Aggregator.OR):
             self.guards.append(test)
 
@@ -222,6 +250,18 @@ class _Translator:
                 return self.index(arg) * factor.constant
         return variable(self.lookups.setdefault(value, f"k{len(self.lookups)}"))
 
+    def _least_of(self, value: Expr, sign: int) -> list[Affine]:
+        """Forms of which `sign` times an integer is the least. So `abs(I-J) <= W` bounds a loop on both sides."""
+        match value:
+            case Op("+" | "-" as name, (left, right)):
+                sides = self._least_of(left, sign), self._least_of(right, sign if name == "+" else -sign)
+                return [first + second for first, second in product(*sides)]
+            case Op("abs", (arg,)) if sign < 0:
+                return [*self._least_of(arg, 1), *self._least_of(arg, -1)]
+            case Op(name, args) if name == ("min" if sign > 0 else "max"):
+                return [form for arg in args for form in self._least_of(arg, sign)]
+        return [self.index(value) * sign]
+
     def statement(self, tensor: Tensor, pattern: Pattern) -> Statement:
         index = tuple([self.index(self._hole(shape).value) for shape in at_holes(pattern, self.head)])
         lookups = tuple([(name, value) for value, name in self.lookups.items()])
@@ -229,6 +269,11 @@ class _Translator:
             Read(tensor, index), self.value.value, tuple(self.bounds), tuple(self.needs), tuple(self.guards), lookups
         )
         return _with_equations_solved(found)
+
+
+def _listed(clause: Clause) -> list[Goal]:
+    """The goals whose items are stored. A range just bounds a loop."""
+    return [goal for goal in clause.goals if not is_range(goal.functor)]
 
 
 def _restricts_loops(test: Op) -> bool:
@@ -252,6 +297,8 @@ def _arithmetic(name: str, args: list[Hole]) -> Hole:
             return Hole(sort, -first if name == "negate" else first + last * (1 if name == "+" else -1))
         if name == "*" and not (first.terms and last.terms) and max(abs(first.constant), abs(last.constant)) < 256:
             return Hole(sort, first * last.constant if first.terms else last * first.constant)
+    if name in ("floor", "ceil", "round") and sort is _INTEGER:
+        return args[0]
     if name == "**" and isinstance(last, Affine) and not last.terms and 0 < last.constant <= _LARGEST_POWER:
         return Hole(sort, chained("*", [first] * last.constant, sort is _INTEGER))
     if name in ("/", "exp", "log", "sqrt"):
@@ -277,24 +324,26 @@ def _with_equations_solved(statement: Statement) -> Statement:
         forms = sorted(equations(statement.bounds), key=lambda form: any(name in looked_up for name in form.names))
         solvable = ((form, name) for form in forms if (name := statement.pivot(form, variables)))
         if (found := next(solvable, None)) is None:
-            return replace(statement, lookups=_in_order(statement.lookups))
+            return replace(statement, lookups=in_order(statement.lookups))
         statement = statement.substituted({found[1]: found[0].solved_for(found[1])})
-        statement = replace(statement, lookups=_in_order(statement.lookups))
+        statement = replace(statement, lookups=in_order(statement.lookups))
 
 
-def _in_order(lookups: Sequence[tuple[str, Expr]]) -> tuple[tuple[str, Expr], ...]:
-    waiting, ordered = dict(lookups), []
-    while waiting:
-        forms = {
-            n: [f for p in parts(e) for f in (p.index if isinstance(p, Read) else [p])] for n, e in waiting.items()
-        }
-        name = next(n for n in waiting if not any(f[m] for f in forms[n] if isinstance(f, Affine) for m in waiting))
-        ordered.append((name, waiting.pop(name)))
-    return tuple(ordered)
+def _unrolled(statement: Statement) -> list[Statement]:
+    """A sum over a few neighbours, such as `abs(J-K) <= 1`, as a statement for each, so that the cells take vectors."""
+    aggregator = statement.target.tensor.aggregator
+    if aggregator and aggregator.is_semiring_sum and not statement.lookups:
+        for low, high in combinations(statement.bounds, 2):
+            is_short = not (width := low + high).terms and 0 < width.constant < _MOST_NEIGHBOURS
+            summed = [name for name in statement.variables if name not in statement.depends_on(statement.target)]
+            if is_short and statement.pivot(low, summed):
+                offsets = map(constant, range(width.constant + 1))
+                return [_with_equations_solved(statement.within(*equal(low, each))) for each in offsets]
+    return [statement]
 
 
 def _translations(clause: Clause, sources: Mapping[Functor, list[Source]], symbols: Symbols) -> Iterator[_Translator]:
-    choices = list(islice(product(*(sources.get(goal.functor, ()) for goal in clause.goals)), 16 * _MOST_STATEMENTS))
+    choices = list(islice(product(*(sources.get(goal.functor, ()) for goal in _listed(clause))), 16 * _MOST_STATEMENTS))
     if len(choices) == 16 * _MOST_STATEMENTS:
         raise NotDense("its items have too many shapes")
     for choice in choices:
@@ -310,8 +359,8 @@ def lower_stratum(
     """Make the stratum's tensors, and enter them in `sources`. Patterns and sorts are refined until they settle."""
     aggregators = {clause.head: clause.aggregator for clause in stratum.clauses}
     for _ in range(_MOST_ROUNDS + len(stratum.functors)):
-        rules: dict[Functor, list[_Translator]] = {functor: [] for functor in stratum.functors}
-        for clause in stratum.clauses:
+        rules: dict[Functor, list[_Translator]] = {functor: [] for functor in stratum.functors if not is_range(functor)}
+        for clause in (each for each in stratum.clauses if each.head in rules):
             rules[clause.head] += _translations(clause, sources, symbols)
         if sum(map(len, rules.values())) > _MOST_STATEMENTS:
             raise NotDense("it has too many rules")
@@ -326,7 +375,8 @@ def lower_stratum(
             for functor, own in rules.items():
                 for source, (pattern, numbers) in zip(sources.get(functor, ()), patterns[functor].items(), strict=True):
                     assert source.tensor
-                    source.tensor.statements = [own[each].statement(source.tensor, pattern) for each in numbers]
+                    whole = (own[each].statement(source.tensor, pattern) for each in numbers)
+                    source.tensor.statements = [each for statement in whole for each in _unrolled(statement)]
                     tensors.append(source.tensor)
             return tensors
     raise NotDense("its items are terms that keep growing")

@@ -33,6 +33,7 @@ from dyna_lite.engine.plan.dense.tensors import (
     Tensor,
     Update,
     chained,
+    is_order_check,
     operands,
     reads_in,
 )
@@ -73,7 +74,7 @@ def _stages(statement: Statement, order: Sequence[str], known: Sequence[Affine])
 
 def _urgency(stage: Load | Guard) -> int:
     """An order that lies in the data is checked after the inputs have had their say, but before the item is read."""
-    if isinstance(stage[0], Op) and stage[0].name == "earlier":
+    if is_order_check(stage[0]):
         return 2
     return isinstance(stage, Guard) + 3 * (not all(read.tensor.is_static for read in reads_in(stage[0])))
 
@@ -86,6 +87,16 @@ def _loaded(statement: Statement) -> list[Read]:
 
 def _varying(statement: Statement, name: str) -> list[str]:
     return [each for each, expression in statement.lookups if name in statement.depends_on(expression)]
+
+
+def _runs_over_group(statement: Statement, name: str) -> bool:
+    """Whether both ends of a loop are looked up, as for the arcs of a node. Such a loop tends to be short."""
+    looked_up = [row for row in statement.bounds if row[name] and any(row[each] for each, _ in statement.lookups)]
+    return len({row[name] > 0 for row in looked_up}) == 2
+
+
+def _summed(statement: Statement, axes: Sequence[str]) -> list[str]:
+    return sorted(set(statement.variables) - set(axes), key=lambda name: (not _runs_over_group(statement, name), name))
 
 
 def _mentions(stage: Stage, names: Sequence[str]) -> bool:
@@ -119,11 +130,11 @@ class NestPlanner:
                 for each in body
                 if isinstance(each, Nest) and each.defines and each.target.tensor.rank == step.depth + 1
             ]
-            is_plain = len(cells) == len(body) and not step.descends
+            is_plain = len(cells) == len(body) and not (step.descends or step.order)
+            interior = interior_of(cells, self._known) if is_plain else None
+            needs = [(_stages(each, sorted(each.variables), self._known), each.value) for each in step.needs]
             if ranges:
-                yield Sweep(
-                    step.depth, ranges, body, step.descends, interior_of(cells, self._known) if is_plain else None
-                )
+                yield Sweep(step.depth, ranges, body, step.descends, interior, step.order, needs)
         elif isinstance(step, Update):
             yield from self._update(*step)
         else:
@@ -168,7 +179,7 @@ class NestPlanner:
             [statement], axes, axes[-1] if is_apart else None, aggregator, (*self._known, *cells)
         )
         order = [*(each for each in axes[:-1] if each != block), *filter(None, [block]), *axes[-1:]]
-        stages = _stages(statement, [*order, *sorted(set(statement.variables) - set(order))], self._known)
+        stages = _stages(statement, [*order, *_summed(statement, order)], self._known)
         places = [n for n, each in enumerate(stages) if isinstance(each, Range)]
         last, first = places[len(axes) - 1] + 1 if axes else 0, (*places, len(stages))[len(axes)]
         if block and (places[len(axes) - 2] != last - 2 or _mentions(stages[last - 1], [block])):
@@ -187,7 +198,7 @@ class NestPlanner:
         known: Sequence[Affine],
     ) -> tuple[str | None, str | None, list[Reduction]]:
         """Take vectors of cells along `lane` if that is cheaper than letting each statement look after itself."""
-        sums = [sorted(set(each.variables) - set(axes)) for each in statements]
+        sums = [_summed(each, axes) for each in statements]
         weights = [_TRIPS ** len(own) for own in sums]
         alone = [self._best_alone(each, own, aggregator) for each, own in zip(statements, sums, strict=True)]
         if lane:
@@ -222,7 +233,8 @@ class NestPlanner:
     ) -> tuple[float, str | None]:
         options: list[tuple[float, str | None]] = [(1.0 + len(statement.reads), None)]
         if aggregator.is_semiring_sum:
-            options += [(_SUMMING_LANES + self._cost(statement, name, [name]), name) for name in summed[::-1]]
+            long = [name for name in summed[::-1] if not _runs_over_group(statement, name)]
+            options += [(_SUMMING_LANES + self._cost(statement, name, [name]), name) for name in long]
         return min(options, key=lambda option: option[0])
 
     def _cost(self, statement: Statement, lane: str, innermost: Sequence[str]) -> float:

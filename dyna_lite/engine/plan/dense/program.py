@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dyna_lite.analysis.lower import Stratum
+from dyna_lite.analysis.rewriting.conditions import is_range
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.dense.adjoints import Differentiator
 from dyna_lite.engine.plan.dense.domains import Parameters, infer_domains, restrict_to_demand
 from dyna_lite.engine.plan.dense.folding import folded
+from dyna_lite.engine.plan.dense.graphs import Grouping, by_groups, with_dependences
 from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, coordinate, is_parameter, variable
 from dyna_lite.engine.plan.dense.logs import in_linear_space
 from dyna_lite.engine.plan.dense.lowering import Source, Symbols, lower_stratum
@@ -24,6 +26,7 @@ from dyna_lite.engine.plan.dense.tensors import (
     Assumptions,
     Define,
     Element,
+    NotDense,
     Op,
     Read,
     Scaling,
@@ -63,6 +66,11 @@ class InputKind(NamedTuple):
     element: Element
     is_masked: bool = False
 
+    @property
+    def is_list(self) -> bool:
+        """Whether it is too sparse for an array. Its one axis then counts its rows, and each argument is looked up."""
+        return bool(self.columns) and not any(column.is_axis for column in self.columns)
+
 
 class Input(NamedTuple):
     """The caller gives a pointer for each tensor and then each parameter; for a scalar, just its value."""
@@ -90,6 +98,7 @@ class DenseProgram:
     inputs: dict[Functor, Input] = field(default_factory=dict)
     sources: dict[Functor, list[Source]] = field(default_factory=dict)
     parameters: Parameters = field(default_factory=Parameters)
+    groupings: dict[Tensor, Grouping] = field(default_factory=dict)
     forward: Sequence[Nest | Sweep] = ()
     backward: Sequence[Nest | Sweep] = ()
     outputs: list[Tensor] = field(default_factory=list)
@@ -101,12 +110,17 @@ class DenseProgram:
     has_products: bool = False  # if so, an infinite input is left to the agenda
     has_infinity: bool = False
     is_speculative: bool = False
+    has_lists: bool = False  # if so, its items may be sparse too, and the kernel gives up if few of its steps fire
     gain_of_item: float = 0.0  # the most by which each item on the way can raise a log term that was dropped
 
 
 def plan_dense(request: DenseRequest, assumptions: Assumptions) -> DenseProgram:
     program = DenseProgram()
     known, tensors = program.parameters.known, _lowered(request, program)
+    lists = {program.inputs[f].tensors[0] for f, kind in request.kinds.items() if kind and kind.is_list}
+    if any(sum(read.tensor in lists for read in each.reads) > 1 for t in tensors for each in t.statements):
+        raise NotDense("a rule joins two sparse inputs")
+    program.has_lists = bool(lists)
     _assume_signs(program, tensors, assumptions.is_signed)
     for group in dependent_groups(tensors):
         if request.folds and not group[1:] and (base := peeled(group[0], tensors, known)):
@@ -130,10 +144,12 @@ def plan_dense(request: DenseRequest, assumptions: Assumptions) -> DenseProgram:
     tensors[:0] = in_linear_space(tensors, None if shows_logs else floor)
     if assumptions.scaling is Scaling.NONE:
         program.gain_of_item = _LARGEST_LOG * sum(len(operands(s.value, "*")) for t in tensors for s in t.statements)
-    scheduler = Scheduler(tensors, tensors if request.target else kept, known, assumptions.descends)
+    scheduler = Scheduler(tensors, tensors if request.target else kept, known, assumptions.is_shuffled)
     steps = scheduler.steps()
     for tensor, depth in _defines(steps):
-        tensor.statements = [in_loop_variables(each, depth) for each in tensor.statements]
+        grouped = (by_groups(each, depth, program.groupings) for each in tensor.statements)
+        tensor.statements = [in_loop_variables(each, depth) for each in grouped]
+    steps = list(with_dependences(steps))
     if request.folds:
         steps = with_each_define(steps, lambda step: folded(step, known, program.not_negative))
     _mark_masked(_defines(steps), assumptions.masked)
@@ -166,6 +182,8 @@ def _defines(steps: Sequence[Step]) -> list[Define]:
 
 
 def _lowered(request: DenseRequest, program: DenseProgram) -> list[Tensor]:
+    if any(map(is_range, request.kept)):
+        raise NotDense("the members of a range are to be listed")
     for number, (functor, kind) in enumerate(request.kinds.items()):
         if kind is not None:
             program.inputs[functor], source = _input(f"#{number}", functor, kind, functor in request.active)
@@ -189,7 +207,7 @@ def _lowered(request: DenseRequest, program: DenseProgram) -> list[Tensor]:
 def _input(prefix: str, functor: Functor, kind: InputKind, is_active: bool) -> tuple[Input, Source]:
     if not kind.columns and kind.element == "i64" and not is_active:  # it may bound a loop
         return Input((), [f"{prefix}="], (), ()), Source((), Hole(kind.sort, variable(f"{prefix}=")), None)
-    axes = [column for column in kind.columns if column.is_axis]
+    axes = [column for column in kind.columns if column.is_axis] + [Column(ValueSort.INTEGER)] * kind.is_list
     sizes = [variable(f"{prefix}size{axis}") for axis in range(len(axes))]
     origins = [variable(f"{prefix}origin{n}") if c.origin is None else constant(c.origin) for n, c in enumerate(axes)]
     domain = [
@@ -231,7 +249,7 @@ def _assume_signs(program: DenseProgram, tensors: Sequence[Tensor], is_signed: b
 
 
 def _mark_masked(defines: Sequence[Define], strata: Collection[int]) -> None:
-    """A cell can be absent if that has been seen, if a rule scatters, or if an item that it reads can be."""
+    """A cell can be absent if that has been seen, if a rule scatters or follows a graph, or if what it reads can be."""
 
     def reasons(tensor: Tensor) -> Iterator[bool]:
         yield tensor.stratum in strata or not tensor.rank
@@ -240,6 +258,7 @@ def _mark_masked(defines: Sequence[Define], strata: Collection[int]) -> None:
                 form.names != [f"h{a}"] and form.names != [f"t{a}"] for a, form in enumerate(statement.target.index)
             )
             yield any(read.tensor.is_masked and read.tensor.rank for read in statement.reads)
+            yield any(isinstance(guard, Op) and guard.name == "sorted" for guard in statement.guards)
             yield tensor.is_scratch and bool(statement.guards or statement.lookups)
 
     while fresh := [tensor for tensor, _ in defines if not tensor.is_masked and any(reasons(tensor))]:

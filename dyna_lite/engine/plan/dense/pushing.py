@@ -19,7 +19,7 @@ _HERE = level(0)
 def with_pushes(steps: Sequence[Step], known: Sequence[Affine]) -> Iterator[Step]:
     """It changes the tensors' statements, so a gradient must have been made from them already."""
     for step in steps:
-        if not isinstance(step, Loop) or not all(isinstance(each, Define) for each in step.body):
+        if not isinstance(step, Loop) or step.order or not all(isinstance(each, Define) for each in step.body):
             yield step
             continue
         updates = []

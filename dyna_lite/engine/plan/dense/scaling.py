@@ -24,6 +24,7 @@ from dyna_lite.engine.plan.dense.tensors import (
     Update,
     ValueSort,
     chained,
+    is_order_check,
     leaves,
     op,
     operands,
@@ -60,7 +61,7 @@ class Scaler:
         tensor, depth = step
         exponents, statements = tensor.exponents, []
         for each in tensor.statements:
-            guards = tuple([g if isinstance(g, Op) and g.name == "earlier" else self._plain(g) for g in each.guards])
+            guards = tuple([g if is_order_check(g) else self._plain(g) for g in each.guards])
             lookups = tuple([(name, self._plain(expression)) for name, expression in each.lookups])
             each = replace(each, guards=guards, lookups=lookups, needs=tuple(each.reads))
             if not exponents:

@@ -6,8 +6,9 @@ the same way inside that loop. Stored by these coordinates, the cells of one lev
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from heapq import nlargest
 from itertools import combinations, islice
 from typing import NamedTuple
 
@@ -19,11 +20,12 @@ from dyna_lite.engine.plan.dense.tensors import (
     Expr,
     Loop,
     NotDense,
-    Op,
     Read,
     Statement,
     Step,
     Tensor,
+    ValueSort,
+    is_order_check,
     op,
     reads_in,
 )
@@ -51,6 +53,19 @@ class _Edge(NamedTuple):
         rise = self.rise(levels)
         return any(rise[name] for name, _ in self.statement.lookups)
 
+    @property
+    def graph(self) -> tuple[Tensor, ...]:
+        """The inputs in which both of its ends are looked up, if there are such."""
+        columns = {variable(name): each.tensor for name, each in self.statement.lookups if isinstance(each, Read)}
+        ends = [[columns[form] for form in end.index if form in columns] for end in (self.read, self.statement.target)]
+        return (*ends[0], *ends[1]) if all(ends) and ends[0] != ends[1] else ()
+
+
+class _Choice(NamedTuple):
+    merit: tuple[bool, int]
+    levels: _Levels
+    unknown: list[_Edge]
+
 
 def _at(form: Affine, read: Read) -> Affine:
     return form.substituted({f"c{axis}": each for axis, each in enumerate(read.index)})
@@ -62,10 +77,10 @@ def dependent_groups(tensors: Sequence[Tensor]) -> list[list[Tensor]]:
 
 class Scheduler:
     def __init__(
-        self, tensors: list[Tensor], wanted: Collection[Tensor], known: Sequence[Affine], descends: bool
+        self, tensors: list[Tensor], wanted: Collection[Tensor], known: Sequence[Affine], is_shuffled: bool
     ) -> None:
         """The rows of a tensor that is not `wanted` may be dropped once no rule needs them."""
-        self.tensors, self.wanted, self.known, self.descends = tensors, wanted, known, descends
+        self.tensors, self.wanted, self.known, self.is_shuffled = tensors, wanted, known, is_shuffled
         self.is_speculative = False  # whether some order lies in the data, and is checked as the code runs
         self._done: set[Tensor] = set()
 
@@ -115,7 +130,7 @@ class Scheduler:
     def _edges(self, tensors: Collection[Tensor], depth: int) -> list[_Edge]:
         edges = []
         for statement in (each for tensor in tensors for each in tensor.statements):
-            checked = [read for guard in statement.guards if _is_check(guard) for read in reads_in(guard)]
+            checked = [read for guard in statement.guards if is_order_check(guard) for read in reads_in(guard)]
             for read in statement.reads:
                 if read.tensor in tensors and read not in checked:
                     pairs = zip(statement.target.index[:depth], read.index, strict=False)
@@ -132,33 +147,44 @@ class Scheduler:
                 self._put_states_last(group[0], depth)
                 steps.append(Define(group[0], depth))
                 continue
-            levels = self._levels(group, inner, depth)
+            (levels, unknown), order = self._levels(group, inner, depth), None
+            if unknown:
+                can_sort = depth == 0 and all(e in unknown or e.rise(levels) == Affine() for e in inner)
+                if can_sort and (self.is_shuffled or any(edge.graph for edge in unknown)):
+                    order = Tensor(f"order of {group[0]}", 1, ValueSort.INTEGER, element="i64")
+                self._check_at_run_time(unknown, levels, "sorted" if order else "earlier")
             for tensor in group:
                 self._replace_axis(tensor, levels[tensor], depth)
             members = [*group, *(self._keep_last_rows(group) if depth == 0 else ())]
-            steps.append(Loop(depth, tuple(group), self._order(members, depth + 1)))
+            steps.append(Loop(depth, tuple(group), self._order(members, depth + 1), order=order))
         return steps
 
-    def _levels(self, group: Sequence[Tensor], edges: list[_Edge], depth: int) -> _Levels:
+    def _levels(self, group: Sequence[Tensor], edges: list[_Edge], depth: int) -> tuple[_Levels, list[_Edge]]:
+        """Each tensor's level, and the edges of which only the data can tell that they rise."""
         for edge in edges:
             if edge.read in reads_in(*(each for _, each in edge.statement.lookups)):
                 raise NotDense(f"the values of {edge.read.tensor} decide which of its items there are")
         # Where a rule joins two items, a whole level at once repays a function of two axes. Elsewhere rows read better.
         joins = len({edge.statement for edge in edges}) < len(edges)
-        best: tuple[tuple[bool, int], _Levels] | None = None
-        for pairs, speculates in ((False, False), (True, False), (False, True)):
-            if best is None or (pairs and joins and not best[0][0]):
-                for levels in islice(self._solutions(group, edges, depth, pairs, speculates, {}), _MOST_SOLUTIONS):
-                    weak = [e for e in edges if least(e.premise, e.rise(levels)) < 1]
-                    left = [e for e in weak if not (speculates and e.is_looked_up(levels))]
-                    merit = (_is_acyclic(group, left), -len(left) if joins else 0)
-                    if len(left) < len(edges) and (best is None or merit > best[0]):
-                        best = merit, levels
-                if best and speculates:
-                    self._check_at_run_time(edges, best[1])
-        if best is None:
+
+        def choices(pairs: bool, speculates: bool) -> Iterator[_Choice]:
+            for levels in islice(self._solutions(group, edges, depth, pairs, speculates, {}), _MOST_SOLUTIONS):
+                weak = [edge for edge in edges if least(edge.premise, edge.rise(levels)) < 1]
+                unknown = [edge for edge in weak if speculates and edge.is_looked_up(levels)]
+                if len(left := [edge for edge in weak if edge not in unknown]) < len(edges):
+                    yield _Choice((_is_acyclic(group, left), -len(left) if joins else 0), levels, unknown)
+
+        def best_of(found: Iterable[_Choice]) -> list[_Choice]:
+            return nlargest(1, found, key=lambda choice: choice.merit)
+
+        best = best_of(choices(False, False))
+        if not best or (joins and not best[0].merit[0]):
+            best = best_of([*best, *choices(True, False)])
+        if best and _leaves_graph(edges, best[0].levels):
+            best = best_of(each for each in choices(False, True) if each.unknown) or best
+        if not (best := best or best_of(choices(False, True))):
             raise NotDense(f"no order of its arguments puts every item of {group[0]} after those that it needs")
-        return best[1]
+        return best[0].levels, best[0].unknown
 
     def _solutions(
         self, group: Sequence[Tensor], edges: list[_Edge], depth: int, pairs: bool, speculates: bool, chosen: _Levels
@@ -168,7 +194,7 @@ class Scheduler:
             return
         tensor = group[len(chosen)]
         axes = tensor.coordinates[depth:]
-        forms = [axis * sign for sign in ((-1, 1) if speculates and self.descends else (1, -1)) for axis in axes]
+        forms = [axis * sign for sign in ((-1, 1) if speculates and self.is_shuffled else (1, -1)) for axis in axes]
         if pairs:
             forms += [form for a, b in combinations(axes, 2) for form in (b - a, a - b, a + b)]
         for form in forms:
@@ -177,12 +203,11 @@ class Scheduler:
             if all((speculates and e.is_looked_up(levels)) or least(e.premise, e.rise(levels)) >= 0 for e in new):
                 yield from self._solutions(group, edges, depth, pairs, speculates, levels)
 
-    def _check_at_run_time(self, edges: list[_Edge], levels: _Levels) -> None:
+    def _check_at_run_time(self, edges: list[_Edge], levels: _Levels, check: str) -> None:
         self.is_speculative = True
         for tensor in levels:
             for number, statement in enumerate(tensor.statements):
-                own = [e for e in edges if e.statement is statement and least(e.premise, e.rise(levels)) < 1]
-                checks = [op("earlier", e.rise(levels), e.read) for e in own if e.is_looked_up(levels)]
+                checks = [op(check, e.rise(levels), e.read) for e in edges if e.statement is statement]
                 tensor.statements[number] = replace(statement, guards=(*statement.guards, *checks))
 
     def _put_states_last(self, tensor: Tensor, depth: int) -> None:
@@ -226,8 +251,11 @@ class Scheduler:
         return summary
 
 
-def _is_check(guard: Expr) -> bool:
-    return isinstance(guard, Op) and guard.name == "earlier"
+def _leaves_graph(edges: Sequence[_Edge], levels: _Levels) -> bool:
+    """Whether each level would follow all of a graph. Its nodes then make better levels, with vectors inside."""
+    graphs = {edge: edge.graph for edge in edges if edge.graph}
+    left = [edge for edge in graphs if least(edge.premise, edge.rise(levels)) < 1]
+    return bool(left) and set(graphs.values()) == {graphs[edge] for edge in left}
 
 
 def _is_acyclic(group: Sequence[Tensor], edges: Sequence[_Edge]) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.dense.integers.affine import Affine
-from dyna_lite.engine.plan.dense.tensors import Expr, Read
+from dyna_lite.engine.plan.dense.tensors import Expr, Read, Tensor
 
 
 class Range(NamedTuple):
@@ -74,6 +74,8 @@ class Sweep(NamedTuple):
     body: Sequence["Nest | Sweep"]
     descends: bool
     interior: Interior | None = None
+    order: Tensor | None = None  # if its levels must be sorted, this lists them
+    needs: Sequence[tuple[Sequence[Stage], Expr]] = ()  # loops that find the levels before the one in hand
 
 
 def stride_along(read: Read, name: str, varying: Sequence[str] = ()) -> int | None:

@@ -101,6 +101,11 @@ def op(name: str, *args: Expr) -> Op:
     return Op(name, args)
 
 
+def is_order_check(guard: Expr) -> bool:
+    """It names a read whose level the data give. The loop is `sorted` for that, or checks that it is `earlier`."""
+    return isinstance(guard, Op) and guard.name in ("earlier", "sorted")
+
+
 def parts(*expressions: Expr) -> Iterator[Expr]:
     for expression in expressions:
         yield expression
@@ -214,6 +219,18 @@ class Statement:
         return replace(self, bounds=tuple(dict.fromkeys((*self.bounds, *bounds))))
 
 
+def in_order(lookups: Sequence[tuple[str, Expr]]) -> tuple[tuple[str, Expr], ...]:
+    """Each after those that it needs."""
+    waiting, ordered = dict(lookups), []
+    while waiting:
+        forms = {
+            n: [f for p in parts(e) for f in (p.index if isinstance(p, Read) else [p])] for n, e in waiting.items()
+        }
+        name = next(n for n in waiting if not any(f[m] for f in forms[n] if isinstance(f, Affine) for m in waiting))
+        ordered.append((name, waiting.pop(name)))
+    return tuple(ordered)
+
+
 def copying(target: Tensor, source: Tensor, change: Callable[[Read], Expr]) -> Statement:
     """A statement that computes each cell of `target` from the same cell of `source`."""
     index = tuple([variable(f"v{axis}") for axis in range(source.rank)])
@@ -241,6 +258,8 @@ class Loop(NamedTuple):
     tensors: tuple[Tensor, ...]
     body: Sequence["Step"]
     descends: bool = False
+    order: Tensor | None = None  # if its levels must be sorted, this lists them
+    needs: Sequence[Statement] = ()  # for that sort: their values are the levels that must come before the one in hand
 
 
 Step: TypeAlias = Define | Update | Loop
@@ -276,4 +295,4 @@ class Assumptions:
     masked: frozenset[int] = frozenset()  # the strata whose domains have absent cells
     scaling: Scaling = Scaling.NONE
     is_signed: bool = False  # whether a looked-up subscript may be negative, or a bound that is an input below 1
-    descends: bool = False  # whether an order that lies in the data runs from high numbers to low
+    is_shuffled: bool = False  # whether an order that lies in the data is any other than from low numbers to high
