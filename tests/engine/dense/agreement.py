@@ -31,13 +31,19 @@ def outcome(call):
         return error
 
 
-def assert_same_value(found, expected, floor, context):
-    if isinstance(expected, bool | str) or (isinstance(expected, int) and isinstance(found, int)):
+def assert_same_value(found, expected, floor, context, has_reals=False):
+    """A large real can be whole by rounding. One with a huge exponent is a high power, whose error grows with it."""
+    are_whole = isinstance(expected, int) and isinstance(found, int) and not (has_reals and abs(expected) > 2**40)
+    if isinstance(expected, bool | str) or are_whole:
         assert (type(found), found) == (type(expected), expected), context
     elif found != expected:
         with localcontext(EXACT):
             gap, size = abs(Decimal(found) - Decimal(expected)), abs(Decimal(expected))
-            assert gap <= size / 10**9 + Decimal(floor) < Decimal("inf"), (found, expected, context)
+            assert gap <= size * max(1, abs(size.adjusted()) // 10**6) / 10**9 + Decimal(floor) < Decimal("inf"), (
+                found,
+                expected,
+                context,
+            )
 
 
 def assert_agree(pair, facts, floor=0.0):
@@ -48,8 +54,9 @@ def assert_agree(pair, facts, floor=0.0):
         assert type(found) is type(expected), (found, expected, context)
         return None
     assert found.results.keys() == expected.results.keys(), context
+    has_reals = any(getattr(each, "dtype", None) == np.float64 for each in facts.values())
     for item, value in expected.results.items():
-        assert_same_value(found.results[item], value, floor, (item, *context))
+        assert_same_value(found.results[item], value, floor, (item, *context), has_reals)
     return found
 
 

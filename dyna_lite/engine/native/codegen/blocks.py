@@ -13,11 +13,11 @@ from dyna_lite.engine.native.codegen.builders import FunctionBuilder, Status
 from dyna_lite.engine.native.codegen.containers import Cell, allocate, record, track
 from dyna_lite.engine.native.codegen.simd import Prelude, combined, splat
 from dyna_lite.engine.native.llvm.ir import FLAG, INT, POINTER, REAL, Value
+from dyna_lite.engine.native.llvm.jit import vector_lanes
 from dyna_lite.engine.native.memory.names import Part
 from dyna_lite.engine.native.memory.storage import LINE_WORDS
 from dyna_lite.engine.plan.kernel import Index
 
-_WORDS, _REALS, _FLAGS = (f"<{LINE_WORDS} x {kind}>" for kind in (INT, REAL, FLAG))
 _POSITIONS = 64
 
 
@@ -70,20 +70,23 @@ def contribute(
     f: FunctionBuilder, operator: str, aggregator: Aggregator, block: Value, present: Value, heads: Value, factor: Value
 ) -> Value:
     """To each head that is known already, if the result is an ordinary real. Gives the bits of the other positions."""
+    lanes = vector_lanes()  # LLVM would take wider vectors apart flag by flag
+    words, reals, flags = (f"<{lanes} x {kind}>" for kind in (INT, REAL, FLAG))
+    factors, least, most = (splat(f, f.of(each), lanes) for each in (factor, sys.float_info.min, sys.float_info.max))
+    bits = Value(f, words, f"<{', '.join(f'i64 {1 << lane}' for lane in range(lanes))}>")
     left, start, last = f.variable(present), f.variable(0), last_position(f, present)
-    factors, least, most = (
-        splat(f, f.of(each), LINE_WORDS) for each in (factor, sys.float_info.min, sys.float_info.max)
-    )
     with f.loop() as done:
-        offset = start.load()
-        wanted = f.emit(f"i{LINE_WORDS}", f"trunc {present >> offset} to i{LINE_WORDS}").reinterpret(_FLAGS)
-        values = wanted.choose((block + offset).load(_REALS), Value(f, _REALS, "zeroinitializer"))
-        new = f.emit(_REALS, f"{'fmul' if operator == '*' else 'fadd'} {values}, {factors.name}")
-        size, stored = f.external(f"llvm.fabs.v{LINE_WORDS}f64", new, result=_REALS), (heads + offset).load(_REALS)
-        taken = wanted & f.emit(_FLAGS, f"icmp ne {stored.reinterpret(_WORDS)}, zeroinitializer")
-        taken &= f.emit(_FLAGS, f"fcmp oge {size}, {least.name}") & f.emit(_FLAGS, f"fcmp ole {size}, {most.name}")
-        (heads + offset).store(taken.choose(combined(f, aggregator, stored, new), stored))
-        left.store(left.load() ^ f.emit(INT, f"zext {taken.reinterpret(f'i{LINE_WORDS}')} to i64") << offset)
-        start.store(offset + LINE_WORDS)
+        for offset in [start.load() + lane for lane in range(0, LINE_WORDS, lanes)]:
+            own = splat(f, (present >> offset).reinterpret(REAL), lanes).reinterpret(words) & bits
+            wanted = f.emit(flags, f"icmp eq {own}, {bits.name}")
+            values = wanted.choose((block + offset).load(reals), Value(f, reals, "zeroinitializer"))
+            new = f.emit(reals, f"{'fmul' if operator == '*' else 'fadd'} {values}, {factors.name}")
+            size, stored = f.external(f"llvm.fabs.v{lanes}f64", new, result=reals), (heads + offset).load(reals)
+            taken = wanted & f.emit(flags, f"icmp ne {stored.reinterpret(words)}, zeroinitializer")
+            taken &= f.emit(flags, f"fcmp oge {size}, {least.name}") & f.emit(flags, f"fcmp ole {size}, {most.name}")
+            # Unless it is volatile, LLVM makes this a masked store, which some processors take far longer over.
+            f.write(f"store volatile {taken.choose(combined(f, aggregator, stored, new), stored)}, {heads + offset}")
+            left.store(left.load() ^ f.emit(INT, f"zext {taken.reinterpret(f'i{lanes}')} to i64") << offset)
+        start.increase(LINE_WORDS)
         f.unless(start.load() <= last, done)
     return left.load()
