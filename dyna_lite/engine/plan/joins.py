@@ -188,10 +188,12 @@ class Join:
         lookup = self._lookup(goal)
         runs_once = self.runs_once
         self.runs_once &= not Index(goal.functor, tuple(lookup)).free_columns
-        if runs_once and goal.functor not in self.context.static | self.context.growing:
-            lookup = {}  # one pass costs less than an index that is used once
         index = Index(goal.functor, tuple(lookup))
-        self.context.indexes[index] = None
+        if not runs_once or goal.functor in self.context.static | self.context.growing:
+            self.context.indexes[index] = None
+        elif index.free_columns or goal.functor in self.context.own:  # one pass costs less than an index used once
+            index, lookup = Index(goal.functor, ()), {}
+            self.context.indexes[index] = None
         relation_type, free = self.context.relation_types[goal.functor], index.free_columns
         received, checks = self._receive(
             [*(goal.args[column] for column in free), goal.value],

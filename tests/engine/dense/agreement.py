@@ -39,11 +39,8 @@ def assert_same_value(found, expected, floor, context, has_reals=False):
     elif found != expected:
         with localcontext(EXACT):
             gap, size = abs(Decimal(found) - Decimal(expected)), abs(Decimal(expected))
-            assert gap <= size * max(1, abs(size.adjusted()) // 10**6) / 10**9 + Decimal(floor) < Decimal("inf"), (
-                found,
-                expected,
-                context,
-            )
+            allowed = size * max(1, abs(size.adjusted()) // 10**6) / 10**9 + Decimal(floor)
+            assert gap <= allowed < Decimal("inf"), (found, expected, context)
 
 
 def assert_agree(pair, facts, floor=0.0):

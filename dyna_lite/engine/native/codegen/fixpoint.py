@@ -118,9 +118,7 @@ def _take_level(f: FunctionBuilder, plan: Plan) -> Value:
         for functor in plan.functors:
             items = Items(f, plan, functor)
             with f.when(number.equals(items.number)):
-                first = claim(f, (Part.LEVELS, functor), keys).first
-                items.take_members(first.load())
-                first.store(0)
+                items.take_members(claim(f, (Part.LEVELS, functor), keys).first)
         f.unless(length(f, Part.AGENDA).differs(0), done)
         for word, following in zip(level, read(f.fixed(Part.AGENDA, Field.ADDRESS), len(level)), strict=True):
             f.unless(word.equals(following), done)

@@ -5,7 +5,18 @@ from contextlib import contextmanager
 
 from dyna_lite.engine.native.codegen import blocks, nodes
 from dyna_lite.engine.native.codegen.builders import FunctionBuilder
-from dyna_lite.engine.native.codegen.containers import Cell, allocate, claim, find, length, read, record, track, write
+from dyna_lite.engine.native.codegen.containers import (
+    Cell,
+    all_equal,
+    allocate,
+    claim,
+    find,
+    length,
+    read,
+    record,
+    track,
+    write,
+)
 from dyna_lite.engine.native.codegen.simd import LANES, Prelude, mark_run
 from dyna_lite.engine.native.llvm.ir import POINTER, Value
 from dyna_lite.engine.native.memory.names import Part
@@ -136,6 +147,18 @@ def catch_up(f: FunctionBuilder, index: Index) -> None:
         filled.store(number + 1)
 
 
+def _search(f: FunctionBuilder, index: Index, key: Sequence[Value]) -> Value:
+    """The row of one item of a finished relation that has no index. What is asked for tends to be among the last."""
+    rows = Part.ROWS, index.functor
+    left = f.variable(length(f, rows))
+    with f.loop() as found:
+        f.require(left.load().differs(0))
+        left.increase(-1)
+        row = record(f, rows, left.load())
+        f.unless(~all_equal(f, [row[path.column] for path in index.paths], key), found)
+    return row
+
+
 @contextmanager
 def scan(
     f: FunctionBuilder, index: Index, key: Sequence[Value], prelude: Prelude
@@ -144,6 +167,11 @@ def scan(
     assert f.skip
     free, width = len(index.free_columns), format_of(f, index.functor).width
     source: Hashable
+    if (Part.DIRECTORY, index) not in f.module.shapes and index.paths:
+        row = _search(f, index, key)
+        prelude()
+        yield [], read(row + index.functor.arity, width)
+        return
     if (Part.DIRECTORY, index) not in f.module.shapes:  # a finished relation, read whole
         source, start, size = (Part.ROWS, index.functor), f.of(0), length(f, (Part.ROWS, index.functor))
     else:

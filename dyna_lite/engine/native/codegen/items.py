@@ -36,6 +36,7 @@ from dyna_lite.terms import Functor
 
 QUEUED = 1  # the low bit of an item's state; next comes its row, counted from 1
 WAITING = 1 << 36  # and from this bit on, how many of its firings are still to come
+_ROW_BITS = 32  # a level is one word: its last row, above its first row counted from 1
 
 
 def takes_turns(plan: Plan) -> bool:
@@ -89,17 +90,10 @@ class Items:
         """Points to the first row of this functor in the level in hand, counted from 1."""
         return self.f.state(State.MEMBERS, self.functor)
 
-    def take_members(self, newest: Value) -> None:
-        """Make a level's list the one in hand, turned round so that items are visited in the order of their making."""
-        f = self.f
-        following = f.variable(newest)
-        with f.loop() as done:
-            number = following.load()
-            f.unless(number.differs(0), done)
-            link = self.row(number - 1) + self.layout.link
-            following.store(link.load())
-            link.store(self.first_member.load())
-            self.first_member.store(number)
+    def take_members(self, level: Value) -> None:
+        """Make the list of this level the one in hand."""
+        self.first_member.store(level.load() & 2**_ROW_BITS - 1)
+        level.store(0)
 
     @contextmanager
     def members(self) -> Iterator[tuple[Value, Value]]:
@@ -123,21 +117,26 @@ class Items:
             f.state(State.ITEMS_LEFT).increase(-1)
             f.fail_when(f.state(State.ITEMS_LEFT).load() < 0, Status.TOO_MANY_ITEMS)
             number = allocate(f, (Part.ROWS, self.functor))
-            if within:
-                first = items.first_member
-                f.state(State.LEVEL_SIZE).increase()
-            else:
-                keys = [f.of(axis.key(self.functor, f.arguments)) for axis in order.axes]
-                first = claim(f, (Part.LEVELS, self.functor), keys).first
-                with f.when(first.load().equals(0), likely=False):
-                    signed = [key * axis.sign for key, axis in zip(keys, order.axes, strict=True)]
-                    push(f, Part.AGENDA, [*signed, order.rank[self.functor], self.number])
             row = items.row(number)
             write(row, [*f.arguments, ABSENT])
-            row[self.layout.link] = first.load()
             if self.layout.base < self.layout.places:
                 row[self.layout.base] = ABSENT
-            first.store(number + 1)
+            row[self.layout.link] = items.first_member.load() if within else 0
+            if within:
+                items.first_member.store(number + 1)
+                f.state(State.LEVEL_SIZE).increase()
+                f.leave(number)
+                return
+            keys = [f.of(axis.key(self.functor, f.arguments)) for axis in order.axes]
+            level = claim(f, (Part.LEVELS, self.functor), keys).first
+            ends = level.load()
+            with f.when(ends.equals(0), likely=False):
+                level.store(number << _ROW_BITS | number + 1)
+                signed = [key * axis.sign for key, axis in zip(keys, order.axes, strict=True)]
+                push(f, Part.AGENDA, [*signed, order.rank[self.functor], self.number])
+                f.leave(number)
+            items.row(ends >> _ROW_BITS)[self.layout.link] = number + 1
+            level.store(number << _ROW_BITS | ends & 2**_ROW_BITS - 1)
             f.leave(number)
 
         return self.f.invoke(("discover", self.functor, within), args, add)
