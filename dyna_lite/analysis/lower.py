@@ -19,6 +19,9 @@ from dyna_lite.syntax.printer import show_failure
 from dyna_lite.syntax.tree import PRIORITY, Call, Operation, Program, Rule, Variable, walk, with_named_wildcards
 from dyna_lite.terms import TRUE, Functor, Item, Key, Term
 
+# A functor whose name begins with this joins the stratum of the rules that read it, so that its items trigger them.
+REVISIT = "$revisit "
+
 
 @dataclass(frozen=True, eq=False)
 class Stratum:
@@ -223,6 +226,10 @@ def _stratify(clauses: list[Clause], priorities: Mapping[Functor, Clause] = {}) 
     needs = {head: [goal.functor for clause in own for goal in clause.goals] for head, own in by_head.items()}
     for functor, host in _twins(by_head):
         needs[host] = [*needs[host], functor]
+    for clause in clauses:
+        for goal in clause.goals:
+            if goal.functor.name.startswith(REVISIT) and goal.functor in needs:
+                needs[goal.functor].append(clause.head)
     for head in priorities.keys() & needs.keys():
         needs[head] += [goal.functor for goal in priorities[head].goals]
     return tuple(

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from dyna_lite.analysis.clauses import Equation, slots
 from dyna_lite.analysis.flatten import is_built_in
+from dyna_lite.analysis.lower import REVISIT
 from dyna_lite.analysis.rewriting.demand import asking
 from dyna_lite.analysis.static_analysis import StaticAnalysis
 from dyna_lite.analysis.types import Kind
@@ -183,7 +184,7 @@ def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Col
     fires += tuple(_op("is", Variable("_"), part) for part in _opaque_parts(looked_up(value), defined))
     if len(siblings := [item for item in items if item.functor == head.functor]) > 1:
         fires += (_revisit(siblings[-1]),)
-        yield from _revisiting(head.functor)
+        yield _revisiting(head.functor)
     share: Node = _adjoint(head)
     if rule.aggregator is Aggregator.LOG_SUM:
         fires += (_is_finite(head), _op(">=", looked_up(value), _op("-", head, Literal(_MASKED))))
@@ -211,20 +212,17 @@ def _backward(rule: Rule, number: int, active: Collection[Functor], defined: Col
 
 
 def _revisit(item: Call) -> Call:
-    return Call(f"$revisit {item.name}", item.args)
+    return Call(REVISIT + item.name, item.args)
 
 
-def _revisiting(functor: Functor) -> Iterator[Rule]:
+def _revisiting(functor: Functor) -> Rule:
     """Put each item on the adjoints' agenda, where it comes after its parents.
 
     A rule that joins two of them is then triggered by a child, as it is going forward, and reuses those indexes.
-    From the parent it would try every rule at every split, which costs four times as much on a sparse grammar.
+    From the parent it would try every rule at every split, which is slower on a sparse grammar.
     """
     item = Call(functor.name, tuple(Variable(f"A{column}") for column in range(functor.arity)))
-    yield Rule(_revisit(item), Aggregator.OR, None, (item,))
-    yield Rule(
-        _revisit(item), Aggregator.OR, None, (_adjoint(item), Call("false"))
-    )  # never fires; it joins the two strata
+    return Rule(_revisit(item), Aggregator.OR, None, (item,))
 
 
 def _computes(node: Call | Operation, defined: Collection[Functor]) -> bool:
