@@ -10,8 +10,8 @@ from dyna_lite.engine.backend.relation import Relation
 from dyna_lite.engine.native.dense.segment import DenseResult
 from dyna_lite.engine.native.memory.columns import Runtime, native_relation
 from dyna_lite.engine.native.runtime.recorder import Gatherer
+from dyna_lite.engine.plan.dense.loops.stages import Nest, Range, Sweep
 from dyna_lite.engine.plan.dense.patterns import Hole, Tag, sort_of
-from dyna_lite.engine.plan.dense.stages import Nest, Range, Sweep
 from dyna_lite.engine.plan.dense.tensors import ValueSort
 from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.plan.plan import Plan

@@ -10,8 +10,8 @@ from dyna_lite.arithmetic import COMPARISONS
 from dyna_lite.engine.native.dense.lanes import Lanes, element_of, is_vector
 from dyna_lite.engine.native.llvm.ir import FLAG, INT, REAL, Operand, Value
 from dyna_lite.engine.plan.dense.integers.affine import Affine
+from dyna_lite.engine.plan.dense.loops.stages import stride_along
 from dyna_lite.engine.plan.dense.scaling import ZERO_EXPONENT
-from dyna_lite.engine.plan.dense.stages import stride_along
 from dyna_lite.engine.plan.dense.tensors import Expr, Op, Read, Tensor
 
 EXACT_BELOW = 2.0**53

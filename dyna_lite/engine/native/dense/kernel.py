@@ -19,8 +19,8 @@ from dyna_lite.engine.native.llvm import host
 from dyna_lite.engine.native.llvm.ir import FLAG, INT, POINTER, REAL, Function, Module, Value
 from dyna_lite.engine.plan.dense.integers.affine import is_parameter
 from dyna_lite.engine.plan.dense.integers.polyhedra import needed, project
+from dyna_lite.engine.plan.dense.loops.stages import Nest, Range, Sweep
 from dyna_lite.engine.plan.dense.program import DenseProgram, Input
-from dyna_lite.engine.plan.dense.stages import Nest, Range, Sweep
 from dyna_lite.engine.plan.dense.tensors import Tensor
 
 # The bits of C's FE_INVALID, FE_OVERFLOW, FE_UNDERFLOW and FE_INEXACT. Elsewhere every stratum runs on the agenda.

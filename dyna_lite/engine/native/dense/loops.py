@@ -12,7 +12,18 @@ from dyna_lite.engine.native.dense.graphs import sort_levels
 from dyna_lite.engine.native.dense.lanes import is_vector
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
 from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, level
-from dyna_lite.engine.plan.dense.stages import Guard, Interior, Load, Lookup, Nest, Range, Reduction, Stage, Sweep, Test
+from dyna_lite.engine.plan.dense.loops.stages import (
+    Guard,
+    Interior,
+    Load,
+    Lookup,
+    Nest,
+    Range,
+    Reduction,
+    Stage,
+    Sweep,
+    Test,
+)
 from dyna_lite.engine.plan.dense.tensors import Expr, Op, Read, Tensor, ValueSort, parts
 
 _OPERATIONS = {

@@ -14,14 +14,14 @@ from dyna_lite.engine.plan.dense.folding import folded
 from dyna_lite.engine.plan.dense.graphs import Grouping, by_groups, with_dependences
 from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, coordinate, is_parameter, variable
 from dyna_lite.engine.plan.dense.logs import in_linear_space
+from dyna_lite.engine.plan.dense.loops.nests import NestPlanner
+from dyna_lite.engine.plan.dense.loops.stages import Nest, Sweep
 from dyna_lite.engine.plan.dense.lowering import Source, Symbols, lower_stratum
-from dyna_lite.engine.plan.dense.nests import NestPlanner
 from dyna_lite.engine.plan.dense.patterns import Hole, Shape, shape_of
 from dyna_lite.engine.plan.dense.peeling import peeled
 from dyna_lite.engine.plan.dense.pushing import with_pushes
 from dyna_lite.engine.plan.dense.scaling import Scaler
 from dyna_lite.engine.plan.dense.schedule import Scheduler, dependent_groups, in_loop_variables
-from dyna_lite.engine.plan.dense.stages import Nest, Sweep
 from dyna_lite.engine.plan.dense.tensors import (
     Assumptions,
     Define,

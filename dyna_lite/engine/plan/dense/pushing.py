@@ -10,7 +10,7 @@ from dataclasses import replace
 from dyna_lite.engine.plan.dense.domains import projected_domain
 from dyna_lite.engine.plan.dense.integers.affine import Affine, level, variable
 from dyna_lite.engine.plan.dense.integers.polyhedra import implies
-from dyna_lite.engine.plan.dense.stages import stride_along
+from dyna_lite.engine.plan.dense.loops.stages import stride_along
 from dyna_lite.engine.plan.dense.tensors import Define, Loop, Statement, Step, Tensor, Update
 
 _HERE = level(0)

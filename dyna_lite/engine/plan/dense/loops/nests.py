@@ -7,9 +7,8 @@ from dataclasses import replace
 from dyna_lite.arithmetic import Aggregator
 from dyna_lite.engine.plan.dense.integers.affine import Affine, coordinate, is_level, is_parameter, level, variable
 from dyna_lite.engine.plan.dense.integers.polyhedra import is_empty, needed, project
-from dyna_lite.engine.plan.dense.interiors import interior_of
-from dyna_lite.engine.plan.dense.schedule import in_loop_variables
-from dyna_lite.engine.plan.dense.stages import (
+from dyna_lite.engine.plan.dense.loops.interiors import interior_of
+from dyna_lite.engine.plan.dense.loops.stages import (
     Guard,
     Load,
     Lookup,
@@ -21,6 +20,7 @@ from dyna_lite.engine.plan.dense.stages import (
     Test,
     stride_along,
 )
+from dyna_lite.engine.plan.dense.schedule import in_loop_variables
 from dyna_lite.engine.plan.dense.tensors import (
     Define,
     Expr,

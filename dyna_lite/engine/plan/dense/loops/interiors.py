@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from dyna_lite.engine.plan.dense.integers.affine import Affine
 from dyna_lite.engine.plan.dense.integers.polyhedra import equations, implies, is_empty, needed
-from dyna_lite.engine.plan.dense.stages import Interior, Lookup, Nest, Reduction, Stage, Test
+from dyna_lite.engine.plan.dense.loops.stages import Interior, Lookup, Nest, Reduction, Stage, Test
 from dyna_lite.engine.plan.dense.tensors import Read
 
 
