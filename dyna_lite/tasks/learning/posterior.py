@@ -18,7 +18,7 @@ from dyna_lite.engine.run.arrays import Labels, Reals, to_array
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.engine.run.weights import FactTables
-from dyna_lite.grammar.binarize import binarized
+from dyna_lite.grammar.binarize import binarized, compacted
 from dyna_lite.grammar.facts import FactEncoder, rule_fact, rule_tables
 from dyna_lite.grammar.model import Grammar, Production, once_per_grammar, trimmed
 from dyna_lite.syntax.library import library_program
@@ -45,7 +45,7 @@ class InsideOutside:
 
     def __init__(self, grammar: Grammar, backend: Backend, limits: Limits | None) -> None:
         useful = trimmed(grammar)
-        binary = binarized(useful)  # its first rules stand for the useful ones, in order
+        binary = binarized(compacted(useful))  # its first rules stand for the useful ones, in order
         tables = {functor: table for functor, table in rule_tables(binary).items() if table}
         places = {fact: place for place, fact in enumerate((f, key) for f, table in tables.items() for key in table)}
         numbers = {production: number for number, production in enumerate(grammar.productions)}

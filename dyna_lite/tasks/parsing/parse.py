@@ -128,7 +128,8 @@ def _search(request: ParseRequest, k: int, beam: float | None = None, early_stop
     if pruned := beam is not None and pruned_chart(request, beam, Aggregator.MAX):
         grammar, chart = pruned[0].encoder.grammar, pruned[1]
     else:
-        grammar, chart = exact_chart(request, "viterbi-general", early_stop)
+        # Without weights all trees tie, so compacting would change which comes first.
+        grammar, chart = exact_chart(request, "viterbi-general", early_stop, compacts=request.grammar.weighted)
     assert grammar
     if log_of_goal(chart) == -math.inf:
         return _Search(grammar, chart, [])

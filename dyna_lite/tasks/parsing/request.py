@@ -12,6 +12,7 @@ from dyna_lite.engine.backend.limits import Limits
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.engine.solve.convergence import ItemDiverges
+from dyna_lite.grammar.binarize import compacted
 from dyna_lite.grammar.formats.token_classes import class_word
 from dyna_lite.grammar.model import Grammar, Nonterminal, once_per_grammar, require_grammar, trimmed
 from dyna_lite.grammar.treebank.word_classes import has_word_classes, word_class
@@ -81,23 +82,28 @@ class SentenceResult:
 
 
 @once_per_grammar
-def prepared_library_program(grammar: Grammar, name: str, backend: Backend, limits: Limits | None) -> PreparedProgram:
+def prepared_library_program(
+    grammar: Grammar, name: str, compacts: bool, backend: Backend, limits: Limits | None
+) -> PreparedProgram:
     """Of only the rules that can matter to a whole sentence."""
     with gc_paused():
-        return PreparedProgram.of(library_program(name), trimmed(grammar), True, backend, limits)
+        useful = compacted(trimmed(grammar)) if compacts else trimmed(grammar)
+        return PreparedProgram.of(library_program(name), useful, True, backend, limits)
 
 
 _excluding = once_per_grammar(Exclusion)
 
 
-def exact_chart(request: ParseRequest, name: str, stops_early: bool = False) -> tuple[Grammar, Chart]:
+def exact_chart(
+    request: ParseRequest, name: str, stops_early: bool = False, compacts: bool = True
+) -> tuple[Grammar, Chart]:
     """A library program's chart, with the grammar as that program reads it.
 
     A cycle of unbounded weight is an error only if a parse of the whole sentence goes through it.
     """
     grammar, _, tokens, backend, limits = request
     while True:
-        prepared = prepared_library_program(grammar, name, backend, limits)
+        prepared = prepared_library_program(grammar, name, compacts, backend, limits)
         converted = prepared.encoder.grammar
         assert converted
         try:

@@ -38,7 +38,8 @@ def sample_parses(
     if not isinstance(n, int) or n < 0:
         raise DynaError(f"the number of samples must be a whole number, 0 or more, not {n!r}")
     request = parse_request(grammar, sentence, unk, backend, limits)
-    converted, chart = exact_chart(request, "inside-general")
+    # Compacting would change which trees a seed draws.
+    converted, chart = exact_chart(request, "inside-general", compacts=False)
     # Each sentence has a stream of its own, so its trees do not depend on where it stands in a corpus.
     rng = Random(None if seed is None else ascii((seed, *request.words)))
     draws = DerivationSampler(chart, limits).derivations(GOAL, rng)
