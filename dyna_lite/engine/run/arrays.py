@@ -47,11 +47,12 @@ class Labels:
         self._terms: TermTable | None = None
         self._steps: list[tuple[Words, Words]] = []
         self._place_of: Words = np.zeros(0, np.int64)
+        self._by_word: Words | None = None
 
     def _encode(self, terms: TermTable) -> None:
         """Column by column, number the distinct beginnings of the keys."""
         words = np.array([[terms.encode(term) for term in key] for key in self.places], np.int64)
-        self._terms, self._steps = terms, []
+        self._terms, self._steps, self._by_word = terms, [], None
         numbers = np.zeros(len(words), np.int64)
         for column in words.T:
             values, ranks = np.unique(column, return_inverse=True)
@@ -59,21 +60,28 @@ class Labels:
             self._steps.append((values, beginnings))
         self._place_of = np.argsort(numbers)
 
-    def plain_values(self, relation: Relation | None) -> Reals | None:
-        """The values by their items' first arguments, which must all be among these labels and be strings that differ.
-        None unless the relation holds plain doubles in native memory."""
+    def plain_rows(self, relation: Relation | None, rows: range) -> Reals | None:
+        """A row for each second argument, which must be among `rows`, and a column for each first argument, which must
+        be among these labels. They must be strings that differ. None unless the relation holds native plain doubles."""
         if not isinstance(relation, NativeRelation) or relation.format != Format(Sort.REAL):
             return None
         if self._terms is not relation.runtime.terms:
             self._encode(relation.runtime.terms)
-        records, values = relation.rows.records, np.zeros(len(self.places))
-        values[self._place_of[self._steps[0][0].searchsorted(records[:, 0])]] = records[:, relation.arity].view(
-            np.float64
-        )
-        return values
+        words, width = self._steps[0][0], len(self.places)
+        if self._by_word is None:  # strings are numbered without gaps, so the table is small
+            self._by_word = np.zeros(words[-1] - words[0] + 1, np.int64)
+            self._by_word[words - words[0]] = self._place_of
+        values = np.zeros(len(rows) * width)
+        for first in range(0, len(relation), _ROWS_IN_CACHE):
+            records = relation.rows.records[first : first + _ROWS_IN_CACHE]
+            cells = self._by_word.take(records[:, 0] - words[0])
+            if len(rows) > 1:
+                cells += (records[:, 1] - rows.start) * width
+            values[cells] = records[:, relation.arity].view(np.float64)
+        return values.reshape(-1, width)
 
     def plain_items(self, relation: Relation | None) -> Reals | None:
-        """The values by their items' whole keys, and 0 for the rest. None on the terms of `plain_values`."""
+        """The values by their items' whole keys, and 0 for the rest. None on the terms of `plain_rows`."""
         if not isinstance(relation, NativeRelation) or relation.format != Format(Sort.REAL) or not self.width:
             return None
         records, values = relation.rows.records, np.zeros(len(self.places))

@@ -12,27 +12,29 @@ from dyna_lite.engine.run.arrays import Labels, Reals, Scaled, to_array
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.engine.run.engine import Backend
 from dyna_lite.engine.run.stream import Stream
+from dyna_lite.grammar.binarize import compacted
 from dyna_lite.grammar.model import Grammar, normalized, once_per_grammar, trimmed
 from dyna_lite.grammar.totals import infinite_total, no_sentence
 from dyna_lite.support.errors import DivergenceError, DynaError
 from dyna_lite.syntax.library import library_program
 from dyna_lite.syntax.tree import Program
 from dyna_lite.tasks.prepared import PreparedProgram
-from dyna_lite.terms import Functor, Item
+from dyna_lite.terms import Functor
 
 _NEXT, _COMPLETE = Functor("next", 2), Functor("complete", 1)
+_ZERO = bytes(8)
 
 
 class Distributions:
     """For each of some prefixes, the weight of each continuation: a row with the words and then the end."""
 
-    def __init__(self, weights: Scaled, are_plain: bool = False) -> None:
-        """If they `are_plain`, the exponents are all 0, and each row's sum is safely within the range of doubles."""
+    def __init__(self, weights: Scaled, plain_totals: Scaled | None = None) -> None:
+        """With `plain_totals`, the exponents are all 0, and each row's sum is safely within the range of doubles."""
         self._weights = weights
         self.probabilities: Reals
-        if are_plain:
-            self._totals = Scaled(np.add.reduce(weights.mantissas, 1), weights.exponents[:, 0])
-            self.probabilities = weights.mantissas / self._totals.mantissas[:, None]
+        if plain_totals:
+            self._totals = plain_totals
+            self.probabilities = weights.mantissas / plain_totals.mantissas[:, None]
             return
         scales = weights.exponents.max(axis=1)
         relative = weights.over(scales[:, None])
@@ -76,10 +78,9 @@ class Predictor:
         self.vocabulary = (*sorted(grammar.words), end)
         self.columns = {word: column for column, word in enumerate(self.vocabulary[:-1])}
         self._labels = Labels([(word,) for word in self.vocabulary])
-        self._no_exponents = np.zeros((1, len(self.vocabulary)), np.int64)
         rules = library_program("prefix").rules
         program = Program(tuple(rule for rule in rules if rule.head.name not in ("prefix", "goal")))
-        self._prepared = PreparedProgram.of(program, useful, True, backend, limits)
+        self._prepared = PreparedProgram.of(program, compacted(useful), True, backend, limits)
         self._refusal: DynaError | None = None
 
     @cached_property
@@ -98,17 +99,28 @@ class Predictor:
             raise self._refusal from None
         return self.read(chart, range(len(words) + 1))
 
-    def read_one(self, chart: Chart, position: int) -> Distributions:
-        """As `read`, for a chart that has just one position. A few calls of numpy do where the weights are ordinary."""
-        following, end = chart.relations.get(_NEXT), chart.value(Item(_COMPLETE, (position,))) or 0.0
-        weights = self._labels.plain_values(following)
-        if weights is not None and type(end) is float:
-            weights[-1] = end
-            if 1e-100 < np.add.reduce(weights) < 1e100:
-                return Distributions(Scaled(weights[None], self._no_exponents), are_plain=True)
-        return self.read(chart, [position])
+    def read(self, chart: Chart, positions: range) -> Distributions:
+        """The chart has just these positions."""
+        return self._read_plain(chart, positions) or self._read_scaled(chart, positions)
 
-    def read(self, chart: Chart, positions: Sequence[int]) -> Distributions:
+    def _read_plain(self, chart: Chart, positions: range) -> Distributions | None:
+        """A few calls of numpy do where the weights are ordinary."""
+        weights = self._labels.plain_rows(chart.relations.get(_NEXT), positions)
+        if weights is None:
+            return None
+        for (position,), end in chart.items(_COMPLETE):
+            if type(end) is not float or type(position) is not int:
+                return None
+            if position in positions:
+                weights[position - positions.start, -1] = end
+        with np.errstate(over="ignore"):
+            totals = np.add.reduce(weights, 1)
+        if not all(1e-300 < total < 1e300 for total in totals.tolist()):
+            return None
+        exponents = np.ndarray(weights.shape, np.int64, _ZERO, strides=(0, 0))
+        return Distributions(Scaled(weights, exponents), Scaled(totals, exponents[:, 0]))
+
+    def _read_scaled(self, chart: Chart, positions: range) -> Distributions:
         rows = Labels([(position,) for position in positions])
         weights = to_array(chart.relations.get(_NEXT), self._labels, rows, order="F")
         for part, ends in zip(weights, to_array(chart.relations.get(_COMPLETE), rows), strict=True):

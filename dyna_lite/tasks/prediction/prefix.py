@@ -75,7 +75,7 @@ class Prefix:
         # Weighing the word by its surprise keeps the chart's numbers near 1, where doubles suffice.
         weight = arithmetic.exp(-self._following.log_weight(0, predictor.columns[token]))
         column, chart = predictor.stream.extend(self._column, token, weight)
-        following = predictor.read_one(chart, column.position)
+        following = predictor.read(chart, range(column.position, column.position + 1))
         return Prefix(predictor, self._unk, column, following, self.logprob + gain, self._length + 1)
 
 
@@ -111,4 +111,4 @@ def _first_column(grammar: Grammar, backend: Backend, limits: Limits | None) -> 
         column, chart = predictor.stream.extend(None)
     except DivergenceError as error:
         raise infinite_total(error) from None
-    return column, predictor.read(chart, [0])
+    return column, predictor.read(chart, range(1))
