@@ -12,7 +12,7 @@ from dyna_lite.engine.plan.kernel import Firing
 from dyna_lite.engine.run.chart import Chart
 from dyna_lite.support.graphs import derivable
 from dyna_lite.syntax.printer import show_term
-from dyna_lite.terms import Item, Number, Term
+from dyna_lite.terms import Item, Key, Number, Term
 
 # The same product, taken in another order, can differ by this much.
 _ROUNDING = 1e-13
@@ -46,6 +46,8 @@ class Forest:
         self._operand_goals = cache(_operand_goals)
         self._rank = cache(_rank)
         self._key_slots = cache(lambda clause: sorted(slot.number for slot in clause.key_slots()))
+        # A back-pointer's operands are asked for when it is chosen, and again when it is followed.
+        self._last: tuple[Key, Clause, dict[Slot, Item]] | None = None
 
     def aggregator(self, item: Item) -> Aggregator | None:
         """None for a functor that has only facts."""
@@ -55,14 +57,13 @@ class Forest:
     def firings(self, item: Item, best_only: bool = False) -> list[Firing]:
         """By rule, and then by the terms matched. `best_only` keeps those that tie for the greatest, or the least."""
         firings, plan, rank = self.chart.firings(item, best_only), self.chart.plan_of(item.functor), self._rank
-        if (
-            best_only
-            and firings
-            and (aggregator := self.aggregator(item)) not in (Aggregator.OR, Aggregator.EQUAL, Aggregator.LAST)
-        ):
+        if plan is None or len(firings) < 2:
+            return firings
+        aggregator = plan.aggregators[item.functor]
+        if best_only and aggregator not in (Aggregator.OR, Aggregator.EQUAL, Aggregator.LAST):
             best = (min if aggregator is Aggregator.MIN else max)(arithmetic.number(firing.value) for firing in firings)
             firings = [firing for firing in firings if arithmetic.is_close(best, firing.value, _ROUNDING)]
-        if plan and len(firings) > 1:
+        if len(firings) > 1:
             clauses = plan.stratum.clauses
             places = {c: (clauses.index(c), self._key_slots(c)) for c in {firing.clause for firing in firings}}
 
@@ -75,7 +76,10 @@ class Forest:
 
     def operands(self, firing: Firing) -> dict[Slot, Item]:
         """The body items whose values enter the firing's value. The rest are conditions."""
-        return {goal.value: firing.item(goal) for goal in self._operand_goals(firing.clause)}
+        if self._last is None or self._last[0] is not firing.slots or self._last[1] is not firing.clause:
+            found = {goal.value: firing.item(goal) for goal in self._operand_goals(firing.clause)}
+            self._last = firing.slots, firing.clause, found
+        return self._last[2]
 
 
 def _operand_goals(clause: Clause) -> list[Goal]:
@@ -144,6 +148,9 @@ class BackPointers:
                     for each in self._needs(firing)
                     if each.functor in plan.functors and plan.level(each) == level and each not in self._chosen
                 ]
+                if not peers and not firings:  # the usual case
+                    self._chosen[root] = firing
+                    return
                 firings.append(firing)
                 edges.append((item, peers))
                 unexplored += [peer for peer in dict.fromkeys(peers) if peer not in seen]

@@ -8,6 +8,7 @@ proper part of what was already found, so the search ends on a cycle too.
 import heapq
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
@@ -74,6 +75,7 @@ class KBest:
         self._pointers = BackPointers(chart, lambda firing: forest.operands(firing).values())
         self._nodes: dict[tuple[Item, int], _Node] = {}
         self._arrivals = count()
+        self._factors = cache(lambda clause: _factors(forest.formula(clause)))
 
     def derivations(self, item: Item) -> Iterator[Derivation]:
         """There may be infinitely many. An item without a value has none."""
@@ -104,11 +106,12 @@ class KBest:
     def _edge(self, node: _Node, firing: Firing) -> _Edge:
         """A body item is a tail if a worse derivation of it can only make the head worse."""
         formula = self._forest.formula(firing.clause)
-        tails = {}
+        tails, factors = {}, self._factors(firing.clause)
+        rises = factors is not None and all(type(v := firing.slots[n]) is float and v >= 0 for n in factors)
         for slot, item in self._forest.operands(firing).items():
             aggregator = self._forest.aggregator(item)
             if aggregator and aggregator in (*_SENSES, Aggregator.EQUAL, Aggregator.LAST):
-                sense = node.sense * _slope(formula, slot, firing.slots)
+                sense = node.sense if rises else node.sense * _slope(formula, slot, firing.slots)
                 if sense and sense == _SENSES.get(aggregator, sense):
                     tails[slot] = self._node(item, sense, firing.slots[slot.number])
         return _Edge(firing, formula, tails)
@@ -245,6 +248,14 @@ class KBest:
 def _cost(node: _Node, value: Term) -> Number:
     """Less is better. It is its own inverse."""
     return arithmetic.number(value) if node.sense > 0 else arithmetic.negate(value)
+
+
+def _factors(formula: Expression) -> list[int] | None:
+    """The numbers of the slots, if the formula is just their product. It is the commonest, and its slopes are plain."""
+    if isinstance(formula, Apply) and formula.operator == "*":
+        left, right = map(_factors, formula.args)
+        return None if left is None or right is None else left + right
+    return [formula.number] if isinstance(formula, Slot) else None
 
 
 def _slope(formula: Expression, slot: Slot, values: Sequence[Term]) -> int:

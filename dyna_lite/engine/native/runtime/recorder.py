@@ -24,6 +24,7 @@ from dyna_lite.engine.plan.plan import Plan, indexes_of
 from dyna_lite.terms import Functor, Item, Term
 
 _FORMATS = [Format(sort, wide) for sort in Sort for wide in (False, True)]
+_INTEGER = _FORMATS.index(Format(Sort.INTEGER))
 _NEAR = 1e-9
 
 
@@ -89,8 +90,10 @@ class _Recorder:
         seen: dict[int, Term] = {}
         for row in records.tolist():
             clause = self.plan.stratum.clauses[row[0]]
-            starts = range(1, 4 + 3 * clause.size, 3)
-            value, *slots = [decode(row[at + 1 : at + 3], _FORMATS[row[at]], seen) for at in starts]
+            value, *slots = [
+                row[at + 1] if row[at] == _INTEGER else decode(row[at + 1 : at + 3], _FORMATS[row[at]], seen)
+                for at in range(1, 4 + 3 * clause.size, 3)
+            ]
             yield Firing(clause, tuple(slots), value)
 
 
@@ -122,7 +125,7 @@ class Gatherer(_Recorder):
             if format_.wide:
                 scale = records[:, 3].max() if aggregator is Aggregator.MAX else records[:, 3].min()
                 values = np.ldexp(values, np.clip(records[:, 3] - scale, -1000, 1000))
-            best = float(values.max() if aggregator is Aggregator.MAX else values.min())
+            best = values.item(values.argmax() if aggregator is Aggregator.MAX else values.argmin())
             low, high = sorted((best * (1 - _NEAR), best * (1 + _NEAR)))
-            records = records[(low <= values) & (values <= high)]
+            records = records.take((values >= low if aggregator is Aggregator.MAX else values <= high).nonzero()[0], 0)
         return list(self.decode(records))
