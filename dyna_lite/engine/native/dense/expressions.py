@@ -1,6 +1,7 @@
 """Emits the reads and the arithmetic of a dense program, for one point or for a vector of neighbouring points."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -64,7 +65,9 @@ class Point:
         self.along: str | None = None
         self.mask: Value | None = None
         self.predicate: Value | None = None  # for one point: whether its contribution counts
-        self.is_own: Value | None = None  # in a block of rows: whether it is more than a repeat of the last one
+        self.is_own: Value | None = None  # whether it is more than a repeat of the row or the lanes before it
+        self.wished: Sequence[Affine] = ()  # tests that lie ahead, and that a loop's bounds might make true
+        self.granted: Sequence[Affine] = ()  # those that they have
         self.fuses = False  # whether a product and a sum may share one rounding
         self.known: dict[tuple[Expr, str], Value] = {}
 
@@ -190,7 +193,7 @@ class Point:
             else:
                 value = self.stored(expression) if isinstance(expression, Read) else self.integer(expression)
             if element_of(value) != REAL:
-                value = self.lanes.cast("sitofp" if element_of(value) == INT else "uitofp", value, REAL)
+                value = self.lanes.to_real(value)
             self.known[expression, REAL] = value
         return self.known[expression, REAL]
 
@@ -277,7 +280,7 @@ class Point:
         is_odd = lanes.binary("or", lanes.compare("==", biased, 0), lanes.compare("==", biased, 0x7FF))
         self.fail_when(lanes.binary("and", is_odd, lanes.negated(is_zero)), Outcome.OUT_OF_RANGE)
         if name == "exponent":
-            return lanes.select(is_zero, ZERO_EXPONENT, lanes.cast("sitofp", lanes.binary("sub", biased, 1023), REAL))
+            return lanes.select(is_zero, ZERO_EXPONENT, lanes.to_real(lanes.binary("sub", biased, 1023)))
         bits = lanes.binary("or", lanes.binary("and", lanes.cast("bitcast", x, INT), ~(0x7FF << 52)), 1023 << 52)
         return lanes.select(is_zero, 0.0, lanes.cast("bitcast", bits, REAL))
 

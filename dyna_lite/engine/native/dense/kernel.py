@@ -9,7 +9,7 @@ import platform
 import sys
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from functools import partial, reduce
+from functools import reduce
 
 from dyna_lite.engine.native.dense.expressions import EXACT_BELOW, Outcome, Placement, Point, Shared
 from dyna_lite.engine.native.dense.graphs import WORDS_PER_LEVEL, group_rows
@@ -171,10 +171,10 @@ class _KernelWriter:
         with f.count(0, whole) as number:
             starts = ((whole * stream + number) * lanes.count for stream in range(_STREAMS))
             found = [take(start, lanes.spread(f.of(True, FLAG))) for start in starts]
-            largest.store(lanes.intrinsic("umax", largest.load(kind), reduce(partial(lanes.intrinsic, "umax"), found)))
+            largest.store(reduce(lanes.greater_high_halves, [*found, largest.load(kind)]))
         with f.count(whole * _STREAMS, (cells + (lanes.count - 1)) / lanes.count) as number:
             rest = take(number * lanes.count, lanes.compare("<", lanes.numbers, cells - number * lanes.count))
-            largest.store(lanes.intrinsic("umax", largest.load(kind), rest))
+            largest.store(lanes.greater_high_halves(largest.load(kind), rest))
         return ~lanes.any(lanes.compare("==", lanes.binary("lshr", largest.load(kind), 53), 0x7FF))
 
     def _extremes(self, tensor: Tensor, base: Value, cells: Value) -> tuple[Value, Value]:

@@ -9,7 +9,7 @@ from itertools import takewhile
 from dyna_lite.arithmetic import COMPARISONS, Aggregator
 from dyna_lite.engine.native.dense.expressions import Outcome, Point, Shared
 from dyna_lite.engine.native.dense.graphs import sort_levels
-from dyna_lite.engine.native.dense.lanes import is_vector
+from dyna_lite.engine.native.dense.lanes import Tally, is_vector
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
 from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, level
 from dyna_lite.engine.plan.dense.loops.stages import (
@@ -81,7 +81,8 @@ class _Total:
 class LoopWriter:
     def __init__(self, shared: Shared, poll: Callable[[], None]) -> None:
         self.shared, self.lanes, self.f, self._poll = shared, shared.lanes, shared.lanes.f, poll
-        self.items, self.dropped, self.firings, self.ticks = (self.f.variable(0) for _ in range(4))
+        self.items, self.dropped, self.firings = (Tally(self.lanes) for _ in range(3))
+        self.ticks = self.f.variable(0)
         self._block_size = 4 if self.lanes.count == 8 else 2  # as many as the vector registers hold
 
     def write(self, steps: Sequence[Nest | Sweep], point: Point) -> None:
@@ -211,9 +212,16 @@ class LoopWriter:
             if nest.interior:
                 self._stages(nest.loops[:-1], [point], skip, partial(with_interior, nest.interior))
             else:
-                self._stages(
-                    nest.loops, [point], skip, cells, nest.vector, nest.block, (4, 2) if has_sums else (1,), has_sums
-                )
+                point.wished = [
+                    stage.form
+                    for each in nest.reductions
+                    if each.loops and nest.vector
+                    for stage in (*each.entry, *each.loops)
+                    if isinstance(stage, Test) and stage.form[nest.vector] < 0
+                ]
+                is_hot = self.lanes.is_narrow and not nest.target.tensor.is_static and "t0" in point.variables
+                widths = (4, 2) if has_sums else (1, 1) if is_hot else (1,)
+                self._stages(nest.loops, [point], skip, cells, nest.vector, nest.block, widths, has_sums)
 
     def _stages(
         self,
@@ -233,23 +241,29 @@ class LoopWriter:
                 continue
             rest = stages[number + 1 :]
             polls = has_more or any(isinstance(each, Range) for each in rest)
-            first, stop = self.limits(stage, points[0])
+            first, last_stop = self.limits(stage, points[0])
             for place, width in enumerate(widths if stage.name == vector else [1]):
                 step = (
                     width * self.lanes.count if stage.name == vector else self._block_size if stage.name == block else 1
                 )
                 narrower = widths[place + 1] * self.lanes.count if stage.name == vector and widths[place + 1 :] else 0
-                end_of_lanes = None if narrower >= step else stop  # what leaves a whole step over needs no mask
+                # A wide loop ends where its sums' tests would begin to fail, and then needs no masks for them.
+                known = {stage.name, *points[0].variables}
+                granted = [row for row in points[0].wished if narrower and row[stage.name] and known >= {*row.names}]
+                stop = self.limits(Range(stage.name, granted), points[0], (first, last_stop))[1]
                 with (
                     self._counting(first, stop, step, polls and stage.name != vector, narrower) as value,
                     self.f.block() as end,
                 ):
                     if stage.name == vector:
+                        offsets = range(0, step, self.lanes.count)
                         inner = [
-                            self._vector(p, stage.name, value + k * self.lanes.count, end_of_lanes)
+                            self._vector_in_step(p, stage.name, value + offset, stop, narrower, offset)
                             for p in points
-                            for k in range(width)
+                            for offset in offsets
                         ]
+                        for each in inner:
+                            each.granted, each.wished = [*each.granted, *granted], ()
                     elif stage.name == block:  # past the end, the last row is taken again and not stored
                         inner = [points[0].inner(**{block: (value + k).at_most(stop - 1)}) for k in range(step)]
                         for k, each in enumerate(inner[1:], 1):
@@ -257,9 +271,22 @@ class LoopWriter:
                     else:
                         inner = [each.inner(**{stage.name: value}) for each in points]
                     self._stages(rest, inner, end, body, vector, block, widths, has_more)
-                first = self._reached
+                first = self._reached.at_most(stop.at_least(first)) if granted else self._reached
             return
         body(points)
+
+    def _vector_in_step(self, point: Point, name: str, start: Value, stop: Value, spare: int, offset: int) -> Point:
+        """The vector at `offset` in a step that begins more than `spare` points before the end."""
+        if offset < spare or not spare:
+            return self._vector(point, name, start, None if spare else stop)
+        # Moved back to end where the loop does, it repeats some lanes but needs no mask to read.
+        moved = start.at_most(stop - self.lanes.count)
+        inner, is_own = (
+            self._vector(point, name, moved, None),
+            self.lanes.compare(">=", self.lanes.numbers, start - moved),
+        )
+        inner.is_own = is_own if point.is_own is None else self.lanes.binary("and", is_own, point.is_own)
+        return inner
 
     def _vector(self, point: Point, name: str, start: Value, stop: Value | None) -> Point:
         inner = point.inner(**{name: start})
@@ -275,6 +302,8 @@ class LoopWriter:
             match stage:
                 case Lookup(name, expression):
                     point.variables[name] = point.integer(expression)
+                case Test(form) if form in point.granted:
+                    pass
                 case Test(form):
                     conditions.append(lanes.compare(">=", point.affine(form), 0))
                 case Load(read) if read.tensor.is_masked:
@@ -312,13 +341,13 @@ class LoopWriter:
 
         def entered(points: list[Point]) -> None:
             masks = [point.unrepeated().mask for point in points]
-            active = [f.of(1) if mask is None else lanes.how_many(mask) for mask in masks]
             if not reduction.loops:
-                self.firings.increase(reduce(Value.__add__, active) * int(reduction.is_firing))
+                for mask in masks if reduction.is_firing else ():
+                    self.firings.count(f.of(True, FLAG) if mask is None else mask)
                 for number, point in enumerate(points):
                     give(number, point, point.real(reduction.value))
                 return
-            trips, model = f.variable(0), points[0].inner()
+            trips, model = Tally(lanes), points[0].inner()
             if reduction.vector:
                 model.restrict(f.of(True, FLAG))
             totals = [_Total(model, nest.aggregator, tensor) for _ in (range(2) if reduction.vector else points)]
@@ -330,12 +359,13 @@ class LoopWriter:
                     is_masked |= point.mask is not entry.mask
                     total.add(point, point.real(reduction.value), point.mask if point.mask is not entry.mask else None)
                     if reduction.vector and point.mask is not None:
-                        trips.increase(lanes.how_many(point.mask))
+                        trips.count(point.mask)
                 trips.increase(int(not reduction.vector))
                 has_run.store(f.of(True, FLAG))
 
             with f.block() as skip:
                 self._stages(reduction.loops, points, skip, add, reduction.vector, widths=(2, 2))
+            active = [f.of(1) if mask is None else lanes.how_many(mask) for mask in masks]
             self.firings.increase(reduce(Value.__add__, active) * trips.load() * int(reduction.is_firing))
             with f.block() as end:
                 f.unless(trips.load() > 0 if reduction.vector else has_run.load(FLAG), end)
@@ -343,8 +373,9 @@ class LoopWriter:
                     value = self._across_lanes(point, totals) if reduction.vector else totals[number].value
                     if is_masked and not reduction.vector:
                         point.restrict(totals[number].seen)
-                    if reduction.factor != 1.0:
-                        value = point.arithmetic("*", value, point.real(reduction.factor), totals[0].is_integer)
+                    if reduction.afterwards:
+                        operator, operand = reduction.afterwards
+                        value = point.arithmetic(operator, value, point.real(operand), totals[0].is_integer)
                     give(number, point, value)
 
         # A guard on data, such as whether two letters match, would be a branch that the processor cannot predict.
@@ -354,7 +385,8 @@ class LoopWriter:
         guards = guards if _is_total(reduction.value) and len(guards) == sum(isinstance(e, Guard) for e in tail) else []
 
         def predicated(points: list[Point]) -> None:
-            holds = points[0].predicate = reduce(Value.__and__, [points[0].flag(each.expression) for each in guards])
+            holds = reduce(Value.__and__, [points[0].flag(each.expression) for each in guards])
+            points[0].predicate = lanes.unpredictable(holds)
             self.firings.increase(lanes.how_many(holds) * int(reduction.is_firing))
             give(0, points[0], points[0].real(reduction.value))
 
@@ -419,4 +451,4 @@ class LoopWriter:
 
     def _count(self, tensor: Tensor, is_new: Value) -> None:
         if tensor.arguments is not None:
-            (self.dropped if tensor.windows else self.items).increase(self.lanes.how_many(is_new))
+            (self.dropped if tensor.windows else self.items).count(is_new)

@@ -309,15 +309,25 @@ def _reduction(
 ) -> Reduction:
     stages = _stages(statement, order, known)
     first = next((number for number, stage in enumerate(stages) if isinstance(stage, Range)), len(stages))
-    value, factor = statement.value, 1.0
+    value, afterwards = statement.value, None
     is_firing = statement.target.tensor.can_be_absent and not statement.target.tensor.is_static
-    if aggregator is Aggregator.SUM and order and isinstance(value, Op) and value.name == "*":
-        # A factor is multiplied in the outermost loop that knows it, or after them all.
-        def depth(part: Expr) -> int:
-            return max((n for n, name in enumerate(order) if name in statement.depends_on(part)), default=-1)
 
-        factors = sorted(operands(value, "*"), key=depth)
-        outer = chained("*", [part for part in factors if depth(part) < 0], value.is_integer)
-        inner = chained("*", [part for part in factors if depth(part) >= 0], value.is_integer)
-        return Reduction(stages[:first], stages[first:], inner, outer, vector, is_firing)
-    return Reduction(stages[:first], stages[first:], value, factor, vector, is_firing)
+    def depth(part: Expr) -> int:
+        return max((n for n, name in enumerate(order) if name in statement.depends_on(part)), default=-1)
+
+    if order and isinstance(value, Op) and value.name == "*" and aggregator is Aggregator.SUM:
+        # A factor is multiplied in the outermost loop that knows it, or after them all.
+        factors = sorted(operands(value, "*"), key=lambda part: (depth(part), len(statement.depends_on(part))))
+        if outer := [part for part in factors if depth(part) < 0]:
+            afterwards = "*", chained("*", outer, value.is_integer)
+        value = chained("*", factors[len(outer) :], value.is_integer)
+    elif (
+        aggregator.is_extreme
+        and order
+        and isinstance(value, Op)
+        and value.name in ("+", "-")
+        and depth(value.args[1]) < 0
+    ):
+        afterwards = value.name, value.args[1]  # only the last term, so that it rounds as it is written
+        value = value.args[0]
+    return Reduction(stages[:first], stages[first:], value, afterwards, vector, is_firing)

@@ -38,12 +38,12 @@ Stage: TypeAlias = Range | Lookup | Test | Load | Guard
 
 
 class Reduction(NamedTuple):
-    """Finds what one statement gives to the cells in hand: `value` is aggregated, and then multiplied by `factor`."""
+    """Finds what one statement gives to the cells in hand: `value` is aggregated over `loops`."""
 
     entry: Sequence[Stage]
     loops: Sequence[Stage]  # they begin with a Range, if there are any
     value: Expr
-    factor: Expr
+    afterwards: tuple[str, Expr] | None  # an operator and its second operand, which is the same in every turn
     vector: str | None  # the innermost loop, if it takes vectors
     is_firing: bool = True  # whether it is the use of a rule, for the statistics
 
