@@ -34,6 +34,7 @@ def memory(scratch: Path) -> None:
     long = corpus(scratch / "long.txt", (30, 40), 20)
     jobs = {
         "`run inside`, 30 and 40 words": ["run", "inside", "-g", cnf, "-i", long],
+        "`run earley`, the same": ["run", "earley", "-g", wsj, "-i", long],
         "`train`, the same": ["train", cnf, "-i", long, "--iterations", 1, "-o", scratch / "out.pcfg"],
         **{f"`{name}`, the same": [name, wsj, "-i", long] for name in ("parse", "score", "predict")},
     }

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from baseline import Baseline
 from timing import one_core
-from workloads import dense, grammar, sentences, three_rules
+from workloads import dense, goal_of, grammar, sentences, three_rules
 
 import dyna_lite
 from dyna_lite.engine.native.runtime.executable import Executable
@@ -64,6 +64,7 @@ def main() -> None:
             lambda w: dyna_lite.predict(general, w).logprob,
             inside,
         ),
+        ("`run earley`, wsj.pcfg", False, goal_of(dyna_lite.load_program("earley"), general), inside),
     ]
     print("| job | 30 words | 40 words | at 40 words, ms (T) | in compiled code |\n|---|---|---|---|---|")
     for name, viterbi, job, check in jobs:

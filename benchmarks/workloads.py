@@ -73,4 +73,8 @@ def three_rules(aggregator: str, on: dyna_lite.Grammar) -> Callable[[Sequence[st
         span(A,From,To) {aggregator} rewrite(A,B,C) * span(B,From,Cut) * span(C,Cut,To).
         goal {aggregator} span(start_symbol,0,sentence_length)."""
     )
+    return goal_of(program, on)
+
+
+def goal_of(program: dyna_lite.Program, on: dyna_lite.Grammar) -> Callable[[Sequence[str]], float]:
     return lambda words: math.log(dyna_lite.run(program, grammar=on, sentence=words).results["goal"])
