@@ -71,14 +71,14 @@ class Labels:
         if self._by_word is None:  # strings are numbered without gaps, so the table is small
             self._by_word = np.zeros(words[-1] - words[0] + 1, np.int64)
             self._by_word[words - words[0]] = self._place_of
-        values = np.zeros(len(rows) * width)
-        for first in range(0, len(relation), _ROWS_IN_CACHE):
-            records = relation.rows.records[first : first + _ROWS_IN_CACHE]
+        values, every = np.zeros((len(rows), width)), relation.rows.records
+        for first in range(0, len(every), _ROWS_IN_CACHE):
+            records = every[first : first + _ROWS_IN_CACHE]
             cells = self._by_word.take(records[:, 0] - words[0])
             if len(rows) > 1:
                 cells += (records[:, 1] - rows.start) * width
-            values[cells] = records[:, relation.arity].view(np.float64)
-        return values.reshape(-1, width)
+            values.put(cells, records[:, relation.arity].view(np.float64))
+        return values
 
     def plain_items(self, relation: Relation | None) -> Reals | None:
         """The values by their items' whole keys, and 0 for the rest. None on the terms of `plain_rows`."""

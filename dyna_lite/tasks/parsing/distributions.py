@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dyna_lite.analysis.input_schema import WORD
 from dyna_lite.engine.backend.limits import Limits
@@ -22,7 +23,11 @@ from dyna_lite.tasks.prepared import PreparedProgram
 from dyna_lite.terms import Functor
 
 _NEXT, _COMPLETE = Functor("next", 2), Functor("complete", 1)
-_ZERO = bytes(8)
+
+
+@lru_cache(maxsize=256)
+def _zeros(shape: tuple[int, ...]) -> NDArray[np.int64]:
+    return np.broadcast_to(np.int64(0), shape)
 
 
 class Distributions:
@@ -113,12 +118,10 @@ class Predictor:
                 return None
             if position in positions:
                 weights[position - positions.start, -1] = end
-        with np.errstate(over="ignore"):
-            totals = np.add.reduce(weights, 1)
-        if not all(1e-300 < total < 1e300 for total in totals.tolist()):
+        totals = np.einsum("ij->i", weights)  # which, unlike `sum`, overflows without a warning
+        if not 1e-300 < min(listed := totals.tolist()) <= max(listed) < 1e300:
             return None
-        exponents = np.ndarray(weights.shape, np.int64, _ZERO, strides=(0, 0))
-        return Distributions(Scaled(weights, exponents), Scaled(totals, exponents[:, 0]))
+        return Distributions(Scaled(weights, _zeros(weights.shape)), Scaled(totals, _zeros(totals.shape)))
 
     def _read_scaled(self, chart: Chart, positions: range) -> Distributions:
         rows = Labels([(position,) for position in positions])
