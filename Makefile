@@ -4,7 +4,7 @@ TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint test-floors fuzz bench reference
+.PHONY: demo test test-slow lint test-floors fuzz bench reference
 
 demo: .venv/installed-core
 	$(BIN)/dyna parse examples/telescope.pcfg -i examples/telescope.txt
@@ -13,7 +13,11 @@ demo: .venv/installed-core
 # The tests start hundreds of processes, which must not each compile the source where Python is told to save no bytecode.
 test: lint .venv/installed-torch
 	$(BIN)/python -m compileall -q dyna_lite slg
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not (slow or fuzz)'
+
+test-slow: .venv/installed-torch
+	$(BIN)/python -m compileall -q dyna_lite slg
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'slow or fuzz'
 
 lint: .venv/installed
 	$(BIN)/ruff check .

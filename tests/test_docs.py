@@ -30,6 +30,7 @@ def _in_a_copy(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", pages_with("console", but=FIRST_PAGES))
 def test_commands(page):
     check_commands(page)

@@ -64,6 +64,7 @@ def test_a_worker_that_dies_is_an_error():
         list(apply([1]))
 
 
+@pytest.mark.slow
 def test_a_cluster_loses_no_sentence_when_a_worker_is_killed(tmp_path):
     import distributed
 

@@ -3,11 +3,13 @@
 import re
 import runpy
 
+import pytest
 import torch
 
 from tests.support import EXAMPLES
 
 
+@pytest.mark.slow
 def test_the_loss_falls_to_near_the_true_grammars(capsys):
     threads = torch.get_num_threads()
     runpy.run_path(str(EXAMPLES / "neural_pcfg.py"))["main"](steps=150, seed=0, batch=16, held_out=100)

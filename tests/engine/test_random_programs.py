@@ -1,6 +1,7 @@
 import math
 from random import Random
 
+import pytest
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
@@ -41,12 +42,14 @@ def compiled(_rng):
     return [{"backend": "native", "dense": False}, {"backend": "native", "ordered": False}]
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(st.integers(0, 2**32))
 def test_the_python_back_end_agrees_with_naive_evaluation_in_any_order(seed):
     check(seed, interpreted)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 2**32))
 def test_the_native_back_end_agrees_with_naive_evaluation_in_any_order(seed):

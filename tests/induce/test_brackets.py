@@ -22,6 +22,7 @@ def test_brackets_are_counted_once_and_no_parse_costs_recall(tmp_path):
         read_bracketed(tmp_path / "t.mrg", True, 2)
 
 
+@pytest.mark.slow
 def test_short_tag_sequences_are_bracketed_better_than_by_right_branching(monkeypatch):
     monkeypatch.setattr(restarts, "_WORK", 300_000)
     treebank = read_bracketed(shared("wsj/train.mrg"), True, 10)

@@ -44,6 +44,7 @@ def _truth(tmp_path):
     return tmp_path / "truth.cfg"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["--plain", "--no-plain"])
 def test_the_output_does_not_depend_on_hashing(method):
     text = "\n".join(map(" ".join, random_corpus(3, 100)))

@@ -29,6 +29,7 @@ def test_an_integer_cannot_eat_the_memory():
         results("n(0) = 2. n(I+1) = n(I) * n(I).")
 
 
+@pytest.mark.slow
 def test_the_default_limits_end_a_runaway(tmp_path):
     (tmp_path / "p.dyna").write_text(RUNAWAY)
     done = dyna("run", tmp_path / "p.dyna")

@@ -48,6 +48,7 @@ def test_a_deep_tree_far_below_the_smallest_float():
     assert str(best.tree) == "(S a " * 2000 + "(S b)" + ")" * 2000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wsj.pcfg", "wsj-cnf.pcfg"])
 def test_the_treebank(name):
     grammar = load_grammar(shared(f"wsj/{name}"))
