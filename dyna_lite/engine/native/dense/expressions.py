@@ -111,8 +111,8 @@ class Point:
         varying = [name for name, value in self.variables.items() if is_vector(value)]
         return stride_along(read, self.along, varying) if self.along else 0
 
-    def _address(self, read: Read, first_lane: bool, shift: int = 0) -> Value:
-        lanes, (base, lows, strides), offset = self.lanes, self.shared.placements[read.tensor], self.f.of(shift)
+    def _offset(self, read: Read, first_lane: bool, shift: int = 0) -> Value:
+        lanes, (_, lows, strides), offset = self.lanes, self.shared.placements[read.tensor], self.f.of(shift)
         for axis, form in enumerate(read.index):
             place = self.affine(form, first_lane)
             if axis < len(read.tensor.windows):
@@ -120,7 +120,24 @@ class Point:
             else:
                 place = lanes.binary("sub nsw", place, lows[axis])
             offset = lanes.binary("add nsw", offset, lanes.binary("mul nsw", place, strides[axis]))
-        return lanes.address(base, read.tensor.element, offset)
+        return offset
+
+    def _address(self, read: Read, first_lane: bool, shift: int = 0) -> Value:
+        base = self.shared.placements[read.tensor].base
+        return self.lanes.address(base, read.tensor.element, self._offset(read, first_lane, shift))
+
+    def _lane_by_lane(self, read: Read, mask: Value) -> Value:
+        """A gather without a branch for each lane. One that is off reads the tensor's first cell, and gets 0."""
+        lanes, base, element = self.lanes, self.shared.placements[read.tensor].base, read.tensor.element
+        found = zeros = lanes.zeros(element)
+        names = {name for form in read.index for name in form.names}
+        for lane in range(lanes.count):
+            one = Point(self.shared, {name: lanes.lane(self.variables[name], lane) for name in names})
+            if self.along in names:
+                one.variables[self.along] += lane
+            offset = lanes.lane(mask, lane).choose(one._offset(read, True), 0)
+            found = lanes.with_lane(found, lane, lanes.address(base, element, offset).load(element))
+        return lanes.select(mask, found, zeros)
 
     def load(self, read: Read) -> Value:
         """The cell as it is stored, read afresh."""
@@ -135,6 +152,8 @@ class Point:
             return lanes.reversed(
                 lanes.load(self._address(read, True, 1 - lanes.count), element, lanes.reversed(self.mask))
             )
+        if stride != 1 and lanes.is_narrow:
+            return self._lane_by_lane(read, self.mask)
         return lanes.load(self._address(read, stride == 1), element, self.mask)
 
     def store(self, cell: Read, value: Value) -> None:

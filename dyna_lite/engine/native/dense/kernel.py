@@ -237,7 +237,7 @@ class _KernelWriter:
         self.point.fail_when(estimate > 2.0**50, Outcome.FALLBACK)
         room = (f.pointer + Header.ROOM).load()
         (f.pointer + Header.ROOM).store(used + _ALIGNMENT)
-        self.point.fail_when(used > room, Outcome.NEEDS_ROOM)
+        self.point.fail_when(used >= room, Outcome.NEEDS_ROOM)
         for base, cells in fills:  # the caller reads the whole box
             f.external("llvm.memset.p0.i64", base, Value(f, "i8", "-1"), cells * 8, f.of(False, FLAG), result="void")
 

@@ -24,7 +24,7 @@ def is_constant(value: Value) -> bool:
 class Lanes:
     def __init__(self, f: Function, count: int) -> None:
         self.f, self.count = f, count
-        # Processors with narrower vectors take many steps for a masked store, or to convert integers.
+        # Processors with narrower vectors take many steps for a masked store or a gather, or to convert integers.
         self.is_narrow = count < 8
 
     def vector_of(self, element: str) -> str:
@@ -131,15 +131,21 @@ class Lanes:
     def reversed(self, value: Value) -> Value:
         return self.shuffled(value, list(range(self.count))[::-1])
 
-    def first(self, value: Value) -> Value:
-        return self.f.emit(element_of(value), f"extractelement {value}, i32 0")
+    def lane(self, value: Value, number: int) -> Value:
+        return self.f.emit(element_of(value), f"extractelement {value}, i32 {number}") if is_vector(value) else value
+
+    def with_lane(self, vector: Value, number: int, value: Value) -> Value:
+        return self.f.emit(vector.type, f"insertelement {vector}, {value}, i32 {number}")
+
+    def zeros(self, element: str) -> Value:
+        return Value(self.f, self.vector_of(element), "zeroinitializer")
 
     def address(self, base: Value, element: str, offset: Value) -> Value:
         return self.f.emit(self.like(offset, POINTER), f"getelementptr {element}, {base}, {offset}")
 
     def load(self, pointer: Value, element: str, mask: Value) -> Value:
         """From one address on, or from an address for each lane. A lane that is off gets 0."""
-        zeros = Value(self.f, self.vector_of(element), "zeroinitializer")
+        zeros = self.zeros(element)
         suffix = self._suffix(zeros)
         name = f"gather.{suffix}.v{self.count}p0" if is_vector(pointer) else f"load.{suffix}.p0"
         return self.f.external(

@@ -400,7 +400,7 @@ class LoopWriter:
         while distance:
             other = self.lanes.shuffled(value, [lane ^ distance for lane in range(count)])
             value, distance = point.arithmetic(operation, value, other, is_integer), distance // 2
-        return self.lanes.first(value)
+        return self.lanes.lane(value, 0)
 
     def _define(self, nest: Nest, points: list[Point]) -> None:
         lanes, tensor = self.lanes, nest.target.tensor
