@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dyna_lite.engine.native.llvm import jit
-from tests.engine.dense.agreement import is_dense, solvers
+from tests.engine.dense.agreement import assert_agree, assert_gradients_agree, is_dense, solvers
 
 
 @pytest.fixture(params=[4, 8], autouse=True)
@@ -38,3 +38,17 @@ def test_integers_become_exactly_the_same_reals():
     whole = np.array([0, 1, -1, 2**31, -(2**31), 2**32 - 1, -(2**32) - 1, 2**52 + 1, 1 - 2**53, 2**53 - 1])
     found = solver("r(I) += whole(I) * half(I).", "r(I)")({"whole": whole, "half": np.full(len(whole), 0.5)})
     assert (found.array("r").tolist(), is_dense(found)) == ((whole / 2).tolist(), True)
+
+
+@pytest.mark.parametrize("aggregator", ["max=", "log+="])
+def test_a_sum_whose_bounds_differ_from_lane_to_lane(aggregator):
+    pair = solvers(
+        f"""b(I,I) {aggregator} 0.0 for s(I).  b(I,J+1) {aggregator} b(I,J) for s(J).
+        b(I,J+1) {aggregator} b(I,K) + b(K+1,J) + bond(X,Y) for X is s(K), Y is s(J), K < J-1.
+        goal {aggregator} b(0,n)."""
+    )
+    for size in (1, 6, 23):
+        rng = np.random.default_rng(size)
+        facts = {"s": rng.integers(4, size=size), "bond": rng.normal(size=(3, 4)), "n": size}
+        assert is_dense(assert_agree(pair, facts, floor=1e-12))
+    assert_gradients_agree(pair, facts)

@@ -11,7 +11,7 @@ from dyna_lite.engine.native.dense.expressions import Outcome, Point, Shared
 from dyna_lite.engine.native.dense.graphs import sort_levels
 from dyna_lite.engine.native.dense.lanes import Tally, is_vector
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
-from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, level
+from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, level, variable
 from dyna_lite.engine.plan.dense.loops.stages import (
     Guard,
     Interior,
@@ -103,6 +103,16 @@ class LoopWriter:
         return first, reduce(
             Value.at_most, [*within[1:], *(floor(row) + 1 for row in loop.bounds if row[loop.name] < 0)]
         )
+
+    def _limits_of_any(self, loop: Range, points: Sequence[Point]) -> tuple[Value, Value]:
+        """Wide enough for every lane of these points."""
+        if not (lane := points[0].along):
+            return self.limits(loop, points[0])
+        ends = {"first lane": points[0].variables[lane], "last lane": points[-1].variables[lane] + self.lanes.count - 1}
+        bounds = [
+            row.substituted({lane: variable("last lane" if row[lane] > 0 else "first lane")}) for row in loop.bounds
+        ]
+        return self.limits(Range(loop.name, bounds), points[0].inner(**ends))
 
     @contextmanager
     def _counting(self, first: Value, stop: Value, step: int, polls: bool, short_of: int = 0) -> Iterator[Value]:
@@ -241,7 +251,7 @@ class LoopWriter:
                 continue
             rest = stages[number + 1 :]
             polls = has_more or any(isinstance(each, Range) for each in rest)
-            first, last_stop = self.limits(stage, points[0])
+            first, last_stop = self._limits_of_any(stage, points)
             for place, width in enumerate(widths if stage.name == vector else [1]):
                 step = (
                     width * self.lanes.count if stage.name == vector else self._block_size if stage.name == block else 1

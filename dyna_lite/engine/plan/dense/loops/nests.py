@@ -40,6 +40,7 @@ from dyna_lite.engine.plan.dense.tensors import (
 
 # Rough costs of one item's worth of a read, in a loop that takes vectors, if a scalar read costs 1.
 _CONTIGUOUS, _GATHERED, _BROADCAST, _SUMMING_LANES = 0.15, 1.0, 0.05, 0.25
+_RAGGED = 0.6  # for a sum whose bounds differ from lane to lane
 _TRIPS = 30  # of a typical loop
 
 
@@ -202,25 +203,17 @@ class NestPlanner:
         weights = [_TRIPS ** len(own) for own in sums]
         alone = [self._best_alone(each, own, aggregator) for each, own in zip(statements, sums, strict=True)]
         if lane:
-            costs = [self._cost(each, lane, own[-1:]) for each, own in zip(statements, sums, strict=True)]
-            if sum(map(math.prod, zip(weights, costs, strict=True))) <= sum(
-                w * a[0] for w, a in zip(weights, alone, strict=True)
-            ):
-                staged = [_stages(each, own, known) for each, own in zip(statements, sums, strict=True)]
-                names = [(lane, *_varying(each, lane)) for each in statements]
-                if not any(
-                    _mentions(s, own)
-                    for all_, own in zip(staged, names, strict=True)
-                    for s in all_
-                    if isinstance(s, Range)
-                ):
-                    block = _block(statements, sums, staged, axes)
-                    laid = [self._laid_along(each, lane, own) for each, own in zip(statements, sums, strict=True)]
-                    return (
-                        lane,
-                        block,
-                        [_reduction(s, own, None, aggregator, known) for s, own in zip(laid, sums, strict=True)],
-                    )
+            staged = [_stages(each, own, known) for each, own in zip(statements, sums, strict=True)]
+            cost = 0.0
+            for statement, own, stages, weight in zip(statements, sums, staged, weights, strict=True):
+                loops = [stage for stage in stages if isinstance(stage, Range)]
+                cost += weight * self._cost(statement, lane, own[-1:])
+                cost += weight * _RAGGED * any(_mentions(loop, [lane]) for loop in loops)
+                cost += math.inf if any(_mentions(loop, _varying(statement, lane)) for loop in loops) else 0
+            if cost <= sum(weight * own[0] for weight, own in zip(weights, alone, strict=True)):
+                laid = [self._laid_along(each, lane, own) for each, own in zip(statements, sums, strict=True)]
+                found = [_reduction(s, own, None, aggregator, known) for s, own in zip(laid, sums, strict=True)]
+                return lane, _block(statements, sums, staged, axes), [_by_lane(each, lane) for each in found]
         reductions = []
         for statement, own, (_, vector) in zip(statements, sums, alone, strict=True):
             order = sorted(own, key=lambda name: name == vector)
@@ -302,6 +295,14 @@ def _block(
         if is_free and any(axes[-1] in names and name not in names for names in inner):
             return name
     return None
+
+
+def _by_lane(reduction: Reduction, lane: str) -> Reduction:
+    """A loop whose bounds differ from lane to lane runs over them all, so each lane must test its own."""
+    loops: list[Stage] = []
+    for stage in reduction.loops:
+        loops += (stage, *(Test(row) for row in stage.bounds if row[lane])) if isinstance(stage, Range) else (stage,)
+    return reduction._replace(loops=loops)
 
 
 def _reduction(
