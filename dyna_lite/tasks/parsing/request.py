@@ -88,7 +88,9 @@ def prepared_library_program(
     """Of only the rules that can matter to a whole sentence."""
     with gc_paused():
         useful = compacted(trimmed(grammar)) if compacts else trimmed(grammar)
-        return PreparedProgram.of(library_program(name), useful, True, backend, limits)
+        prepared = PreparedProgram.of(library_program(name), useful, True, backend, limits)
+    prepared.folds = True
+    return prepared
 
 
 _excluding = once_per_grammar(Exclusion)

@@ -80,3 +80,17 @@ def test_a_cycle_that_no_parse_uses_is_no_divergence(backend):
     grammar = read_grammar("S -> A 'c' [1] | 'b' 'b' [0.5]\nA -> A [2] | 'b' [1]")
     assert str(parse(grammar, "b b", k=2, backend=backend).tree) == "(S b b)"
     assert str(parse(grammar, "b b", early_stop=True, backend=backend).tree) == "(S b b)"
+
+
+def test_a_dense_grammar_gives_the_same_trees_on_both_back_ends():
+    rng, symbols = Random(0), range(6)
+    rules = [f"N{x} -> N{y} N{z} [{rng.choice([0.01, 0.02])}]" for x in symbols for y in symbols for z in symbols]
+    grammar = read_grammar(
+        "\n".join(rules + [f"N{x} -> '{w}' [{rng.choice([0.1, 0.3])}]" for x in symbols for w in "ab"])
+    )
+    python, native = (parse(grammar, "a b b a b", k=4, backend=each).kbest for each in ("python", "native"))
+    assert native[0].tree == python[0].tree
+    assert [tree_logprob(grammar, each.tree) for each in native] == close([each.logprob for each in python])
+    assert score(grammar, "a b b a b", backend="native").logprob == close(
+        score(grammar, "a b b a b", backend="python").logprob
+    )
