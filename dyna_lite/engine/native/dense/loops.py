@@ -10,6 +10,7 @@ from dyna_lite.arithmetic import COMPARISONS, Aggregator
 from dyna_lite.engine.native.dense.expressions import Outcome, Point, Shared
 from dyna_lite.engine.native.dense.graphs import sort_levels
 from dyna_lite.engine.native.dense.lanes import Tally, is_vector
+from dyna_lite.engine.native.dense.totals import Total, across_lanes, operation_of
 from dyna_lite.engine.native.llvm.ir import FLAG, REAL, Value
 from dyna_lite.engine.plan.dense.integers.affine import Affine, constant, level, variable
 from dyna_lite.engine.plan.dense.loops.stages import (
@@ -26,13 +27,6 @@ from dyna_lite.engine.plan.dense.loops.stages import (
 )
 from dyna_lite.engine.plan.dense.tensors import Expr, Op, Read, Tensor, ValueSort, parts
 
-_OPERATIONS = {
-    Aggregator.SUM: ("+", 0.0),
-    Aggregator.PRODUCT: ("*", 1.0),
-    Aggregator.MIN: ("min", math.inf),
-    Aggregator.MAX: ("max", -math.inf),
-    Aggregator.OR: ("max", 0.0),
-}
 _Body = Callable[[list[Point]], None]
 
 
@@ -47,35 +41,6 @@ def _is_comparison(guard: Expr) -> bool:
     return isinstance(guard, Read) or (
         isinstance(guard, Op) and guard.name in COMPARISONS and all(map(_is_total, guard.args))
     )
-
-
-class _Total:
-    """Accumulates contributions in a local variable, and remembers where there have been any."""
-
-    def __init__(self, point: Point, aggregator: Aggregator, target: Tensor, initial: float | None = None) -> None:
-        self.operation, identity = _OPERATIONS.get(aggregator, ("=", 0.0))
-        self.is_integer = target.sort is ValueSort.INTEGER
-        start, no = point.f.of(identity if initial is None else initial), point.f.of(False, FLAG)
-        self.start, no = (start, no) if point.mask is None else (point.lanes.spread(start), point.lanes.spread(no))
-        self._value, self._seen, self._flags = point.lanes.local(self.start), point.lanes.local(no), no.type
-
-    @property
-    def value(self) -> Value:
-        return self._value.load(self.start.type)
-
-    @property
-    def seen(self) -> Value:
-        return self._seen.load(self._flags)
-
-    def add(self, point: Point, value: Value, where: Value | None, overrides: bool = False) -> None:
-        lanes, old = point.lanes, self.value
-        if self.operation != "=":
-            value = point.arithmetic(self.operation, old, value, self.is_integer)
-        elif not overrides:
-            clash = lanes.binary("and", self.seen, lanes.compare("!=", old, value))
-            point.fail_when(clash if where is None else lanes.binary("and", clash, where), Outcome.FALLBACK)
-        self._value.store(lanes.alike(value, old)[0] if where is None else lanes.select(where, value, old))
-        self._seen.store(lanes.binary("or", self.seen, point.f.of(True, FLAG) if where is None else where))
 
 
 class LoopWriter:
@@ -360,7 +325,7 @@ class LoopWriter:
             trips, model = Tally(lanes), points[0].inner()
             if reduction.vector:
                 model.restrict(f.of(True, FLAG))
-            totals = [_Total(model, nest.aggregator, tensor) for _ in (range(2) if reduction.vector else points)]
+            totals = [Total(model, nest.aggregator, tensor) for _ in (range(2) if reduction.vector else points)]
             has_run, is_masked = lanes.local(f.of(False, FLAG)), False
 
             def add(inner: list[Point]) -> None:
@@ -380,7 +345,7 @@ class LoopWriter:
             with f.block() as end:
                 f.unless(trips.load() > 0 if reduction.vector else has_run.load(FLAG), end)
                 for number, point in enumerate(points):
-                    value = self._across_lanes(point, totals) if reduction.vector else totals[number].value
+                    value = across_lanes(point, totals) if reduction.vector else totals[number].value
                     if is_masked and not reduction.vector:
                         point.restrict(totals[number].seen)
                     if reduction.afterwards:
@@ -404,17 +369,9 @@ class LoopWriter:
             stages = [stage for stage in reduction.entry if stage not in guards]
             self._stages(stages, [point.inner() for point in outer], skip, predicated if guards else entered)
 
-    def _across_lanes(self, point: Point, totals: Sequence[_Total]) -> Value:
-        operation, is_integer, count = totals[0].operation, totals[0].is_integer, self.lanes.count
-        value, distance = point.arithmetic(operation, totals[0].value, totals[1].value, is_integer), count // 2
-        while distance:
-            other = self.lanes.shuffled(value, [lane ^ distance for lane in range(count)])
-            value, distance = point.arithmetic(operation, value, other, is_integer), distance // 2
-        return self.lanes.lane(value, 0)
-
     def _define(self, nest: Nest, points: list[Point]) -> None:
         lanes, tensor = self.lanes, nest.target.tensor
-        totals = [_Total(p, nest.aggregator, tensor, None if tensor.can_be_absent else tensor.initial) for p in points]
+        totals = [Total(p, nest.aggregator, tensor, None if tensor.can_be_absent else tensor.initial) for p in points]
 
         def give(number: int, point: Point, value: Value) -> None:
             totals[number].add(
@@ -438,7 +395,7 @@ class LoopWriter:
 
     def _update(self, nest: Nest, points: list[Point]) -> None:
         lanes, tensor = self.lanes, nest.target.tensor
-        operation, identity = _OPERATIONS.get(nest.aggregator, ("=", 0.0))
+        operation, identity = operation_of(nest.aggregator)
 
         def give(_: int, point: Point, value: Value) -> None:
             point = point.unrepeated()
