@@ -53,3 +53,32 @@ def test_segments_that_are_pushed_along_the_rows_of_their_scores(aggregator, tim
         assert any("pushed" in line for line in found._plan.strata[0].evaluator.loops())
         if "goal" in found.results:
             assert_gradients_agree(pair, facts)
+
+
+@pytest.mark.parametrize("modulus", ["m", "5", "-5", "m-1"])
+def test_a_remainder_bounds_an_argument(modulus):
+    pair = solvers(
+        f"""a(0,0) += 1.0.  a(T+1,S) += a(T,S) * p(T,0).  goal += a(n,0) for m.
+        a(T+1,R) += a(T,S) * p(T,1) for R is mod(2*S + v(T), {modulus})."""
+    )
+    rng = np.random.default_rng(0)
+    facts = {"p": rng.random((9, 2)), "v": rng.integers(-20, 20, 9), "n": 9}
+    for m in (-3, 0, 1, 11):
+        found = assert_agree(pair, facts | {"m": m})
+    assert is_dense(found) == (modulus != "-5")
+    assert_gradients_agree(pair, facts | {"m": 11})
+
+
+def test_an_alignment_with_edges_by_range_visits_only_its_own_cells():
+    pair = solvers(
+        """d(I,0) min= I for I in range(n+1).  d(0,J) min= J for J in range(n+1).
+        d(I,J) min= d(I-1,J) + 1 for I <= n.  d(I,J) min= d(I,J-1) + 1 for J <= n.
+        d(I,J) min= d(I-1,J-1) for a(I-1) == b(J-1).  d(I,J) min= d(I-1,J-1) + 1 for a(I-1) != b(J-1).
+        d(I,J) min= d(I-2,J-2) + 1 for a(I-1) == b(J-2), a(I-2) == b(J-1)."""
+    )
+    rng = np.random.default_rng(0)
+    for n, longer in ((12, 0), (5, 4), (9, -3)):
+        found = assert_agree(pair, {"a": rng.integers(3, size=n + longer), "b": rng.integers(3, size=n), "n": n})
+        assert is_dense(found)
+        if not longer:  # bounds that were too wide would leave cells absent
+            assert not any(table.is_masked for table in found._plan.strata[-1].evaluator._result.program.outputs)

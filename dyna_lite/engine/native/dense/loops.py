@@ -25,7 +25,7 @@ from dyna_lite.engine.plan.dense.loops.stages import (
     Sweep,
     Test,
 )
-from dyna_lite.engine.plan.dense.tensors import Expr, Op, Read, Tensor, ValueSort, parts
+from dyna_lite.engine.plan.dense.tensors import Expr, Op, Read, Tensor, ValueSort, modulus_of, parts
 
 _Body = Callable[[list[Point]], None]
 
@@ -276,6 +276,8 @@ class LoopWriter:
         for point in points:
             match stage:
                 case Lookup(name, expression):
+                    if modulus := modulus_of(expression):  # the plan has counted on it
+                        point.fail_when(point.affine(modulus) < 1, Outcome.FALLBACK)
                     point.variables[name] = point.integer(expression)
                 case Test(form) if form in point.granted:
                     pass

@@ -25,6 +25,7 @@ from dyna_lite.support.graphs import components
 
 _WEAKENINGS = 2  # a constant that moves more often than this is taken to move for ever
 _Domains = Mapping[Tensor, Sequence[Affine] | None]  # None is the empty domain
+_Side = tuple[Tensor, int, int]  # an axis, and 1 for its upper end or -1 for its lower
 
 
 @dataclass
@@ -129,11 +130,19 @@ def _upper_bounds(constraints: Iterable[Affine], axis: int, sign: int) -> list[A
     return [row.substituted({name: constant(0)}) for row in rows]
 
 
-def _unbounded(domains: _Domains) -> list[tuple[Tensor, int, int]]:
+def _unbounded(domains: _Domains) -> list[_Side]:
     sides = ((tensor, axis, sign) for tensor in domains for axis in range(tensor.rank) for sign in (1, -1))
     return [
         (t, axis, sign) for t, axis, sign in sides if (d := domains[t]) is not None and not _upper_bounds(d, axis, sign)
     ]
+
+
+def _stays_within(statement: Statement, side: _Side, sides: Collection[_Side]) -> bool:
+    """Whether the head lies no farther out along an axis than an item that it reads, so that it needs no bound."""
+    _, axis, sign = side
+    reached = (form for r in statement.reads for place, form in enumerate(r.index) if (r.tensor, place, sign) in sides)
+    steps = ((statement.target.index[axis] - form) * sign for form in reached)
+    return any(not step.terms and step.constant <= 0 for step in steps)
 
 
 def infer_domains(tensors: Sequence[Tensor], parameters: Parameters) -> None:
@@ -142,7 +151,7 @@ def infer_domains(tensors: Sequence[Tensor], parameters: Parameters) -> None:
     domains = _invariants(statements, parameters.known, {})
     if loose := _unbounded(domains):
         # Each rule may bound an axis by a size of its own. Axes that feed one another share the greatest of those.
-        linked: dict[tuple[Tensor, int, int], list[tuple[Tensor, int, int]]] = {side: [] for side in loose}
+        linked: dict[_Side, list[_Side]] = {side: [] for side in loose}
         for tensor, axis, sign in loose:
             for statement in tensor.statements:
                 for read in statement.reads:
@@ -154,7 +163,8 @@ def infer_domains(tensors: Sequence[Tensor], parameters: Parameters) -> None:
                             linked[read.tensor, place, sign].append((tensor, axis, sign))
         extra: dict[Tensor, list[Affine]] = {}
         for sides in components(linked):
-            images = [(_image(s, domains, parameters.known), *side[1:]) for side in sides for s in side[0].statements]
+            widening = [(s, side) for side in sides for s in side[0].statements if not _stays_within(s, side, sides)]
+            images = [(_image(statement, domains, parameters.known), *side[1:]) for statement, side in widening]
             bounds = [found[0] for image, *side in images if image and (found := _upper_bounds(image, *side))]
             if bounds:
                 greatest = parameters.greatest_of(list(dict.fromkeys(bounds)))

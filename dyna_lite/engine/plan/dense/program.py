@@ -34,6 +34,7 @@ from dyna_lite.engine.plan.dense.tensors import (
     Tensor,
     ValueSort,
     leaves,
+    modulus_of,
     operands,
     parts,
     with_each_define,
@@ -235,7 +236,10 @@ def _input(prefix: str, functor: Functor, kind: InputKind, is_active: bool) -> t
 
 def _assume_signs(program: DenseProgram, tensors: Sequence[Tensor], is_signed: bool) -> None:
     """Take looked-up subscripts to be counted from 0, and an input that bounds a variable to be at least 1."""
-    for statement in (each for tensor in tensors for each in tensor.statements if not is_signed):
+    statements = [each for tensor in tensors for each in tensor.statements]
+    moduli = (modulus_of(expression) for each in statements for _, expression in each.lookups)
+    program.checks += [modulus - 1 for modulus in moduli if modulus and modulus.terms]  # only the agenda does without
+    for statement in statements if not is_signed else ():
         spans = [each.tensor.span for _, each in statement.lookups if isinstance(each, Read)]
         program.checks += [span[0] for span in spans if span]
         rows = [

@@ -11,7 +11,14 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple, TypeAlias
 
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.engine.plan.dense.integers.affine import Affine, coordinate, is_level, is_parameter, names_in, variable
+from dyna_lite.engine.plan.dense.integers.affine import (
+    Affine,
+    coordinate,
+    is_level,
+    is_parameter,
+    names_in,
+    variable,
+)
 
 
 class NotDense(Exception):
@@ -186,6 +193,8 @@ class Statement:
         for name, expression in self.lookups:
             if isinstance(expression, Read) and (span := expression.tensor.span):
                 found += [variable(name) - span[0], span[1] - variable(name)]
+            elif modulus := modulus_of(expression):
+                found += [variable(name), modulus - 1 - variable(name)]
         return found
 
     def with_leaves(self, change: Callable[[Expr], Expr]) -> "Statement":
@@ -296,3 +305,11 @@ class Assumptions:
     scaling: Scaling = Scaling.NONE
     is_signed: bool = False  # whether a looked-up subscript may be negative, or a bound that is an input below 1
     is_shuffled: bool = False  # whether an order that lies in the data is any other than from low numbers to high
+
+
+def modulus_of(expression: Expr) -> Affine | None:
+    """The divisor of a remainder, if it is fixed for a run and may be positive. A kernel must check that it is."""
+    if isinstance(expression, Op) and expression.name == "mod" and isinstance(divisor := expression.args[1], Affine):
+        is_fixed = all(map(is_parameter, divisor.names))
+        return divisor if is_fixed and (divisor.terms or divisor.constant > 0) else None
+    return None
