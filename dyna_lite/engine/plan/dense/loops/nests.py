@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from dyna_lite.arithmetic import Aggregator
-from dyna_lite.engine.plan.dense.integers.affine import Affine, coordinate, is_level, is_parameter, level, variable
+from dyna_lite.engine.plan.dense.integers.affine import Affine, is_level, is_parameter, level, variable
 from dyna_lite.engine.plan.dense.integers.polyhedra import is_empty, needed, project
 from dyna_lite.engine.plan.dense.loops.interiors import interior_of
 from dyna_lite.engine.plan.dense.loops.stages import (
@@ -108,7 +108,7 @@ def _mentions(stage: Stage, names: Sequence[str]) -> bool:
 class NestPlanner:
     def __init__(self, known: Sequence[Affine]) -> None:
         self._known = known
-        self._transposed: dict[tuple[Tensor, int], Tensor] = {}
+        self._transposed: dict[tuple[Tensor, tuple[int, ...]], Tensor] = {}
         self._cellwise: set[Tensor] = set()  # those that are computed one cell at a time
         self._copies: list[Nest] = []  # that the step in hand needs first
 
@@ -235,7 +235,7 @@ class NestPlanner:
         for read in _loaded(statement):
             if statement.depends_on(read).issuperset(innermost):
                 stride = stride_along(read, lane, varying)
-                is_cheap = stride or (innermost and _axis_to_turn(read, statement, lane) is not None)
+                is_cheap = stride or (innermost and _axes_to_turn(read, statement, lane))
                 cost += _BROADCAST if stride == 0 else _CONTIGUOUS if is_cheap else _GATHERED
         return cost
 
@@ -246,36 +246,42 @@ class NestPlanner:
         def change(leaf: Expr) -> Expr:
             if not isinstance(leaf, Read) or statement.depends_on(leaf).isdisjoint(summed) or leaf == statement.target:
                 return leaf
-            if leaf not in loaded or (axis := _axis_to_turn(leaf, statement, lane)) is None:
+            if leaf not in loaded or not (axes := _axes_to_turn(leaf, statement, lane)):
                 return leaf
-            return Read(
-                self._transpose(leaf.tensor, axis), (*leaf.index[:axis], *leaf.index[axis + 1 :], leaf.index[axis])
-            )
+            return Read(self._transpose(leaf.tensor, axes), _turned(leaf.index, axes))
 
         return statement.with_leaves(change)
 
-    def _transpose(self, source: Tensor, axis: int) -> Tensor:
-        if (source, axis) not in self._transposed:
-            order = [*(each for each in range(source.rank) if each != axis), axis]
+    def _transpose(self, source: Tensor, axes: tuple[int, ...]) -> Tensor:
+        if (source, axes) not in self._transposed:
             copy = Tensor(f"transposed {source}", source.rank, source.sort, Aggregator.LAST, is_masked=source.is_masked)
-            copy.domain = source.bounds_at([coordinate(order.index(each)) for each in range(source.rank)])
+            *others, last = copy.coordinates
+            others.insert(axes[0], last)
+            copy.domain = source.bounds_at([c + last if axis in axes[1:] else c for axis, c in enumerate(others)])
             index = [variable(f"v{each}") for each in range(source.rank)]
-            statement = Statement(
-                copy.at(*(index[each] for each in order)), source.at(*index), tuple(source.bounds_at(index))
-            )
+            statement = Statement(copy.at(*_turned(index, axes)), source.at(*index), tuple(source.bounds_at(index)))
             copy.statements, copy.is_static = [in_loop_variables(statement, 0)], True
-            self._transposed[source, axis] = copy
+            self._transposed[source, axes] = copy
             self._copies += [each for each in self._step(Define(copy, 0)) if isinstance(each, Nest)]
-        return self._transposed[source, axis]
+        return self._transposed[source, axes]
 
 
-def _axis_to_turn(read: Read, statement: Statement, lane: str) -> int | None:
-    axes = [axis for axis, form in enumerate(read.index) if form[lane]]
+def _turned(index: Sequence[Affine], axes: Sequence[int]) -> tuple[Affine, ...]:
+    """The first of the axes goes last, and the others are counted from it, so that a diagonal becomes a row."""
+    last = index[axes[0]]
+    return (*(form - last if axis in axes else form for axis, form in enumerate(index) if axis != axes[0]), last)
+
+
+def _axes_to_turn(read: Read, statement: Statement, lane: str) -> tuple[int, ...]:
+    """Those along which the lanes cross an input, if a copy could lay their cells side by side and would be reused."""
+    axes = tuple([axis for axis, form in enumerate(read.index) if form[lane]])
     names = statement.depends_on(read)
-    is_reused = any(not is_parameter(name) and name not in names for name in statement.depends_on(*statement.bounds))
+    looping = {name for name in statement.depends_on(*statement.bounds) if not is_parameter(name)}
+    is_reused = not looping <= names or len(looping) > len(read.index)
     if not read.tensor.is_static or not is_reused or not names.isdisjoint(dict(statement.lookups)):
-        return None
-    return axes[0] if len(axes) == 1 and axes[0] < len(read.index) - 1 and abs(read.index[axes[0]][lane]) == 1 else None
+        return ()
+    is_straight = {read.index[axis][lane] for axis in axes} in ({1}, {-1})
+    return axes if is_straight and axes[0] < len(read.index) - 1 else ()
 
 
 def _block(
