@@ -52,3 +52,12 @@ def test_a_sum_whose_bounds_differ_from_lane_to_lane(aggregator):
         facts = {"s": rng.integers(4, size=size), "bond": rng.normal(size=(3, 4)), "n": size}
         assert is_dense(assert_agree(pair, facts, floor=1e-12))
     assert_gradients_agree(pair, facts)
+
+
+def test_spans_that_read_the_diagonals_of_an_input():
+    pair = solvers("t(I,I+1) min= x(I).  t(I,J) min= t(I,K) + t(K,J) + w(I,K) + w(K,J).")
+    rng = np.random.default_rng(0)
+    for size, shape in ((1, (2, 2)), (21, (22, 22)), (21, (13, 25)), (21, (25, 17))):
+        assert is_dense(assert_agree(pair, {"x": rng.random(size), "w": rng.random(shape)}))
+    holes = np.ma.masked_array(rng.random((15, 15)), rng.random((15, 15)) < 0.2)
+    assert is_dense(assert_agree(pair, {"x": rng.random(14), "w": holes}))

@@ -68,6 +68,7 @@ class Point:
         self.is_own: Value | None = None  # whether it is more than a repeat of the row or the lanes before it
         self.wished: Sequence[Affine] = ()  # tests that lie ahead, and that a loop's bounds might make true
         self.granted: Sequence[Affine] = ()  # those that they have
+        self.is_wide = False  # whether it is in the loop that takes most of a row
         self.fuses = False  # whether a product and a sum may share one rounding
         self.known: dict[tuple[Expr, str], Value] = {}
 

@@ -69,15 +69,40 @@ class LoopWriter:
             Value.at_most, [*within[1:], *(floor(row) + 1 for row in loop.bounds if row[loop.name] < 0)]
         )
 
-    def _limits_of_any(self, loop: Range, points: Sequence[Point]) -> tuple[Value, Value]:
-        """Wide enough for every lane of these points."""
+    def _over_lanes(self, loop: Range, points: Sequence[Point], every: bool) -> tuple[Range, Point]:
+        """The loop whose turns meet the bounds in `every` lane of these points, or else in any; and a point for it."""
         if not (lane := points[0].along):
-            return self.limits(loop, points[0])
+            return loop, points[0]
         ends = {"first lane": points[0].variables[lane], "last lane": points[-1].variables[lane] + self.lanes.count - 1}
-        bounds = [
-            row.substituted({lane: variable("last lane" if row[lane] > 0 else "first lane")}) for row in loop.bounds
-        ]
-        return self.limits(Range(loop.name, bounds), points[0].inner(**ends))
+        first, last = map(variable, ends)
+        bounds = [row.substituted({lane: first if (row[lane] > 0) == every else last}) for row in loop.bounds]
+        return Range(loop.name, bounds), points[0].inner(**ends)
+
+    def _lane_tests(self, stages: Sequence[Stage], points: Sequence[Point]) -> list[Affine]:
+        """The tests on the lanes that open an innermost loop, where sparing them is worth a second copy of it."""
+        lane = points[0].along
+        if not (lane and self.lanes.is_narrow and points[0].is_wide) or any(isinstance(s, Range) for s in stages):
+            return []
+        opening = takewhile(lambda stage: isinstance(stage, Test), stages)
+        forms = [stage.form for stage in opening if isinstance(stage, Test) and stage.form[lane]]
+        varying = [name for name, value in points[0].variables.items() if is_vector(value)]
+        return [form for form in forms if not any(form[name] for name in varying)]
+
+    def _ragged(
+        self, loop: Range, rest: Sequence[Stage], tests: Sequence[Affine], points: list[Point], body: _Body
+    ) -> None:
+        """A loop that needs no masks for those turns in which every lane passes the tests."""
+
+        def turn(granted: Sequence[Affine], number: Value) -> None:
+            inner = [each.inner(**{loop.name: number}) for each in points]
+            for each in inner:
+                each.granted = [*each.granted, *granted]
+            with self.f.block() as end:
+                self._stages(rest, inner, end, body)
+
+        limits = self.limits(*self._over_lanes(loop, points, every=False))
+        interior, point = self._over_lanes(Range(loop.name, tests), points, every=True)
+        self._with_interior(interior, point, limits, 1, partial(turn, ()), partial(turn, tests))
 
     @contextmanager
     def _counting(self, first: Value, stop: Value, step: int, polls: bool, short_of: int = 0) -> Iterator[Value]:
@@ -215,8 +240,10 @@ class LoopWriter:
                 self._stage(stage, points, skip)
                 continue
             rest = stages[number + 1 :]
+            if tests := self._lane_tests(rest, points):
+                return self._ragged(stage, rest, tests, points, body)
             polls = has_more or any(isinstance(each, Range) for each in rest)
-            first, last_stop = self._limits_of_any(stage, points)
+            first, last_stop = self.limits(*self._over_lanes(stage, points, every=False))
             for place, width in enumerate(widths if stage.name == vector else [1]):
                 step = (
                     width * self.lanes.count if stage.name == vector else self._block_size if stage.name == block else 1
@@ -238,7 +265,7 @@ class LoopWriter:
                             for offset in offsets
                         ]
                         for each in inner:
-                            each.granted, each.wished = [*each.granted, *granted], ()
+                            each.granted, each.wished, each.is_wide = granted, (), bool(narrower)
                     elif stage.name == block:  # past the end, the last row is taken again and not stored
                         inner = [points[0].inner(**{block: (value + k).at_most(stop - 1)}) for k in range(step)]
                         for k, each in enumerate(inner[1:], 1):
