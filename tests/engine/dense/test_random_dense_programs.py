@@ -18,7 +18,8 @@ SHAPES = {
         [("T+1,S", "T,R", "m(R,S)", "u(T)"), ("T,S", "T-1,S", "m(T,S)"), ("T+2,S+1", "T,S", "m(T,S)"),
          ("T+1,S", "T,S", "m(S,W)", "?W is k(T)"), ("T+1,S+W", "T,S", "u(S+W)", "?W is k(T)"),
          ("T+W+1,S", "T,S", "v(T+W)", "?W is k(S)"), ("T+1,W", "T,S", "u(T)", "?W is k(S)"),
-         ("T+1,S", "T,R", "m(T,S)", "?abs(S-R) <= 1"), ("T+1,S", "T,R", "u(T)", "?S in range(max(0,R-n),min(R+2,6))")],
+         ("T+1,S", "T,R", "m(T,S)", "?abs(S-R) <= 1"), ("T+1,S", "T,R", "u(T)", "?S in range(max(0,R-n),min(R+2,6))"),
+         ("T+1,W", "T,S", "u(T)", "?W is mod(2*S+k(T),n)")],
     ),
     "grid": (
         [("0,0", "1"), ("I,0", "u(I)"), ("0,J", "v(J)"), ("I,I", "m(I,I)"), ("I,1", "2", "?I in range(n)")],
@@ -31,7 +32,8 @@ SHAPES = {
         [("I,J", "I,K", "K,J"), ("I,J", "I,K", "K,J", "m(I,J)"), ("I,J+1", "I+1,J", "m(I,J)"),
          ("I,J", "I,K", "K+1,J", "v(K)"),
          ("I-1,J", "I,J", "u(I-1)"), ("I,J", "I,K", "K,J", "?J-I < 5"), ("I,J", "I,K", "K,J", "?ok(K)"),
-         ("I,J", "I,K", "K,J", "?K in range(I+2,J)")],
+         ("I,J", "I,K", "K,J", "?K in range(I+2,J)"), ("I,J", "I,K", "K,J", "m(K,J)"),
+         ("I,J+1", "I,K", "K+1,J", "m(I,K)"), ("I,J+1", "I,K", "K+1,J", "m(A,B)", "?A is k(K)", "?B is k(J)")],
     ),
 }  # fmt: skip
 READERS = ["{f}(_,_)", "{f}(n,_)", "{f}(0,n)", "{f}(A,A)", "{f}(A,B) {times} m(B,A)", "{f}(A,n-1) {times} v(A)"]
