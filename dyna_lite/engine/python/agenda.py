@@ -324,13 +324,19 @@ class Interpreter(KernelContext):
         new = change
         if old is not None and part.aggregator.is_sum:
             self.is_slow |= part.is_signed
-            new = part.aggregator.operations[1](old, change)
+            try:
+                new = part.aggregator.operations[1](old, change)
+            except Undefined as error:
+                clause = next(each for each in self.plan.stratum.clauses if each.head == part.functor)
+                return self.reject(error, clause, Item(part.functor, key))
             if new == old or (
                 part.aggregator is Aggregator.LOG_SUM and change < arithmetic.subtract(old, convergence.NEGLIGIBLE_LOG)
             ):
                 return
+            # An infinite change comes from an infinite input, and settles at once, as it does in compiled code.
             huge = convergence.HUGE_CHANGE if part.aggregator is Aggregator.SUM else math.inf
-            self.is_slow |= self.round > convergence.SLOW_ROUNDS_INTERPRETED or not -huge <= change <= huge
+            is_huge = not -huge <= change <= huge and change not in (math.inf, -math.inf)
+            self.is_slow |= self.round > convergence.SLOW_ROUNDS_INTERPRETED or is_huge
             if self.is_slow:  # only find the rest of the level's items
                 return
         elif old is not None and self.round > len(self.members) + convergence.SPARE_ROUNDS:

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from dyna_lite import DivergenceError, DynaError
+from dyna_lite import DivergenceError, DynaError, read_program, run
 from tests.support import close, results
 
 CLOSED_FORMS = {
@@ -101,3 +101,14 @@ def test_a_cycle_improves_though_rounding_swallows_its_steps(text, backend):
 @pytest.mark.parametrize("steps", [(3e-12, -1e-12, -2e-12), (-1e-12, -1e-12, 1), (2e-12, -1e-12, 0.0)])
 def test_swallowed_steps_that_improve_no_cycle(steps, backend):
     assert results(STEPS.format(*steps), "d(a)", backend=backend) == {"d(a)": 1e6}
+
+
+def test_an_infinite_input_goes_round_a_cycle(backend):
+    program = read_program("x += 0.5.  x += y * 0.5.  y += x * inf.")
+    assert run(program, queries="x", backend=backend).results == {"x": math.inf}
+
+
+def test_infinities_of_both_signs_in_a_cycle_are_an_error(backend):
+    program = read_program("x += -inf.  x += y * y.  y += x.")
+    with pytest.raises(DynaError, match=r"-inf \+ inf is undefined"):
+        run(program, queries="x", backend=backend)
