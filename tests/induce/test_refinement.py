@@ -96,6 +96,7 @@ def test_word_classes_see_partners_at_any_distance():
 
 
 @pytest.mark.parametrize("name, longest", [("finite", 4), ("agreement", 3)])
+@pytest.mark.slow
 def test_the_short_sentences_of_a_target_are_learned_exactly(name, longest):
     truth = load_grammar(ROOT / "benchmarks" / "targets" / "english" / f"{name}.pcfg")
     learned = induce(generate(truth, 2000, seed=5), QUICK)
@@ -108,6 +109,7 @@ def test_centre_embedding_is_learned_beyond_the_depth_seen():
     assert set(language(induce(corpus, QUICK), 31, max)) == {(*"a" * n, "c", *"b" * n) for n in range(16)}
 
 
+@pytest.mark.slow
 def test_palindromes_are_learned_exactly():
     truth = load_grammar(ROOT / "benchmarks" / "targets" / "formal" / "palindromes.pcfg")
     learned = induce(generate(truth, 600, seed=3), replace(QUICK, effort=2))

@@ -39,6 +39,7 @@ def test_dropping_rows_changes_nothing(name):
     assert assert_agree(solvers(text, ["goal"]), facts(np.random.default_rng(0), size), floor=1e-12).results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

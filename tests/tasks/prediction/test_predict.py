@@ -59,6 +59,7 @@ def test_against_brute_force(backend, examples):
 
 
 @pytest.mark.parametrize("name", ["wsj.pcfg", "wsj-cnf.pcfg"])
+@pytest.mark.slow
 def test_the_treebank(name):
     grammar = load_grammar(shared(f"wsj/{name}"))
     sentences = shared("wsj/sentences.txt").read_text().splitlines()
