@@ -47,12 +47,12 @@ def memory(scratch: Path) -> None:
 
 
 def two_cores(scratch: Path) -> None:
-    wsj, distinct = folder() / "wsj.pcfg", scratch / "distinct.txt"  # training parses a repeated sentence once
+    wsj, distinct = folder() / "wsj.pcfg", scratch / "distinct.txt"  # some jobs parse a repeated sentence once
     distinct.write_text("\n".join(generate(wsj, 300, seed=1, min_length=20, max_length=30)))
     jobs = {
         "parse": [wsj, "-i", corpus(scratch / "a.txt", (30, 40), 300)],
         "score": [wsj, "-i", corpus(scratch / "b.txt", (30, 40), 500)],
-        "predict": [wsj, "-i", corpus(scratch / "c.txt", (30, 40), 200), "--tsv"],
+        "predict": [wsj, "-i", distinct, "--tsv"],
         "generate": [wsj, "-n", 70_000, "--seed", 1, "--trees"],
         "train": [wsj, "-i", distinct, "--iterations", 2, "-o", scratch / "out.pcfg"],
     }
