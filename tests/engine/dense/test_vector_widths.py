@@ -50,7 +50,8 @@ def test_a_sum_whose_bounds_differ_from_lane_to_lane(aggregator):
     for size in (1, 6, 23):
         rng = np.random.default_rng(size)
         facts = {"s": rng.integers(4, size=size), "bond": rng.normal(size=(3, 4)), "n": size}
-        assert is_dense(assert_agree(pair, facts, floor=1e-12))
+        assert is_dense(found := assert_agree(pair, facts, floor=1e-12))
+        assert found.stats.firings == pair[0](facts).stats.firings
     assert_gradients_agree(pair, facts)
 
 

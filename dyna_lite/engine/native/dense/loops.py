@@ -359,12 +359,16 @@ class LoopWriter:
 
             def add(inner: list[Point]) -> None:
                 nonlocal is_masked
+                # A turn with masks of its own counts their lanes. The rest count as one for each lane that entered.
+                has_masks = any(point.mask is not entry.mask for point, entry in zip(inner, points * 2, strict=False))
+                is_masked |= has_masks
                 for total, point, entry in zip(totals, inner, points * 2, strict=False):
-                    is_masked |= point.mask is not entry.mask
                     total.add(point, point.real(reduction.value), point.mask if point.mask is not entry.mask else None)
                     if reduction.vector and point.mask is not None:
                         trips.count(point.mask)
-                trips.increase(int(not reduction.vector))
+                    elif has_masks and reduction.is_firing and (own := point.unrepeated().mask) is not None:
+                        self.firings.count(own)
+                trips.increase(int(not reduction.vector and not has_masks))
                 has_run.store(f.of(True, FLAG))
 
             with f.block() as skip:
