@@ -6,8 +6,6 @@ Needs torch, torch-struct and supar. Values and gradients are compared in float6
 Memory is how far a warm call raises the resident size of a fresh process, gradients included. It needs Linux.
 """
 
-import os
-import re
 import subprocess
 import sys
 import time
@@ -22,6 +20,9 @@ import torch
 
 import dyna_lite
 from dyna_lite.torch import Layer
+
+sys.path.append(str(Path(__file__).parent.parent))
+from timing import RETURNS_FREED_MEMORY, added_megabytes
 
 OURS = "dyna-lite"
 
@@ -49,27 +50,15 @@ def seconds(function, tensors, with_gradient=True):
     return time.process_time() - start
 
 
-def resident_megabytes(field):
-    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-
-
 def print_megabytes(name, contestant):
     function = function_of(name, contestant)
     seconds(function, tensors_of(name))
-    tensors = tensors_of(name, 1)
-    Path("/proc/self/clear_refs").write_text("5")  # which forgets the peak so far
-    before = resident_megabytes("VmRSS")
-    seconds(function, tensors)
-    print(resident_megabytes("VmHWM") - before)
+    print(added_megabytes(partial(seconds, function, tensors_of(name, 1))))
 
 
 def megabytes(name, contestant):
-    environment = {
-        **os.environ,
-        "MALLOC_MMAP_THRESHOLD_": "4096",
-        "MALLOC_TRIM_THRESHOLD_": "0",
-    }  # return what is freed
-    return float(subprocess.check_output([sys.executable, __file__, "--memory", name, contestant], env=environment))
+    command = [sys.executable, __file__, "--memory", name, contestant]
+    return float(subprocess.check_output(command, env=RETURNS_FREED_MEMORY))
 
 
 def require_agreement(name, function, library):
