@@ -1,7 +1,7 @@
 """Emits code for blocked indexes, which keep the items of a key by their position, with a bit for each that is present.
 
 A chart is sparse in its symbols, but a symbol that ends somewhere tends to start at many places. With the pending
-contributions in blocks too, a rule reaches eight heads with one vector instruction.
+contributions in blocks too, a rule reaches several heads with one vector instruction.
 """
 
 import sys
